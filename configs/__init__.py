@@ -1,0 +1,1 @@
+"""Spectral lines, instrument presets and an example run, as TOML."""

@@ -1,0 +1,1 @@
+"""Bayesian weak-field inversion of Stokes profiles."""

@@ -1,0 +1,1 @@
+"""From a checked cube to maps: calibration, templates, posteriors and flags."""

@@ -1,0 +1,1 @@
+"""Synthetic Stokes cubes with known fields."""
