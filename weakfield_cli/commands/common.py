@@ -1,0 +1,91 @@
+"""What the commands share: options from the settings table, and how faults reach the user."""
+
+import functools
+import logging
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from ..errors import UsageError, WeakFieldError, WeakFieldWarning
+from ..settings import OPTIONS, flag
+from ..version import __version__
+
+Function = Callable[..., Any]
+
+
+class WrongUsage(click.ClickException):
+    exit_code = 2
+
+
+def command(function: Function) -> click.Command:
+    """Make a command that answers --version, and shows a user's mistake as one message."""
+
+    @functools.wraps(function)
+    def guarded(**arguments: Any) -> None:
+        # The work is shared out over our own threads; BLAS threads would only compete with them.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        logger = logging.getLogger("weakfield_cli")
+        logger.handlers = [_NoticeHandler()]
+        logger.setLevel(logging.WARNING if arguments.get("quiet") else logging.INFO)
+        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("default", WeakFieldWarning)
+                warnings.showwarning = lambda message, *_, **__: notify(f"Warning: {message}")
+                function(**arguments)
+        except UsageError as error:
+            raise WrongUsage(str(error)) from None
+        except WeakFieldError as error:
+            raise click.ClickException(str(error)) from None
+        finally:
+            signal.signal(signal.SIGTERM, previous)
+
+    versioned = click.version_option(__version__, message="wf-invert %(version)s")(guarded)
+    return click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(
+        versioned
+    )
+
+
+def settings_options(*wanted: str) -> Callable[[Function], Function]:
+    """Add the named options, or whole groups of them. Values arrive unparsed, or as None if not given."""
+
+    def decorate(function: Function) -> Function:
+        for name, field in reversed(OPTIONS.items()):
+            about = field.metadata
+            if name in wanted or about["group"] in wanted:
+                kind = {"metavar": about["metavar"]} if about["metavar"] else {"is_flag": True}
+                description = about["help"] + _default_text(field.default)
+                function = click.option(flag(name), name, default=None, help=description, **kind)(function)
+        return function
+
+    return decorate
+
+
+config_option = click.option(
+    "--config", metavar="FILE.toml", help="Options from a file; its keys are their names."
+)
+
+
+def notify(message: str) -> None:
+    """Print a line to stderr, above the progress bar if there is one."""
+    if "tqdm" in sys.modules:
+        sys.modules["tqdm"].tqdm.write(message, file=sys.stderr)
+    else:
+        click.echo(message, err=True)
+
+
+class _NoticeHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        notify(record.getMessage())
+
+
+def _default_text(default: Any) -> str:
+    if not default:
+        return ""
+    values = default if isinstance(default, tuple) else (default,)
+    return " Default: " + ",".join(v if isinstance(v, str) else f"{v:g}" for v in values) + "."
