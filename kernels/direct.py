@@ -1,0 +1,127 @@
+"""The direct engine: every summary of every pixel's posterior, by quadrature.
+
+A summary row holds, for one quantity, the columns named below and then a quantile for each probability.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .azimuth import azimuth_marginal
+from .derived import inclination, squared_strength
+from .field import Members, component, information, joint, members
+from .jit import Array, Floats, kernel, step
+from .marginal import Marginal, from_nodes, make_marginal, moments, peaks, quantile, shortest_interval
+from .mixture import log_component_bayes, make_mixture, signal_masses
+from .model import Model
+from .noise import log_null_evidence
+
+FIELD_QUANTITIES = ("FILL", "FLUX", "BPAR", "BPERP", "INCL", "BTOT", "EMAG")
+FILL, FLUX, BPAR, BPERP, INCL, BTOT, EMAG = range(7)
+MODE, RIVAL, LEAD, MEAN, STD, INFO, QUANTILES = range(7)  # LEAD is ln of the mode's height over its rival's
+# The columns of an evidence row. The azimuth's follow, about χ̂: a quantile for each probability.
+LOG_EVIDENCE, PARALLEL_BAYES, TRANSVERSE_BAYES, AZIMUTH_STD, AZIMUTH_QUANTILES = range(5)
+LEAST_FLUX_MODE = 0.01  # G. The flux's density diverges at 0, so its mode is sought from here up
+
+
+class Curves(NamedTuple):
+    """One pixel's posterior. B∥'s stands in for what a longitudinal model lacks."""
+
+    marginals: tuple[Marginal, ...]  # in the order of FIELD_QUANTITIES
+    members: Members
+    parallel_given: Array  # see field.Component
+    transverse_given: Array
+    joint: Array  # see field.joint
+
+
+@step
+def _summed(shares: Floats) -> Floats:
+    """The sum over the first axis, which runs over the noise."""
+    total = np.zeros(shares.shape[1])
+    for m in range(len(shares)):
+        for i in range(len(total)):
+            total[i] += shares[m, i]
+    return total
+
+
+@step
+def _mapped(squares: Floats, energy: bool) -> Floats:
+    """B, or B²/8π."""
+    out = np.empty(len(squares))
+    for i, square in enumerate(squares):
+        out[i] = square / (8 * math.pi) if energy else math.sqrt(square)
+    return out
+
+
+@step
+def _summarise(marginal: Marginal, least_mode: float, probabilities: Floats, hpd: bool, row: Floats) -> None:
+    mode, rival, row[LEAD] = peaks(marginal, least_mode)
+    row[MODE], row[RIVAL] = (0.0 if mode == least_mode else mode), (0.0 if rival == least_mode else rival)
+    row[MEAN], row[STD] = moments(marginal)
+    for n, probability in enumerate(probabilities):
+        row[QUANTILES + n] = quantile(marginal, probability)
+    for n in range(1, len(probabilities) if hpd else 0, 2):
+        level = probabilities[n + 1] - probabilities[n]
+        row[QUANTILES + n], row[QUANTILES + n + 1] = shortest_interval(marginal, level, row[MODE])
+
+
+@kernel
+def summarise_field(model: Model, pixels: Floats, probabilities: Floats, hpd: bool, out: Floats) -> Curves:
+    """Fill out[pixel, quantity, column] for one pixel or more, and return the curves of the last.
+
+    Under `hpd`, the probabilities are 0.5 and then pairs of central bounds.
+    """
+    flux_floor = min(0.5 * LEAST_FLUX_MODE, 0.05 * model.parallel.narrow * (model.fill or 1.0))
+    shares: Array = np.zeros((0, 0), np.float32)
+    for p in range(len(pixels)):
+        fills, circular, linear, z_circular, _, weights, _ = make_mixture(model, pixels[p], flux_floor)
+        chosen, rows = members(weights), out[p]
+        parallel = transverse = component(circular, fills, chosen)
+        fill = from_nodes(fills.edges, _summed(weights))
+        flux = from_nodes(z_circular.grid.edges, _summed(signal_masses(z_circular, weights)))
+        bpar = bperp = incl = btot = emag = from_nodes(parallel.grid.edges, parallel.masses)
+        if not model.longitudinal:
+            transverse = component(linear, fills, chosen)
+            bperp = from_nodes(_mapped(transverse.grid.edges, False), transverse.masses)
+            shares = joint(parallel.given, transverse.given, chosen.weights)
+            incl = inclination(shares, parallel.grid.edges, transverse.grid.edges)
+            squares, masses = squared_strength(shares, parallel.grid.edges, transverse.grid.edges)
+            btot = make_marginal(_mapped(squares, False), masses)
+            emag = make_marginal(_mapped(squares, True), masses)
+        marginals = (fill, flux, bpar, bperp, incl, btot, emag)
+        for q in range(FLUX if model.fill else FILL, BPERP if model.longitudinal else len(marginals)):
+            _summarise(marginals[q], LEAST_FLUX_MODE if q == FLUX else -math.inf, probabilities, hpd, rows[q])
+        if not (hpd or model.longitudinal):
+            for n in range(QUANTILES, rows.shape[1]):
+                rows[EMAG, n] = rows[BTOT, n] ** 2 / (8 * math.pi)
+        rows[BPAR, INFO] = information(parallel.masses, parallel.log_priors)
+        rows[BPERP, INFO] = information(transverse.masses, transverse.log_priors)
+    return Curves(marginals, chosen, parallel.given, transverse.given, shares)
+
+
+@kernel
+def summarise_evidence(model: Model, pixels: Floats, probabilities: Floats, out: Floats) -> Marginal:
+    """Fill out[pixel, column] with what rests on photon noise alone, and return the last pixel's azimuth."""
+    azimuth = Marginal(np.zeros(1), np.zeros(1), np.zeros(0), np.zeros(0))
+    for p in range(len(pixels)):
+        row = out[p]
+        _, circular, linear, z_circular, z_linear, weights, row[LOG_EVIDENCE] = make_mixture(
+            model, pixels[p], math.inf
+        )
+        row[PARALLEL_BAYES] = log_component_bayes(circular, z_circular, weights)
+        if not model.longitudinal:
+            row[TRANSVERSE_BAYES] = log_component_bayes(linear, z_linear, weights)
+            shares = signal_masses(z_linear, weights)
+            azimuth = azimuth_marginal(linear.estimate, linear.errors, z_linear.grid.nodes, shares)
+            row[AZIMUTH_STD] = moments(azimuth)[1]
+            for n, probability in enumerate(probabilities):
+                row[AZIMUTH_QUANTILES + n] = quantile(azimuth, probability)
+    return azimuth
+
+
+@kernel
+def null_evidence(model: Model, pixels: Floats, out: Floats) -> None:
+    """ln of the evidence for no field, on the scale of LOG_EVIDENCE."""
+    for p in range(len(pixels)):
+        out[p] = log_null_evidence(model.noise, pixels[p])
