@@ -6,7 +6,6 @@ field towards the observer gives V a positive blue lobe.
 
 import dataclasses
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -44,20 +43,18 @@ class Atmosphere:
     velocity: Values = 0.0  # km/s, positive away from the observer
     continuum: Values = 1.0
 
+    def arrays(self) -> list[Array]:
+        """The parameters in their order, each broadcast over all pixels."""
+        fields = dataclasses.fields(self)
+        return list(np.broadcast_arrays(*(np.asarray(getattr(self, f.name), dtype=float) for f in fields)))
+
 
 def synthesize(
-    atmosphere: Atmosphere,
-    line: Line,
-    offsets_mA: ArrayLike,
-    filter_fwhm_mA: float = 0.0,
-    advance: Callable[[int], object] | None = None,
+    atmosphere: Atmosphere, line: Line, offsets_mA: ArrayLike, filter_fwhm_mA: float = 0.0
 ) -> Array:
-    """I, Q, U and V as (4, wavelength, *pixels), in the units of `continuum`.
-
-    `advance`, if given, is told the number of pixels in each finished block.
-    """
-    values = np.broadcast_arrays(*(getattr(atmosphere, f.name) for f in dataclasses.fields(Atmosphere)))
-    columns = [np.asarray(value, dtype=float).ravel() for value in values]
+    """I, Q, U and V as (4, wavelength, *pixels), in the units of `continuum`."""
+    values = atmosphere.arrays()
+    columns = [value.ravel() for value in values]
     offsets = np.atleast_1d(np.asarray(offsets_mA, dtype=float))
     nodes, weights = _filter_rule(offsets, filter_fwhm_mA, float(np.min(atmosphere.doppler_width)))
     stokes = np.empty((4, offsets.size, values[0].size))
@@ -66,8 +63,6 @@ def synthesize(
         block = Atmosphere(*(column[start : start + step] for column in columns))
         profiles = _emergent(block, line, nodes[:, None])
         stokes[:, :, start : start + step] = profiles if weights is None else weights @ profiles
-        if advance:
-            advance(profiles.shape[-1])
     return stokes.reshape(4, offsets.size, *values[0].shape)
 
 

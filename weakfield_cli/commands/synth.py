@@ -1,0 +1,52 @@
+"""`wf-synth`: a synthetic Stokes cube, with the fields that made it."""
+
+import logging
+from typing import Any
+
+import click
+
+from .. import parsing
+from ..errors import UsageError
+from ..output.atomic import atomic_output
+from ..synthesis.recipe import Recipe, resolve_recipe
+from .common import command, settings_options
+
+logger = logging.getLogger(__name__)
+
+
+@command
+@click.option("-o", "--output", required=True, metavar="CUBE", help="The FITS file to write.")
+@settings_options("instrument", "line", "offsets", "filter_fwhm")
+@click.option("--longitudinal", is_flag=True, default=None, help="Write I and V only.")
+@click.option("--size", metavar="N|NX,NY", help=f"Pixels. Default: {Recipe.size[0]}.")
+@click.option("--pixel-size", metavar="ARCSEC", help=f"Default: {Recipe.pixel_size:g}.")
+@click.option(
+    "--noise", metavar="X|Q,U,V", help=f"In units of the continuum; may be 0. Default: {Recipe.noise[0]:g}."
+)
+@click.option("--fill", metavar="F", help="Fix the filling factor. Default: it varies from 0.35 to 1.")
+@click.option("--seed", metavar="N", help=f"Picks the scene and the noise. Default: {Recipe.seed}.")
+@settings_options("overwrite", "quiet")
+def main(output: str, **options: Any) -> None:
+    """Write a synthetic Stokes cube of the quiet Sun, with its true fields in TRUE_* extensions.
+
+    The line, sampling and filter are those of --instrument, by default imax-v5-6, unless given.
+    """
+    recipe = resolve_recipe(options)
+    if not output.strip() or output.lower().endswith(".gz"):
+        raise UsageError("--output: expected the name of an uncompressed FITS file, such as cube.fits.")
+    path = parsing.path(output)
+    inputs = [parsing.path(options[name]) for name in ("instrument", "line") if options[name]]
+    with atomic_output(path, bool(options["overwrite"]), inputs) as part:
+        from ..synthesis.cubefile import write_cube
+        from ..synthesis.observe import observe
+
+        write_cube(part, recipe, *observe(recipe, progress=not options["quiet"]))
+    logger.info("Wrote %s: %s", path, _description(recipe))
+
+
+def _description(recipe: Recipe) -> str:
+    noise = ",".join(f"{level:g}" for level in recipe.noise[: 1 if len(set(recipe.noise)) == 1 else 3])
+    return (
+        f"synthetic {recipe.stokes}, {recipe.size[0]} × {recipe.size[1]} pixels, {len(recipe.offsets)} "
+        f"samples of {recipe.line.name}, filter {recipe.filter_fwhm:g} mÅ, noise {noise}, seed {recipe.seed}."
+    )
