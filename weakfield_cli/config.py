@@ -25,7 +25,9 @@ def resolve_settings(options: Mapping[str, Any], config: str | os.PathLike[str] 
     explicit = parse_options(options)
     from_file = {} if config is None else _read_config(config)
     displaced = {rival for name in explicit for rival in _DISPLACES.get(name, ())}
-    return Settings(**({name: value for name, value in from_file.items() if name not in displaced} | explicit))
+    return Settings(
+        **({name: value for name, value in from_file.items() if name not in displaced} | explicit)
+    )
 
 
 def _read_config(config: str | os.PathLike[str]) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def choose_area(height: int, width: int, settings: Settings) -> Area:
     left, right, bottom, top = settings.region or (0, width, 0, height)
     if right > width or top > height:
         raise UsageError(
-            f"--region {left}:{right},{bottom}:{top} reaches outside the field, which is 0:{width},0:{height}."
+            f"--region {left}:{right},{bottom}:{top} leaves the field, which is 0:{width},0:{height}."
         )
     rows, columns = range(bottom, top), range(left, right)
     if settings.mask is None:

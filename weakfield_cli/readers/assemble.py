@@ -11,7 +11,7 @@ from ..cube import Card, Cube
 from ..errors import UsageError, WeakFieldError, warn
 from ..line import Line
 from ..settings import Settings
-from . import layout, presets, spectrum, wavelengths
+from . import layout, presets, spectrum, wavelengths, window
 from .area import Area, choose_area
 from .frame import Frame
 from .plausibility import line_fault, stokes_fault
@@ -79,10 +79,12 @@ def make_plan(source: Source, settings: Settings) -> Plan:
     sampling = _checked(sampling or _preset_sampling(preset, frame), frame)
     line = spectrum.choose_line(settings, sampling, source.line, preset.line if preset else None)
     offsets, remark = spectrum.offsets_from(sampling, line)
-    window = settings.window or ((-np.inf, np.inf) if source.is_profile and sampling.unit == "km/s" else None)
-    samples = spectrum.select(offsets, intensity, line, window)
-    if not source.is_profile and (fault := line_fault(offsets[samples], intensity[samples], line)):
+    own = _line_samples(source, sampling, offsets, intensity, line)
+    samples = window.select(offsets, settings.window) if settings.window else own
+    if not source.is_profile and (fault := line_fault(offsets[own], intensity[own], line, intensity)):
         _contradicted(source, sampling, fault, is_fatal=is_guessed and settings.axes is None)
+    if line.levels is not None:
+        window.warn_of_neighbours(offsets[samples], line)
 
     selection = Selection(frame, planes, samples, area)
     notes = (
@@ -164,7 +166,7 @@ def _mean_intensity(source: Source, frame: Frame, plane: int, is_stated: bool) -
 def _preset_sampling(preset: Preset | None, frame: Frame) -> Sampling:
     if preset is None or preset.offsets is None:
         raise UsageError(
-            f"nothing says where its {frame.length('wave')} wavelength samples lie (axes {','.join(frame.axes)}). "
+            f"nothing says where its {frame.length('wave')} wavelength samples lie. "
             "Give --instrument, or --wavelengths FILE, or --offsets with --line."
         )
     return Sampling.of_offsets(preset.offsets, f"preset {preset.name}")
@@ -175,12 +177,27 @@ def _checked(sampling: Sampling, frame: Frame) -> Sampling:
     kind = UsageError if sampling.origin.startswith(("--", "preset")) else WeakFieldError
     if len(values) != length:
         raise kind(
-            f"there are {len(values)} positions in {sampling.origin}, but {length} wavelengths in data of shape "
-            f"{frame.pixels.shape} with the axes {','.join(frame.axes)}. Check --offsets, --instrument and --axes."
+            f"there are {len(values)} positions in {sampling.origin}, but {length} wavelengths in data of "
+            f"shape {frame.pixels.shape} with the axes {','.join(frame.axes)}. "
+            "Check --offsets, --instrument and --axes."
         )
     if not np.all(np.abs(values) < 1e12) or np.diff(np.sort(values)).min() <= 1e-10 * np.abs(values).max():
         raise kind(f"the positions in {sampling.origin} are not all finite and distinct. Give --offsets.")
     return sampling
+
+
+def _line_samples(
+    source: Source,
+    sampling: Sampling,
+    offsets: NDArray[np.float64],
+    intensity: NDArray[np.float64],
+    line: Line,
+) -> NDArray[np.intp]:
+    """A profile against velocity is already cut to its line, however broad a star makes it."""
+    is_cut = source.is_profile and sampling.unit == "km/s"
+    return window.select(
+        offsets, window.EVERYTHING if is_cut else window.around_line(offsets, intensity, line)
+    )
 
 
 def _contradicted(source: Source, sampling: Sampling, fault: str, is_fatal: bool) -> None:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..errors import WeakFieldError
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
-_COMMENT = re.compile(r"^\s*(?:[;*]|//)|[#%!]")
+_COMMENT = re.compile(r"^\s*(?:;(?!;*[-+\d][^;\s]*;)|\*|//)|[#%!]")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(?:,\d+)?(?:[ed][+-]?\d+)?", re.IGNORECASE)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": None} | dict.fromkeys("\"'[]", None))
 
@@ -38,11 +38,14 @@ class Columns:
         return np.array([row.values for row in self.rows])
 
 
-def parse_columns(text: str) -> Columns:
-    """Text may stand above the numbers and after them, but among them only as a comment."""
+def parse_columns(text: str, is_list: bool = False) -> Columns:
+    """Text may stand above the numbers and after them, but among them only as a comment.
+
+    `is_list` says that one column is expected, so that a lone comma in every row is a decimal mark.
+    """
     lines = text.split("\n")
     bodies = [_COMMENT.split(line, maxsplit=1)[0].translate(_PLAIN).strip() for line in lines]
-    split = _splitter([body for body in bodies if _NUMBER.match(body)])
+    split = _splitter([body for body in bodies if _NUMBER.match(body)], is_list)
     heading: list[str] = []
     rows: list[Row] = []
     stray = None
@@ -63,13 +66,13 @@ def parse_columns(text: str) -> Columns:
     return Columns(tuple(heading), tuple(rows))
 
 
-def _splitter(bodies: list[str]) -> Callable[[str], list[str]]:
+def _splitter(bodies: list[str], is_list: bool) -> Callable[[str], list[str]]:
     """Commas are decimal marks where something else parts the columns, and no number has a point."""
     if any(";" in body for body in bodies):
         return lambda body: body.replace(",", ".").split(";")
     words = [word for body in bodies for word in body.split()]
     commas = [word for word in words if "," in word]
-    if commas and len(words) > len(bodies) and all(map(_DECIMAL_COMMA.fullmatch, commas)):
+    if commas and (is_list or len(words) > len(bodies)) and all(map(_DECIMAL_COMMA.fullmatch, commas)):
         return lambda body: body.replace(",", ".").split()
     if commas:
         return lambda body: body.split(",") if "," in body else body.split()

@@ -1,5 +1,6 @@
 """A Stokes cube in one FITS HDU, bare or described by its header."""
 
+import functools
 import re
 from dataclasses import replace
 
@@ -12,13 +13,15 @@ from ..settings import Settings
 from . import wavelengths
 from .cards import Cards
 from .hdus import Hdu, first_image
+from .lookup import Lookup
+from .sky import LATITUDE, LONGITUDE, sky_cards
 from .source import Source
 
 _AXIS_TYPES = {
     "stokes": r"STOKES.*",
     "wave": r"(AWAV|WAV|LAMBDA|SPECTRAL).*",
-    "x": r"(HPLN|CRLN|HGLN|SOLAR.?X|SOLX|X$).*",
-    "y": r"(HPLT|CRLT|HGLT|SOLAR.?Y|SOLY|Y$).*",
+    "x": LONGITUDE,
+    "y": LATITUDE,
     "time": r"(TIME|UTC|TAI|SCAN).*",
 }
 
@@ -44,12 +47,15 @@ def header_of(hdu: Hdu, hdus: list[Hdu], settings: Settings) -> Cards:
     return cards.without(catalog.find_preset(settings.instrument).ignore if settings.instrument else ())
 
 
-def bare_source(name: str, hdu: Hdu, cards: Cards) -> Source:
+def read(name: str, hdu: Hdu, hdus: list[Hdu], cards: Cards, settings: Settings) -> Source:
     kind = "FITS" if hdu.index == 0 else f"FITS HDU {hdu.index}"
-    return Source(name, (hdu.store.path,), hdu.pixels(), kind, cards=cards)
+    sky = functools.partial(sky_cards, Lookup(cards, hdus))
+    return _described(
+        Source(name, (hdu.store.path,), hdu.pixels(), kind, cards=cards, sky=sky), hdus, settings
+    )
 
 
-def described(source: Source, hdus: list[Hdu], settings: Settings) -> Source:
+def _described(source: Source, hdus: list[Hdu], settings: Settings) -> Source:
     """Add what a standard header says."""
     cards, shape = source.cards, source.pixels.shape
     axes = _named_axes(cards, shape)
@@ -80,7 +86,7 @@ def _contents(hdus: list[Hdu]) -> str:
 
 
 def _named_axes(cards: Cards, shape: tuple[int, ...]) -> dict[int, str]:
-    named = {}
+    named: dict[int, str] = {}
     for axis in range(len(shape)):
         ctype = cards.text(f"CTYPE{len(shape) - axis}").upper()
         for name, pattern in _AXIS_TYPES.items():

@@ -122,7 +122,7 @@ def _read_hdu(store: Store, index: int, start: int) -> Hdu:
 
 
 def _read_header(store: Store, start: int) -> bytes:
-    blocks = []
+    blocks: list[bytes] = []
     for offset in range(0, limits.MAX_HEADER_BYTES, _BLOCK):
         block = store.read(start + offset, _BLOCK)
         if end := _END.match(block):

@@ -46,12 +46,19 @@ def given_frame(pixels: Pixels, axes: Axes, origin: str) -> Frame:
 
 def find_frame(pixels: Pixels, named: Mapping[int, str], samples: int | None, intensity: int) -> Frame:
     """The one layout that agrees with the axes that the file names and with the number of `samples`."""
-    frames = [Frame(pixels, axes) for axes in _orders(len(pixels.shape), named)]
-    frames = [frame for frame in frames if frame.length("stokes") in (2, 4) and frame.length("wave") >= 3]
+    frames = _possible(pixels, named)
+    spectral = {n: name for n, name in named.items() if name not in ("x", "y")}
+    if not frames and (frames := _possible(pixels, spectral)) and len(named) == len(spectral) + 2:
+        warn(f"The sky axes of CTYPE do not fit the shape {pixels.shape}, and are overruled. See --axes.")
     if not frames:
         raise _no_layout(pixels.shape, named)
     frames = [frame for frame in frames if frame.length("wave") == samples] or frames
     return _within_limits(frames[0]) if len(frames) == 1 else _by_data(frames, intensity)
+
+
+def _possible(pixels: Pixels, named: Mapping[int, str]) -> list[Frame]:
+    frames = (Frame(pixels, axes) for axes in _orders(len(pixels.shape), named))
+    return [frame for frame in frames if frame.length("stokes") in (2, 4) and frame.length("wave") >= 3]
 
 
 def _orders(dimensions: int, named: Mapping[int, str]) -> list[Axes]:
@@ -92,8 +99,8 @@ def _no_layout(shape: tuple[int, ...], named: Mapping[int, str]) -> WeakFieldErr
             f"data of shape {shape} have no Stokes axis: they hold intensity only. {_NEEDS_V}"
         )
     return WeakFieldError(
-        f"shape {shape} is not that of a Stokes cube, which has an axis of 4 Stokes parameters (or 2: I and V) "
-        "beside one of 3 or more wavelengths. Data of intensity only cannot be inverted; "
+        f"shape {shape} is not that of a Stokes cube, which has an axis of 4 Stokes parameters (or 2: I and "
+        "V) beside one of 3 or more wavelengths. Data of intensity only cannot be inverted; "
         "for an unusual order give --axes, and for another HDU --hdu."
     )
 

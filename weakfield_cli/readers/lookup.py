@@ -29,9 +29,9 @@ class Lookup:
         """The coordinate of FITS axis `axis` at zero-based pixels, by axis; an axis left out is at 0."""
         coupled = sorted(
             (n for n in range(1, 10) if self._place(n) == self._place(axis)),
-            key=lambda n: self.cards.count(f"PV{n}_3", 1),
+            key=lambda n: self.cards.count(f"PV{n}_3", n),
         )
-        cell = self._column(axis, 1)
+        cell = self._column(*(self._place(axis) or ("", "")))
         if len(coupled) == 1:
             cell = cell.reshape(-1, 1)
         if axis not in coupled or not 2 <= cell.ndim <= len(coupled) + 1 or cell.shape[-1] != len(coupled):
@@ -43,15 +43,20 @@ class Lookup:
         places = [
             self._index(n, pixels.get(n, 0.0), size) for n, size in zip(coupled, grid.shape, strict=True)
         ]
-        return _interpolate(grid, places)
+        with np.errstate(all="ignore"):
+            return _interpolate(grid, places)
+
+    def length(self, axis: int) -> int:
+        return self.cards.count(f"ZNAXIS{axis}" if "ZIMAGE" in self.cards else f"NAXIS{axis}", 1)
 
     def _place(self, axis: int) -> tuple[str, str] | None:
+        """The extension and the column. An axis that names none shares those of the spectral axis."""
         if not self.cards.text(f"CTYPE{axis}").upper().endswith("-TAB"):
             return None
-        return self.cards.text(f"PS{axis}_0").upper(), self.cards.text(f"PS{axis}_1").upper()
+        owner = axis if f"PS{axis}_1" in self.cards else 3
+        return self.cards.text(f"PS{owner}_0").upper(), self.cards.text(f"PS{owner}_1").upper()
 
-    def _column(self, axis: int, parameter: int) -> Floats:
-        extension, name = (self.cards.text(f"PS{axis}_{n}").upper() for n in (0, parameter))
+    def _column(self, extension: str, name: str) -> Floats:
         if extension not in self._columns:
             table = next((hdu for hdu in self.hdus if hdu.name == extension and hdu.is_table), None)
             self._columns[extension] = table.columns() if table else {}
@@ -62,21 +67,26 @@ class Lookup:
 
     def _index(self, axis: int, pixel: Floats | float, size: int) -> Floats:
         """The zero-based, fractional place of a pixel along an axis of the table."""
+        length = self.length(axis)
+        if name := self.cards.text(f"PS{axis}_2").upper():
+            vector = self._column(self.cards.text(f"PS{axis}_0").upper(), name).ravel()
+            if len(vector) != size:
+                raise WeakFieldError(f"the index of axis {axis} does not fit its WCS table.")
+            order = np.argsort(vector)
+            return np.asarray(np.interp(self._psi(axis, pixel), vector[order], order))
+        ends = self._psi(axis, np.array([0.0, length - 1]))
+        if np.all((ends >= 0.5) & (ends <= size + 0.5)) and (
+            size != length or abs(np.ptp(ends) + 1 - size) < 1e-6
+        ):
+            return self._psi(axis, pixel) - 1
+        # CRVAL and CDELT are placeholders, and the table runs from the first pixel to the last.
+        return np.asarray(pixel, np.float64) * (size - 1) / max(length - 1, 1)
+
+    def _psi(self, axis: int, pixel: Floats | float) -> Floats:
         cards = self.cards
         step = cards.needed(f"CDELT{axis}", 1) * cards.needed(f"PC{axis}_{axis}", 1)
         distance = np.asarray(pixel) + 1 - cards.needed(f"CRPIX{axis}", 0)
-        psi = cards.needed(f"CRVAL{axis}", 0) + cards.needed(f"CD{axis}_{axis}", step) * distance
-        if not cards.text(f"PS{axis}_2"):
-            is_listed = (
-                size > 2 and np.size(pixel) == size
-            )  # one entry a pixel; the cards may be placeholders
-            is_inside = np.all((psi >= 0.5) & (psi <= size + 0.5))
-            return np.asarray(pixel, np.float64) if is_listed and not is_inside else psi - 1
-        vector = self._column(axis, 2).ravel()
-        if len(vector) != size:
-            raise WeakFieldError(f"the index of axis {axis} does not fit its WCS table.")
-        order = np.argsort(vector)
-        return np.interp(psi, vector[order], order)
+        return cards.needed(f"CRVAL{axis}", 0) + cards.needed(f"CD{axis}_{axis}", step) * distance
 
 
 def _interpolate(grid: Floats, places: list[Floats]) -> Floats:

@@ -1,9 +1,23 @@
-"""Which files make up which observation."""
+"""Which files make up which observation, from their names and at most a glance at a header."""
 
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from pathlib import Path
+
+_FITS = r"\.(?:fits?|fts)(?:\.gz|\.fz)?$"
+_DATA = re.compile(r"\.(?:fits?|fts|fz|save?|idlsave|[fi]cube)(?:\.gz|\.fz)?$", re.IGNORECASE)
+_OUTPUT = re.compile("_maps" + _FITS, re.IGNORECASE)
+FITS_NAME = re.compile(_FITS, re.IGNORECASE)
+IMAX_PLANE = re.compile(r"(?P<name>.+)_(?P<wave>[mp]\d+(?:\.\d+)?)_(?P<stokes>[IQUV])" + _FITS, re.IGNORECASE)
+HMI_SEGMENT = re.compile(r"(?:(?P<name>.+)[._])?(?P<stokes>[IQUV])(?P<wave>[0-5])" + _FITS, re.IGNORECASE)
+
+_SLIT_NAME = re.compile(r"SP[34]D(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)")
+_SLIT_CARD = re.compile(r"NAXIS   = +3 .*INSTRUME= 'SOT/SP", re.DOTALL)
+_SLIT_DATE = re.compile(r"DATE[_-]OBS= '(\d{4})-(\d\d)-(\d\d)T(\d\d):(\d\d):(\d\d)")
+_LONGEST_PAUSE = timedelta(minutes=10)  # between two slits of one map
 
 
 @dataclass(frozen=True)
@@ -12,10 +26,69 @@ class Observation:
     paths: tuple[Path, ...]
 
 
-def stem(path: Path) -> str:
-    return re.sub(r"(\.(fits?|fts))?(\.(gz|fz))?$", "", path.name, flags=re.I)
-
-
 def group_files(paths: Sequence[Path]) -> list[Observation]:
-    files = [f for p in paths for f in (sorted(p.glob("*.fits")) if p.is_dir() else [p])]
-    return [Observation(stem(path), (path,)) for path in files]
+    """The observations among files and folders, in their order. Faults surface only on opening."""
+    files = list(dict.fromkeys(file for path in paths for file in _expand(Path(path))))
+    grouped = {path: group for group in (*_plane_sets(files), *_slit_scans(files)) for path in group.paths}
+    found = (grouped.get(path) or Observation(stem(path), (path,)) for path in files)
+    return list({id(observation): observation for observation in list(found)}.values())
+
+
+def stem(path: Path) -> str:
+    return (_DATA.sub("", path.name) if _DATA.search(path.name) else path.stem) or "cube"
+
+
+def plane_name(path: Path) -> re.Match[str] | None:
+    return IMAX_PLANE.fullmatch(path.name) or HMI_SEGMENT.fullmatch(path.name)
+
+
+def _expand(path: Path) -> list[Path]:
+    """A folder's data files. Anything else, even a folder without any, stands for itself."""
+    try:
+        with os.scandir(path) as entries:
+            names = {entry.name for entry in entries if not entry.is_dir()}
+    except (OSError, ValueError):
+        return [path]
+    return [path / name for name in sorted(names) if _is_data(name, names)] or [path]
+
+
+def _is_data(name: str, neighbours: set[str]) -> bool:
+    # An SST cube NAME_sp repeats NAME_im or NAME in another order.
+    is_twin = "_sp." in name and any(name.replace("_sp.", end) in neighbours for end in ("_im.", "."))
+    return bool(_DATA.search(name)) and not (name.startswith(".") or _OUTPUT.search(name) or is_twin)
+
+
+def _plane_sets(files: list[Path]) -> Iterator[Observation]:
+    sets: dict[tuple[Path, str, str], dict[Path, str]] = {}
+    for path in files:
+        if match := plane_name(path):
+            name = match["name"] or path.absolute().parent.name or "hmi"
+            sets.setdefault((path.parent, name, match.re.pattern), {})[path] = match["stokes"].upper()
+    for (_, name, _), planes in sets.items():
+        if len(set(planes.values())) > 1:  # run.V1.fits and run.V2.fits are versions, not segments
+            yield Observation(name, tuple(sorted(planes)))
+
+
+def _slit_scans(files: list[Path]) -> Iterator[Observation]:
+    slits = sorted((path.parent, time, path) for path in files if (time := _slit_time(path)))
+    scans: list[list[Path]] = []
+    for n, (folder, time, path) in enumerate(slits):
+        if n == 0 or folder != slits[n - 1][0] or time - slits[n - 1][1] > _LONGEST_PAUSE:
+            scans.append([])
+        scans[-1].append(path)
+    return (Observation(stem(scan[0]), tuple(scan)) for scan in scans)
+
+
+def _slit_time(path: Path) -> datetime | None:
+    """When a Hinode/SP slit was taken; None for any other file."""
+    if not FITS_NAME.search(path.name) or _OUTPUT.search(path.name):
+        return None
+    try:
+        match = _SLIT_NAME.match(path.name)
+        if match is None and path.is_file():
+            with path.open("rb") as file:
+                header = file.read(4 * 2880).decode("latin-1")
+            match = _SLIT_CARD.search(header) and _SLIT_DATE.search(header)
+        return datetime.strptime(" ".join(match.groups()), "%Y %m %d %H %M %S") if match else None
+    except (OSError, ValueError):
+        return None

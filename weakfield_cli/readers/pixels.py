@@ -90,7 +90,7 @@ class FilePixels:
                 file.seek(self.start + sum(i * stride for i, stride in zip(index, strides, strict=False)))
                 self._fill(file, run.data)
         stored = runs.view(self.dtype).reshape(*sizes[: split + 1], *self.shape[split + 1 :])
-        return self.scaling.apply(stored[(..., *box[split + 1 :])])
+        return self.scaling.apply(stored[whole(sizes[: split + 1]) + box[split + 1 :]])
 
     def _fill(self, file: Any, buffer: memoryview) -> None:
         while buffer:
@@ -115,7 +115,7 @@ class StackedPixels:
         values = np.empty(extent(box), np.float32)
         with np.errstate(all="ignore"):
             for index, part in np.ndenumerate(np.arange(len(self.parts)).reshape(self.leading)[outer]):
-                values[index] = self.parts[part].read(inner)
+                values[index] = self.parts[int(part)].read(inner)
         return values
 
 

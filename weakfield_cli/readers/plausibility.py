@@ -5,11 +5,13 @@ from numpy.typing import NDArray
 
 from ..line import LIGHT_SPEED, Line
 
+Floats = NDArray[np.float64]
+
 _LEAST_DEPTH = 0.02  # of a mean profile, for it to count as a line
 _SPARSE = 20  # samples; a denser scan may resolve blends, which are no sign of a wrong order
 
 
-def stokes_fault(sample: NDArray[np.float64], intensity: int) -> str | None:
+def stokes_fault(sample: Floats, intensity: int) -> str | None:
     """Why plane `intensity` of a (Stokes, wavelength, pixel) sample cannot be Stokes I, if it cannot."""
     if not np.any(sample[np.isfinite(sample)]):
         return None
@@ -22,13 +24,14 @@ def stokes_fault(sample: NDArray[np.float64], intensity: int) -> str | None:
     return "the plane taken for Stokes I is not the bright one"
 
 
-def line_fault(offsets: NDArray[np.float64], intensity: NDArray[np.float64], line: Line) -> str | None:
-    """Why a mean profile, at ascending offsets, does not look like `line`, if it does not."""
+def line_fault(offsets: Floats, intensity: Floats, line: Line, spectrum: Floats) -> str | None:
+    """Why a mean profile at ascending offsets, cut from `spectrum`, does not look like `line`, if so."""
     if not np.all(np.isfinite(intensity)) or intensity.max() <= 0:
         return None
     depth = np.ptp(intensity)
     if depth < _LEAST_DEPTH * intensity.max():
-        return None
+        is_elsewhere = np.ptp(spectrum) > 5 * _LEAST_DEPTH * intensity.max()
+        return f"the mean intensity shows a line, but none around {line.name}" if is_elsewhere else None
     reach = 1e3 * line.wavelength * (9 if line.shape else 25) / LIGHT_SPEED  # further than the Sun shifts it
     darkest, brightest = offsets[intensity.argmin()], offsets[intensity.argmax()]
     is_emission = line.shape is None and abs(brightest) <= reach
@@ -46,7 +49,7 @@ def line_fault(offsets: NDArray[np.float64], intensity: NDArray[np.float64], lin
     return None
 
 
-def line_width(offsets: NDArray[np.float64], intensity: NDArray[np.float64]) -> float:
+def line_width(offsets: Floats, intensity: Floats) -> float:
     """The full width at half depth, in mÅ, of the dip at offset 0."""
     centre = np.abs(offsets).argmin()
     bright = offsets[intensity >= (intensity[centre] + intensity.max()) / 2]

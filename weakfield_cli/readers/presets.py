@@ -13,8 +13,10 @@ from .source import Sampling, Source
 
 def candidates(source: Source, settings: Settings) -> list[Preset]:
     """The preset of the options or of the format, or else every mode of the instrument in the header."""
-    if name := settings.instrument or source.instrument:
-        return [catalog.find_preset(name)]
+    if settings.instrument:
+        return [catalog.find_preset(settings.instrument)]
+    if source.instrument:
+        return [it for name, it in catalog.presets().items() if fnmatch.fnmatchcase(name, source.instrument)]
     return [
         preset
         for preset in catalog.presets().values()

@@ -42,7 +42,7 @@ class Source:
     sampling: Sampling | None = None
     line: Line | None = None
     filter_fwhm: float | None = None
-    instrument: str | None = None  # a preset that the format implies
+    instrument: str | None = None  # the preset that the format implies; * stands for any mode
     cards: Cards = field(default_factory=Cards)
     sky: Sky = lambda axes, step: {}
     notes: tuple[str, ...] = ()

@@ -1,4 +1,4 @@
-"""Which line the data show, where each sample lies from it, and which samples to use."""
+"""Which line the data show, and where each sample lies from it."""
 
 from dataclasses import replace
 
@@ -9,7 +9,6 @@ from .. import catalog
 from ..errors import UsageError, WeakFieldError, warn
 from ..line import LIGHT_SPEED, Line
 from ..settings import Settings
-from .plausibility import line_width
 from .source import Sampling
 
 Floats = NDArray[np.float64]
@@ -26,7 +25,7 @@ _SPELLINGS = {
     "pm": ("pm",),
     "km/s": ("km/s", "kms-1", "kms", "km.s-1"),
 }
-_DENSE = 40  # samples
+_FIX = "Give --offsets or --wavelengths to settle it."
 
 
 def unit_named(spelling: str) -> str | None:
@@ -76,28 +75,10 @@ def offsets_from(sampling: Sampling, line: Line) -> tuple[Floats, str]:
     )
 
 
-def select(
-    offsets: Floats, intensity: Floats, line: Line, window: tuple[float, float] | None
-) -> NDArray[np.intp]:
-    """The indices of the samples to use, by ascending offset."""
-    order = np.argsort(offsets)
-    low, high = window or _default_window(offsets[order], intensity[order], line)
-    kept = order[(offsets[order] >= low - 1e-6) & (offsets[order] <= high + 1e-6)]
-    if len(kept) < 3:
-        raise UsageError(
-            f"the window {low:g}:{high:g} keeps {len(kept)} of the samples, which run from {offsets.min():.0f} "
-            f"to {offsets.max():.0f} mÅ. Give a --window that keeps 3 or more."
-        )
-    return kept
-
-
-_FIX = "Give --offsets or --wavelengths to settle it."
-
-
 def _line_at(wavelength: float, g_eff: float | None, stated: Line | None) -> Line:
     """The line of --lambda0. Without --g-eff it is a known line, of which only the centre moves."""
     if stated is not None and (
-        stated.levels is None or g_eff is None and abs(stated.wavelength - wavelength) < 0.2
+        stated.levels is None or (g_eff is None and abs(stated.wavelength - wavelength) < 0.2)
     ):
         return stated
     if g_eff is not None:
@@ -176,19 +157,3 @@ def _refractive_index(vacuum: Floats) -> Floats:
 def _covers(air: Floats, line: Line) -> bool:
     margin = 2e-3 * line.doppler_width  # a scan of one wing may stop short of the centre
     return bool(air.min() - margin <= line.wavelength <= air.max() + margin)
-
-
-def _default_window(offsets: Floats, intensity: Floats, line: Line) -> tuple[float, float]:
-    """Stop halfway to any other line that is sampled, and where a dense spectrum has long been continuum."""
-    low, high = -np.inf, np.inf
-    for other in catalog.lines().values():
-        distance = 1e3 * (other.wavelength - line.wavelength)
-        is_sampled = np.sum(np.abs(offsets - distance) < 4 * other.doppler_width) >= 3
-        if abs(distance) > 250 and is_sampled and offsets[0] < distance < offsets[-1]:
-            low, high = (max(low, distance / 2), high) if distance < 0 else (low, min(high, distance / 2))
-    inside = (offsets >= low) & (offsets <= high)
-    if len(offsets) < _DENSE or inside.sum() < 3 or not np.all(np.isfinite(intensity[inside])):
-        return low, high
-    reach = max(12 * line.doppler_width, 3 * line_width(offsets[inside], intensity[inside]))
-    is_wide = np.abs(offsets).max() > 2 * reach and np.sum(np.abs(offsets) <= reach) >= 10
-    return (max(low, -reach), min(high, reach)) if is_wide else (low, high)

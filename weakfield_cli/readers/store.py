@@ -31,6 +31,10 @@ class Store:
         if self.read(0, 2) == _GZIP:
             self._inflate()
 
+    @property
+    def is_inflated(self) -> bool:
+        return self._inflated is not None
+
     @contextlib.contextmanager
     def opened(self) -> Iterator[Any]:
         try:

@@ -71,7 +71,7 @@ def _from_file(path: Path) -> Sampling:
         if not hdus:
             raise WeakFieldError("the file holds no data.")
         return _from_hdu(next((hdu for hdu in hdus if hdu.name in _EXTENSIONS), hdus[0]), origin)
-    columns = parse_columns(read_text(path))
+    columns = parse_columns(read_text(path), is_list=True)
     table = columns.table()
     if table.shape[1] == 2 and len(table) > 2 and np.all(np.diff(table[:, 0]) == 1) and table[0, 0] in (0, 1):
         table = table[:, 1:]  # the first column only counts the rows
