@@ -12,14 +12,24 @@ from .azimuth import azimuth_marginal
 from .derived import inclination, squared_strength
 from .field import Members, component, information, joint, members
 from .jit import Array, Floats, kernel, step
-from .marginal import Marginal, from_nodes, make_marginal, moments, peaks, quantile, shortest_interval
+from .marginal import (
+    Marginal,
+    from_nodes,
+    make_marginal,
+    moments,
+    peaks,
+    plateau,
+    quantile,
+    shortest_interval,
+)
 from .mixture import log_component_bayes, make_mixture, signal_masses
 from .model import Model
 from .noise import log_null_evidence
 
 FIELD_QUANTITIES = ("FILL", "FLUX", "BPAR", "BPERP", "INCL", "BTOT", "EMAG")
 FILL, FLUX, BPAR, BPERP, INCL, BTOT, EMAG = range(7)
-MODE, RIVAL, LEAD, MEAN, STD, INFO, QUANTILES = range(7)  # LEAD is ln of the mode's height over its rival's
+# LEAD is ln of the mode's height over its rival's. From TOP_LOW to TOP_HIGH the density is near the mode's.
+MODE, RIVAL, LEAD, TOP_LOW, TOP_HIGH, MEAN, STD, INFO, QUANTILES = range(9)
 # The columns of an evidence row. The azimuth's follow, about χ̂: a quantile for each probability.
 LOG_EVIDENCE, PARALLEL_BAYES, TRANSVERSE_BAYES, AZIMUTH_STD, AZIMUTH_QUANTILES = range(5)
 LEAST_FLUX_MODE = 0.01  # G. The flux's density diverges at 0, so its mode is sought from here up
@@ -58,6 +68,7 @@ def _mapped(squares: Floats, energy: bool) -> Floats:
 def _summarise(marginal: Marginal, least_mode: float, probabilities: Floats, hpd: bool, row: Floats) -> None:
     mode, rival, row[LEAD] = peaks(marginal, least_mode)
     row[MODE], row[RIVAL] = (0.0 if mode == least_mode else mode), (0.0 if rival == least_mode else rival)
+    row[TOP_LOW], row[TOP_HIGH] = plateau(marginal, mode)
     row[MEAN], row[STD] = moments(marginal)
     for n, probability in enumerate(probabilities):
         row[QUANTILES + n] = quantile(marginal, probability)

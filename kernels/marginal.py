@@ -152,6 +152,28 @@ def _summit(edges: Floats, density: Floats, i: int, first: int, least: float) ->
 
 
 @step
+def plateau(marginal: Marginal, mode: float) -> tuple[float, float]:
+    """The range around a mode over which the density stays nearly as high."""
+    edges, density = marginal.edges, marginal.density
+    top = _cell_of(edges, mode)
+    level = _VALLEY * density[top]
+    return min(_descent(edges, density, top, -1, level), mode), max(
+        _descent(edges, density, top, 1, level), mode
+    )
+
+
+@inline
+def _descent(edges: Floats, density: Floats, i: int, direction: int, level: float) -> float:
+    while 0 <= i + direction < len(density):
+        j = i + direction
+        if density[j] < level:
+            share = (density[i] - level) / (density[i] - density[j])
+            return _centre(edges, i) + share * (_centre(edges, j) - _centre(edges, i))
+        i = j
+    return edges[i + 1] if direction > 0 else edges[i]
+
+
+@step
 def shortest_interval(marginal: Marginal, probability: float, mode: float) -> tuple[float, float]:
     """The shortest range that holds `probability` and contains `mode`."""
     at_mode = probability_below(marginal, mode)

@@ -1,0 +1,165 @@
+"""Simplex interpolation in a sparse lattice over the numbers of a pixel.
+
+A point is keyed by its whole coordinates, in steps of half the finest cell. A cell of level 0 is 2^LEVELS
+steps wide, each further level halves it, and a cell is keyed by its centre.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .jit import Array, Floats, inline, kernel
+from .special import exp
+
+AXES, LEVELS = 5, 3
+BITS = 12  # of a key, for each axis
+SERVED, DIRECT, NEEDS_CELL, NEEDS_NODES = range(4)
+_SAME_PEAK = 1.5  # how far apart, in stored units, two corners' modes may be and still count as one peak
+
+
+class Lattice(NamedTuple):
+    """A row of `values` holds the smooth columns, then (lower peak, upper peak, ln upper/lower) of each mode."""
+
+    nodes: Array  # hash table: [slot] = key, row
+    cells: Array  # hash table: [slot] = key, 1 if the cell is accurate enough or else 0
+    values: Array
+    modes: int
+
+
+@inline
+def _slot(table: Array, key: int) -> int:
+    """Where `key` is, or the empty slot where it would go."""
+    mask = len(table) - 1
+    slot = np.int64((np.uint64(key) * np.uint64(0x9E3779B97F4A7C15)) >> np.uint64(36)) & mask
+    while table[slot, 0] != key and table[slot, 0] >= 0:
+        slot = (slot + 1) & mask
+    return int(slot)
+
+
+@kernel
+def fill_table(keys: Array, entries: Array, table: Array) -> None:
+    """Insert into a hash table that is filled with -1, and whose length is a power of two."""
+    for n, key in enumerate(keys):
+        slot = _slot(table, key)
+        table[slot, 0], table[slot, 1] = key, entries[n]
+
+
+@inline
+def _simplex(coordinates: Floats, p: int, level: int, fractions: Floats, keys: Array, weights: Floats) -> int:
+    """Fill the corners and weights of the simplex around a point; return the key of its cell.
+
+    An axis whose coordinate is negative is pinned to minus that coordinate, and takes no part.
+    """
+    size = 1 << (LEVELS - level)
+    base = centre = 0
+    for axis in range(AXES):
+        position = abs(coordinates[axis, p]) / size
+        fractions[axis] = position - int(position)
+        base += (int(position) * size) << (BITS * axis)
+        centre += (size // 2) << (BITS * axis) if coordinates[axis, p] >= 0 else 0
+    for axis in range(AXES):
+        rank = 0
+        for other in range(AXES):
+            rank += (fractions[other] > fractions[axis]) | (
+                (fractions[other] == fractions[axis]) & (other < axis)
+            )
+        keys[rank + 1], weights[rank + 1] = size << (BITS * axis), fractions[axis]
+    keys[0], weights[0] = base, 1.0
+    for corner in range(AXES):
+        keys[corner + 1] += keys[corner]
+        weights[corner] -= weights[corner + 1]
+    return base + centre
+
+
+@inline
+def _mode(values: Array, rows: Array, weights: Floats, count: int, column: int, lead: float) -> float:
+    """Follow the peak that leads. Each corner gives its own nearest peak, if it has one near."""
+    guide, heaviest = rows[0], -1.0
+    for corner in range(count):
+        row = rows[corner]
+        say = weights[corner] + (values[row, column] != values[row, column + 1])
+        if say > heaviest:
+            guide, heaviest = row, say
+    target = values[guide, column + 1] if lead > 0 else values[guide, column]
+    total = weight = 0.0
+    for corner in range(count):
+        lower, upper = values[rows[corner], column], values[rows[corner], column + 1]
+        nearest = lower if abs(lower - target) < abs(upper - target) else upper
+        share = weights[corner] if abs(nearest - target) < _SAME_PEAK else 0.0
+        total, weight = total + share * nearest, weight + share
+    return total / weight
+
+
+@kernel
+def interpolate(
+    lattice: Lattice, coordinates: Floats, trial: int, out: Array, states: Array, needs: Array
+) -> None:
+    """Fill out[column, pixel] from the coarsest accurate cell around each of coordinates[axis, pixel].
+
+    Where that cannot be done yet, `states` says why and needs[pixel] lists the missing keys, or -1. If `trial`
+    is a level, and not -1, its cells are used without asking whether they are accurate.
+    """
+    nodes, cells, values, modes = lattice
+    smooth = len(out) - modes
+    fractions, weights, blend = np.empty(AXES), np.empty(AXES + 1), np.empty(values.shape[1], np.float32)
+    keys, rows = np.empty(AXES + 1, np.int64), np.empty(AXES + 1, np.int64)
+    for p in range(coordinates.shape[1]):
+        state = DIRECT
+        for level in range(max(trial, 0), LEVELS if coordinates[0, p] >= 0 else 0):
+            cell = _simplex(coordinates, p, level, fractions, keys, weights)
+            verdict = cells[_slot(cells, cell), 1] if trial < 0 else 1
+            if verdict != 0:
+                state = SERVED if verdict > 0 else NEEDS_CELL
+                break
+        if state == NEEDS_CELL:
+            needs[p, 0] = cell
+        count = 0
+        for corner in range(AXES + 1 if state == SERVED else 0):
+            needs[p, corner] = -1
+            if weights[corner] > 0:
+                rows[count], weights[count] = nodes[_slot(nodes, keys[corner]), 1], weights[corner]
+                if rows[count] < 0:
+                    state, needs[p, corner] = NEEDS_NODES, keys[corner]
+                count += 1
+        states[p] = state
+        if state != SERVED:
+            continue
+        for column in range(len(blend)):
+            blend[column] = 0.0
+        for corner in range(count):
+            row, weight = np.uint64(rows[corner]), np.float32(weights[corner])
+            for column in range(len(blend)):
+                blend[column] += weight * values[row, column]
+        for column in range(smooth):
+            out[column, p] = blend[column]
+        for mode in range(modes):
+            column = smooth + 3 * mode
+            same = blend[column] == blend[column + 1]
+            out[smooth + mode, p] = _mode(
+                values, rows, weights, count, column, 0.0 if same else blend[column + 2]
+            )
+
+
+@inline
+def _inclination(cotangent: float) -> float:
+    """Degrees. The arctangent is a Chebyshev fit on 0 to 1, good to 6e-8 relative."""
+    steep = abs(cotangent) > 1
+    t = 1 / cotangent if steep else cotangent
+    s = t * t
+    high = 0.10680894754 + s * (
+        -0.0759552272415 + s * (0.0438384134079 + s * (-0.0168156308747 + s * 0.00304669547816))
+    )
+    angle = math.degrees(
+        t * (0.999999988078 + s * (-0.333331203684 + s * (0.199937044091 + s * (-0.142130818535 + s * high))))
+    )
+    return (angle if cotangent > 0 else 180 + angle) if steep else 90 - angle
+
+
+@kernel
+def restore(stored: Array, scales: Floats, is_inclination: bool) -> None:
+    """Undo asinh(value / scale) in place. An inclination's value is its cotangent."""
+    for p in range(len(stored)):
+        grown = exp(stored[p])
+        value = 0.5 * scales[p] * (grown - 1 / grown)
+        stored[p] = _inclination(value) if is_inclination else value
