@@ -105,7 +105,7 @@ def several(parse: Parser, distinct: bool = False) -> Callable[[Any], tuple[Any,
 
 
 def noise(value: Any) -> tuple[float, ...]:
-    levels = several(between(1e-12, 1))(value)
+    levels = several(between(1e-12, 1e6))(value)
     if len(levels) not in (1, 3):
         raise ValueError("expected one value, or three as Q,U,V, in units of the continuum")
     return levels * (3 // len(levels))

@@ -1,0 +1,140 @@
+"""From a measurement to named maps."""
+
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from weakfield_kernels import direct, projection
+from weakfield_kernels.jit import Array, Floats
+
+from ..flags import DETECTION, Flag, Tally
+from ..line import LIGHT_SPEED
+from ..names import statistic_maps
+from .diagnostics import diagnose
+from .estimates import point_estimates
+from .measurement import Measurement, measure
+from .model import build_model
+from .sampling import read_pixels
+from .setup import Setup
+from .summaries import Column, Request, direct_engine
+from .table import table_engine
+
+_MIRRORED = {
+    "FLUX": 0.0,
+    "BPAR": 0.0,
+    "INCL": 180.0,
+}  # these become this minus themselves when V changes sign
+_POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")
+
+
+class Inversion:
+    """Turns any rows of a cube into maps. Threads may share one."""
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup = setup
+        settings, spec = setup.settings, setup.spec
+        self._pairs = statistic_maps(settings, spec.longitudinal)
+        tails = [round(0.5 - level / 200, 12) for level in settings.credible]
+        probabilities = (0.5, *(p for tail in tails for p in (tail, round(1 - tail, 12))))
+        self._probability = dict(zip(("MEDIAN", *settings.bounds), probabilities, strict=True))
+        parts = ("BPAR",) if spec.longitudinal else ("BPAR", "BPERP")
+        needed = [column for pair in self._pairs for column in self._columns(*pair)]
+        field = [Column(part, "INFO") for part in parts] + [c for c in needed if c.quantity != "AZIMUTH"]
+        evidence = [Column("EVIDENCE", part) for part in ("ALL", *parts)] + [
+            c for c in needed if c.quantity == "AZIMUTH"
+        ]
+        self.field = Request(spec, tuple(dict.fromkeys(field)), probabilities, settings.interval == "hpd")
+        self.evidence = Request(spec, tuple(dict.fromkeys(evidence)), probabilities)
+        make = table_engine if setup.engine == "table" else direct_engine
+        self._engines = make(self.field), make(self.evidence)
+
+    @property
+    def names(self) -> list[str]:
+        velocity = [] if self.setup.templates.name == "lagrange" else ["VLOS"]
+        return [*(f"{q}_{s}" for q, s in self._pairs), "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS"]
+
+    def invert_rows(self, start: int, stop: int) -> tuple[dict[str, Array], Tally]:
+        """Each map's values, flattened."""
+        status, measurement = measure(
+            self.setup, read_pixels(self.setup.cube, start, stop, self.setup.spec.longitudinal)
+        )
+        with np.errstate(over="ignore"):
+            values = {
+                name: np.asarray(v, np.int32 if name == "FLAGS" else np.float32)
+                for name, v in self._values(measurement).items()
+            }
+        usable = status & (Flag.NO_DATA | Flag.NO_LINE) == 0
+        status[usable] |= values["FLAGS"]
+        maps = {name: _spread(values[name], usable) for name in self.names[:-1]} | {"FLAGS": status}
+        flagged = {flag: int(np.count_nonzero(status & flag.value)) for flag in Flag}
+        return maps, Tally(len(status), int(np.count_nonzero(values["LOG_BAYES"] > DETECTION)), flagged)
+
+    def _columns(self, quantity: str, statistic: str) -> list[Column]:
+        """The summaries that a map is made from: its own, then the one that it takes under negative flux."""
+        p = self._probability.get(statistic)
+        if statistic in _POINT_ESTIMATES:
+            return []
+        if quantity == "AZIMUTH":  # which is symmetric about χ̂
+            return (
+                [Column(quantity, "STD")]
+                if statistic == "STD"
+                else [Column(quantity, _upper(p))]
+                if p and p != 0.5
+                else []
+            )
+        if p is None:
+            return [Column(quantity, statistic)]
+        return [Column(quantity, p), *([Column(quantity, round(1 - p, 12))] if quantity in _MIRRORED else [])]
+
+    def _values(self, measurement: Measurement) -> dict[str, Array]:
+        field, evidence = self._engines
+        summaries = dict(zip(self.field.columns, field(measurement.widened), strict=True))
+        summaries |= zip(self.evidence.columns, evidence(measurement.photon), strict=True)
+        negative = measurement.flux < 0
+        values = point_estimates(self.setup, measurement, {s for _, s in self._pairs})
+        for quantity, statistic in self._pairs:
+            sources = [summaries[column] for column in self._columns(quantity, statistic)]
+            if statistic in _POINT_ESTIMATES:
+                continue
+            if quantity == "AZIMUTH":
+                value = _azimuth(measurement, sources, self._probability.get(statistic))
+            elif quantity in _MIRRORED and statistic not in ("STD", "INFO"):
+                value = np.where(negative, _MIRRORED[quantity] - sources[-1], sources[0])
+            else:
+                value = sources[0]
+            values[f"{quantity}_{statistic}"] = value
+        null = np.empty(len(negative))
+        direct.null_evidence(build_model(self.setup.spec), np.ascontiguousarray(measurement.photon), null)
+        return values | {
+            "LOG_BAYES": summaries[Column("EVIDENCE", "ALL")] - null,
+            "CHI2": measurement.misfit / measurement.freedom,
+            "CONTINUUM": measurement.rows[projection.CONTINUUM],
+            "VLOS": measurement.rows[projection.CENTRE]
+            * (1e-3 * LIGHT_SPEED / self.setup.cube.line.wavelength),
+            "FLAGS": diagnose(measurement, summaries),
+        }
+
+
+def _upper(probability: float) -> float:
+    return max(probability, round(1 - probability, 12))
+
+
+def _azimuth(measurement: Measurement, sources: list[Array], probability: float | None) -> Floats:
+    """χ̂, its spread or a bound. The scatter of the correction adds in quadrature, up to a flat posterior's."""
+    if not sources:
+        return measurement.azimuth
+    if probability is None:
+        deviates, flat = 1.0, 90 / math.sqrt(3)
+    else:
+        deviates, flat = NormalDist().inv_cdf(probability), abs(180 * probability - 90)
+    width = np.minimum(np.sqrt(sources[0] ** 2 + (deviates * measurement.azimuth_scatter) ** 2), flat)
+    return width if probability is None else measurement.azimuth + math.copysign(1, deviates) * width
+
+
+def _spread(values: Array, usable: Array) -> Array:
+    if len(values) == len(usable):
+        return values
+    full = np.full(len(usable), np.nan, np.float32)
+    full[usable] = values
+    return full

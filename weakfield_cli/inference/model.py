@@ -1,0 +1,39 @@
+"""The kernels' model, from the settings."""
+
+import functools
+from dataclasses import dataclass
+
+from weakfield_kernels.model import Model, NoisePrior
+from weakfield_kernels.prior import parallel_prior, transverse_prior
+
+from ..settings import Settings
+
+
+@dataclass(frozen=True)
+class ModelSpec:
+    """All that a posterior depends on beside the pixel's numbers. Equal specs share a lattice."""
+
+    parallel: tuple[float, float]  # σ_min, σ_max
+    transverse: tuple[float, float]
+    noise: NoisePrior
+    fill: float
+    longitudinal: bool
+
+    @classmethod
+    def of(cls, settings: Settings, longitudinal: bool, wavelengths: int) -> "ModelSpec":
+        parallel = transverse = (settings.sigma_min, settings.sigma_max)
+        if settings.model == "gaussian":
+            parallel, transverse = (settings.sigma_par,) * 2, (settings.sigma_perp,) * 2
+        noise = NoisePrior(0.0, 0.0, 0, 0)
+        if settings.model == "unknown-noise":
+            fitted = 1 if longitudinal else 3
+            noise = NoisePrior(
+                settings.noise_min, settings.noise_max, fitted * wavelengths, fitted * (wavelengths - 1)
+            )
+        return cls(parallel, transverse, noise, settings.fill or 0.0, longitudinal)
+
+
+@functools.lru_cache(maxsize=8)
+def build_model(spec: ModelSpec) -> Model:
+    priors = parallel_prior(*spec.parallel), transverse_prior(*spec.transverse)
+    return Model(*priors, spec.noise, spec.fill, spec.longitudinal)

@@ -1,0 +1,92 @@
+"""A fair sample of a cube's pixels, and what it shows of the continuum and the line."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakfield_kernels.jit import Array, Floats
+
+from ..cube import Cube
+from ..errors import WeakFieldError
+
+_SAMPLE_VALUES = 1_200_000  # 60,000 IMaX pixels, which fix the noise to 0.4 %
+_FWHM_PER_DOPPLER_WIDTH = 3.5  # of a saturated line
+_CONTINUUM_DISTANCE = 1.4  # from the line's centre, in its observed FWHM
+SIGMA_PER_MAD = 1.4826
+
+
+@dataclass(frozen=True)
+class Sample:
+    stokes: Array  # [Stokes, wavelength, pixel]: pixels about as bright as the quiet Sun
+    in_continuum: Array  # [wavelength]
+    brightness: float  # of the quiet Sun in the continuum, or failing that at the brightest wavelength
+
+
+def observed_fwhm(cube: Cube) -> float:
+    """The usual width of the line through the filter, mÅ."""
+    return math.hypot(_FWHM_PER_DOPPLER_WIDTH * cube.line.doppler_width, cube.filter_fwhm)
+
+
+def take_sample(cube: Cube, longitudinal: bool) -> Sample:
+    stokes = _spread_rows(cube, longitudinal)
+    peak = stokes[0].max(axis=0)
+    if not peak.size:
+        raise WeakFieldError(
+            f"{cube.name} has no pixel with light and without NaN. Check --mask, --region and --axes."
+        )
+    lit = peak > 0.4 * np.quantile(peak, 0.995, method="lower")  # not umbra, sky or border
+    profile = stokes[0][:, lit].mean(axis=1, dtype=float)
+    in_continuum = _continuum_samples(cube, profile)
+    brightness = stokes[0, in_continuum if in_continuum.any() else [profile.argmax()]].mean(
+        axis=0, dtype=float
+    )
+    level = _quiet_level(brightness[lit])
+    quiet = np.abs(brightness - level) <= max(0.4 * abs(level), np.abs(brightness - level).min())
+    return Sample(np.compress(quiet, stokes, axis=2), in_continuum, level)
+
+
+def _spread_rows(cube: Cube, longitudinal: bool) -> Array:
+    """Usable pixels from bands of rows, taken in golden-ratio order until there are enough."""
+    rows, columns = cube.shape
+    wanted = max(_SAMPLE_VALUES // (len(cube.stokes) * len(cube.offsets)), 2000)
+    height = rows if rows * columns <= wanted else max(wanted // (32 * columns), 1)
+    starts = np.arange(0, rows, height)
+    bands = []
+    for start in starts[np.argsort((np.arange(len(starts)) * 0.6180339887 + 0.5) % 1)]:
+        band = read_pixels(cube, int(start), min(int(start) + height, rows), longitudinal)
+        bands.append(
+            np.compress(np.isfinite(band).all(axis=(0, 1)) & (band[0].max(axis=0) > 0), band, axis=2)
+        )
+        wanted -= bands[-1].shape[2]
+        if wanted <= 0:
+            break
+    return np.concatenate(bands, axis=2)
+
+
+def read_pixels(cube: Cube, start: int, stop: int, longitudinal: bool) -> Array:
+    """Those rows as [IQUV or IV, wavelength, pixel]."""
+    block = cube.read(start, stop)
+    if longitudinal:
+        block = block[[0, -1]]
+    return np.require(block.reshape(*block.shape[:2], -1), np.float32, ["C", "W", "A"])
+
+
+def _continuum_samples(cube: Cube, profile: Floats) -> Array:
+    dip = (profile.max() - profile) ** 2
+    centre = np.average(cube.offsets, weights=dip) if dip.any() else 0.0
+    far = np.abs(cube.offsets - centre) > _CONTINUUM_DISTANCE * observed_fwhm(cube)
+    if cube.line.shape is not None:
+        return far & (profile > 0.97 * profile.max())
+    # A strong line has wings far beyond its Doppler core; only a flat stretch shows that they have ended.
+    flat = far & (profile > 0.985 * profile.max())
+    return flat & (flat.sum() >= 4)
+
+
+def _quiet_level(brightness: Floats) -> float:
+    """The mean of the main population, which leaves out penumbrae and hot pixels."""
+    for _ in range(4):
+        middle = np.median(brightness)
+        distance = np.abs(brightness - middle)
+        brightness = brightness[distance <= 3 * SIGMA_PER_MAD * np.median(distance)]
+    return float(brightness.mean())

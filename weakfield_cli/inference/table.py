@@ -1,0 +1,151 @@
+"""The table engine: the direct kernel at the nodes of a lattice, filled on demand, and interpolation between.
+
+A cell is used only if interpolation reproduces the direct kernel at its centre. Otherwise it is halved, and
+after the last level its pixels go to the direct kernel. None of this depends on which pixels were seen before.
+"""
+
+import hashlib
+import threading
+from pathlib import Path
+
+import numpy as np
+from llvmlite import binding
+
+from weakfield_kernels import direct
+from weakfield_kernels import lattice as kernel
+from weakfield_kernels.cache import cache_folder
+from weakfield_kernels.jit import Array, Floats
+
+from .axes import Axes, positions_of
+from .encoding import Encoding
+from .store import LatticeFile
+from .summaries import Column, Request, direct_engine, integrate
+
+PROBABILITY_TOLERANCE = 0.004
+_MOST_TABLES = 4
+_tables: dict[Request, "Table"] = {}
+_tables_lock = threading.Lock()
+
+
+def table_engine(request: Request) -> "Table":
+    """The table of these settings, which lasts from one file of a batch to the next."""
+    with _tables_lock:
+        table = _tables.pop(request, None)
+        if table is None or table.file.is_overgrown:
+            table = Table(request)
+        _tables[request] = table
+        if len(_tables) > _MOST_TABLES:
+            del _tables[next(iter(_tables))]
+        return table
+
+
+def save_tables() -> None:
+    with _tables_lock:
+        for table in _tables.values():
+            table.file.save()
+
+
+class Table:
+    def __init__(self, request: Request) -> None:
+        self._request, self._axes, self._encoding = request, Axes(request.spec), Encoding(request)
+        self._direct = direct_engine(request._replace(columns=tuple(self._encoding.columns)))
+        self.file = LatticeFile(_cache_path(request), self._encoding.width)
+
+    def __call__(self, pixels: Floats) -> list[Array]:
+        out, states = self.serve(pixels, self._axes.locate(pixels))
+        unserved = np.flatnonzero(states == kernel.DIRECT)
+        if len(unserved):
+            out[:, unserved] = self._direct(pixels[unserved])
+        return [out[self._encoding.columns.index(column)] for column in self._request.columns]
+
+    def serve(self, pixels: Floats, positions: Floats, trial: int = -1) -> tuple[Array, Array]:
+        """[column, pixel] in the encoding's order, and whether each pixel was SERVED or is left for DIRECT."""
+        out, states, needs = self._interpolate(positions, trial)
+        waiting = np.flatnonzero(states > kernel.DIRECT)
+        needs = needs[waiting]
+        while len(waiting):
+            missing = needs[states[waiting] == kernel.NEEDS_NODES]
+            self.file.nodes.require(missing[missing >= 0], self._node_rows)
+            self.file.cells.require(needs[states[waiting] == kernel.NEEDS_CELL, 0], self._verdicts)
+            out[:, waiting], states[waiting], needs = self._interpolate(positions[:, waiting], trial)
+            still = states[waiting] > kernel.DIRECT
+            waiting, needs = waiting[still], needs[still]
+        self._encoding.decode(out, pixels)
+        return out, states
+
+    def _interpolate(self, positions: Floats, trial: int) -> tuple[Array, Array, Array]:
+        nodes, values = self.file.nodes.snapshot(lambda rows: np.arange(len(rows)))
+        cells, _ = self.file.cells.snapshot(np.ravel)
+        count = positions.shape[1]
+        out = np.zeros((len(self._encoding.columns), count), np.float32)
+        states, needs = np.empty(count, np.int8), np.empty((count, kernel.AXES + 1), np.int64)
+        lattice = kernel.Lattice(nodes, cells, values, self._encoding.modes)
+        kernel.interpolate(lattice, np.ascontiguousarray(positions), trial, out, states, needs)
+        return out, states, needs
+
+    def _node_rows(self, keys: Array) -> Array:
+        pixels = self._axes.pixels_at(positions_of(keys))
+        return self._encoding.encode(integrate(self._request, pixels), pixels)
+
+    def _verdicts(self, keys: Array) -> Array:
+        """Whether each cell is accurate at its centre."""
+        positions = positions_of(keys)
+        half = positions[0] & -positions[0]  # the lowest bit of a centre is half its cell's width
+        pixels = self._axes.pixels_at(positions)
+        pinned = positions & half == 0
+        margins = [p + side * _margin(p) for p in self._request.probabilities for side in (-1, 1)]
+        wider = self._request._replace(probabilities=(*self._request.probabilities, *margins))
+        exact, good = integrate(wider, pixels), np.ones(len(keys), bool)
+        for level in range(kernel.LEVELS):
+            chosen = np.flatnonzero(half == 2 ** (kernel.LEVELS - level - 1))
+            out, _ = self.serve(
+                pixels[chosen], np.where(pinned, -1.0, 1.0)[:, chosen] * positions[:, chosen], level
+            )
+            for column, values in zip(self._encoding.columns, out, strict=True):
+                good[chosen] &= _agrees(wider, column, values, exact[..., chosen])
+        return good[:, None]
+
+
+def _margin(probability: float) -> float:
+    return min(PROBABILITY_TOLERANCE, 0.15 * min(probability, 1 - probability))
+
+
+def _agrees(request: Request, column: Column, values: Array, exact: Floats) -> Array:
+    quantity, statistic = column
+    index = request.index(column)
+    truth = exact[index]
+    if not isinstance(statistic, str):
+        low, high = (
+            exact[request.index(Column(quantity, statistic + side * _margin(statistic)))] for side in (-1, 1)
+        )
+    elif statistic == "MMAP":
+        low, high = exact[index[0], direct.TOP_LOW], exact[index[0], direct.TOP_HIGH]
+        low = (
+            np.where(np.abs(truth) <= direct.LEAST_FLUX_MODE, np.minimum(low, 0), low)
+            if quantity == "FLUX"
+            else low
+        )
+        rival = exact[index[0], direct.RIVAL]
+        tied = (exact[index[0], direct.LEAD] < 0.05) & (np.abs(values - rival) < np.abs(values - truth))
+        low, high = np.where(tied, values, low), np.where(tied, values, high)
+    else:
+        if statistic in ("MEAN", "STD"):
+            room = 0.02 * exact[request.index(Column(quantity, "STD"))]
+        else:
+            room = (0.025 if statistic in ("ALL", "INFO") else 0.1) + np.abs(truth) * (
+                1e-3 if statistic == "ALL" else 0.02
+            )
+        low, high = truth - room, truth + room
+    rounding = 3e-7 * np.abs(truth)
+    return (low - rounding <= values) & (values <= high + rounding)
+
+
+def _cache_path(request: Request) -> Path | None:
+    """Named by all that a node depends on: the settings, this code, and the processor, for the last bits."""
+    folder = cache_folder()
+    if folder is None:
+        return None
+    digest = hashlib.sha256(f"{request!r} {np.__version__} {binding.get_host_cpu_name()}".encode())
+    for name in ("table", "axes", "encoding", "summaries", "model"):
+        digest.update(Path(__file__).with_name(f"{name}.py").read_bytes())
+    return folder / f"{digest.hexdigest()[:24]}.npz"
