@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any
@@ -16,6 +17,7 @@ from ..settings import OPTIONS, flag
 from ..version import __version__
 
 Function = Callable[..., Any]
+_SECONDS_TO_UNWIND = 1.5
 
 
 class WrongUsage(click.ClickException):
@@ -32,7 +34,7 @@ def command(function: Function) -> click.Command:
         logger = logging.getLogger("weakfield_cli")
         logger.handlers = [_NoticeHandler()]
         logger.setLevel(logging.WARNING if arguments.get("quiet") else logging.INFO)
-        previous = signal.signal(signal.SIGTERM, signal.default_int_handler)  # clean up as after Ctrl-C
+        previous = {number: signal.signal(number, _interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", WeakFieldWarning)
@@ -42,13 +44,28 @@ def command(function: Function) -> click.Command:
             raise WrongUsage(str(error)) from None
         except WeakFieldError as error:
             raise click.ClickException(str(error)) from None
+        except KeyboardInterrupt:
+            _leave()
         finally:
-            signal.signal(signal.SIGTERM, previous)
+            for number, handler in previous.items():
+                signal.signal(number, handler)
 
     versioned = click.version_option(__version__, message="wf-invert %(version)s")(guarded)
     return click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(
         versioned
     )
+
+
+def _interrupt(*_: Any) -> None:
+    """Unwind, which removes partial files; but leave soon even if something swallows or delays that."""
+    threading.Timer(_SECONDS_TO_UNWIND, _leave).start()
+    raise KeyboardInterrupt
+
+
+def _leave() -> None:
+    """Exit without waiting for threads."""
+    os.write(2, b"\nInterrupted. Finished outputs are whole; --resume goes on from them.\n")
+    os._exit(1)
 
 
 def settings_options(*wanted: str) -> Callable[[Function], Function]:

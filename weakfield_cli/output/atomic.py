@@ -27,7 +27,7 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
                 raise _exists(path)
         if not path.parent.is_dir():
             raise WeakFieldError(f"There is no folder {path.parent}. Create it, or choose another output.")
-        with _locked_part(path):
+        with temporary_part(path):
             pass
 
 
@@ -35,7 +35,7 @@ def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> No
 def atomic_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     """Yield an empty temporary file beside `path`, which takes that name if the block ends well."""
     check_output(path, overwrite, inputs)
-    with write_errors(path), _locked_part(path) as part:
+    with write_errors(path), temporary_part(path) as part:
         yield part
         _publish(part, path, overwrite)
 
@@ -59,7 +59,8 @@ def remove_abandoned_parts(folder: Path) -> None:
 
 
 @contextlib.contextmanager
-def _locked_part(path: Path) -> Iterator[Path]:
+def temporary_part(path: Path) -> Iterator[Path]:
+    """An empty file beside `path`, locked while it lives."""
     while True:
         part = path.with_name(f".{path.name[:40]}.{secrets.token_hex(6)}{PART_SUFFIX}")
         try:

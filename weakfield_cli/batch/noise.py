@@ -1,0 +1,32 @@
+"""The job of `wf-noise-estimate`."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from ..api import cube_noise
+from ..config import resolve_settings
+from ..errors import WeakFieldError
+from ..inference.noise import Noise
+from ..readers import open_observation
+from .inputs import find_inputs
+
+
+def noise_of_files(
+    inputs: Iterable[str], config: str | None, options: Mapping[str, Any]
+) -> Iterator[tuple[str, Noise | WeakFieldError, bool]]:
+    """Each cube's name, its noise or its fault, and whether it is the only cube. A lone input's fault is raised."""
+    settings, observations = resolve_settings(options, config), find_inputs(inputs).observations
+    for observation in observations:
+        path = str(observation.paths[0])
+        try:
+            cubes = open_observation(observation, settings)
+            if observation is observations[0]:
+                logging.getLogger("weakfield_cli").info("\n".join(cubes[0].notes))
+            for step, cube in enumerate(cubes):
+                name = path if len(cubes) == 1 else f"{path}[{step}]"
+                yield name, cube_noise(cube, settings), len(cubes) == len(observations) == 1
+        except WeakFieldError as error:
+            if len(observations) == 1:
+                raise
+            yield path, error, False

@@ -1,0 +1,36 @@
+"""wf-noise-estimate."""
+
+import dataclasses
+import json
+from typing import Any
+
+import click
+
+from ..errors import WeakFieldError
+from .common import command, config_option, notify, settings_options
+
+
+@command
+@click.argument("inputs", nargs=-1, required=True, metavar="CUBE...")
+@click.option("--json", "as_json", is_flag=True, help="Print an object a cube, with Q, U, V and method.")
+@config_option
+@settings_options("data", "longitudinal", "templates", "quiet")
+def main(inputs: tuple[str, ...], as_json: bool, config: str | None, **options: Any) -> None:
+    """Measure the noise of Q, U and V, in units of the continuum.
+
+    Each CUBE is a file, a folder, a quoted glob, or @FILE with one of these a line.
+    """
+    from ..batch.noise import noise_of_files
+
+    results = failed = 0
+    for name, noise, alone in noise_of_files(inputs, config, options):
+        results += 1
+        if isinstance(noise, WeakFieldError):
+            failed += 1
+            notify(f"{name} failed: {noise}")
+        elif as_json:
+            click.echo(json.dumps(dataclasses.asdict(noise) | ({} if alone else {"input": name})))
+        else:
+            click.echo(f"{name}: {noise}")
+    if failed:
+        raise WeakFieldError(f"{failed} of {results} cubes failed.")

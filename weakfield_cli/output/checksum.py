@@ -1,0 +1,43 @@
+"""FITS checksums, built up block by block so that a map is never held or read back whole."""
+
+import numpy as np
+from astropy.io import fits
+
+_PUNCTUATION = frozenset(b":;<=>?@[\\]^_`")
+WHOLE = 0xFFFFFFFF  # the sum of an HDU whose CHECKSUM is right
+
+
+def fold(total: int) -> int:
+    """A plain sum of 32-bit words, as their ones' complement sum."""
+    while total > WHOLE:
+        total = (total & WHOLE) + (total >> 32)
+    return total
+
+
+def word_sum(data: bytes) -> int:
+    return int(np.frombuffer(data, ">u4").sum(dtype=np.uint64))
+
+
+def sealed(cards: str, data_sum: int) -> bytes:
+    """A whole header: `cards`, then DATASUM, CHECKSUM and END."""
+
+    def header(checksum: str) -> bytes:
+        sums = fits.Card("DATASUM", str(fold(data_sum))).image + fits.Card("CHECKSUM", checksum).image
+        text = cards + sums + "END"
+        return (text + " " * (-len(text) % 2880)).encode("ascii")
+
+    return header(_encode(WHOLE - fold(word_sum(header("0" * 16)) + data_sum)))
+
+
+def _encode(value: int) -> str:
+    """Sixteen letters and digits that add `value` to a sum, by appendix J of the FITS standard."""
+    columns = []
+    for byte in value.to_bytes(4, "big"):
+        quarter = ord("0") + byte // 4
+        parts = [quarter + byte % 4, quarter, quarter, quarter]
+        for i in (0, 2):
+            while parts[i] in _PUNCTUATION or parts[i + 1] in _PUNCTUATION:
+                parts[i], parts[i + 1] = parts[i] + 1, parts[i + 1] - 1
+        columns.append(parts)
+    text = "".join(chr(column[i]) for i in range(4) for column in columns)
+    return text[-1] + text[:-1]  # the value starts one byte before a word does

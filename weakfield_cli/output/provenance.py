@@ -1,0 +1,100 @@
+"""The primary header: what made a maps file, from what, and how it turned out."""
+
+import datetime
+import functools
+import hashlib
+import json
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+from astropy.io import fits
+
+from ..cube import Cube
+from ..flags import MEANINGS, Flag, Tally
+from ..inference.setup import Setup, requested
+from ..settings import Settings
+from ..threads import check_for_stop
+from ..version import __version__
+from .maps_file import FORMAT
+
+
+def primary_header(setup: Setup, maps: int, tally: Tally, digest: str) -> fits.Header:
+    """Its length does not depend on `tally` or `digest`, which are known last."""
+    cube = setup.cube
+    now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
+    name = cube.sources[0].name if cube.sources else "(array)"
+    return fits.Header(
+        [
+            ("WFFORMAT", FORMAT, "version of the maps format"),
+            ("NEXTEND", maps, "number of maps"),
+            ("DATE", now, "when this file was made, UTC"),
+            ("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards"),
+            ("WFSOURCE", _ascii(name)),
+            ("WFNAME", _ascii(cube.name)),
+            ("WFDIGEST", digest, "of the input files' bytes"),
+            ("WFPLACE", place_digest(cube), "of the input's path"),
+            ("WFSETUP", setup_digest(cube, setup.settings), "of the version and settings"),
+            ("PRSTEP1", "STOKES-INVERSION", "processing step"),
+            ("PRPROC1", "wf-invert", "Bayesian weak-field inference"),
+            ("PRPVER1", __version__, "its version"),
+            ("PRPARA1", to_json(setup.resolved())),
+            ("WFPIXELS", tally.pixels, "pixels in a map"),
+            ("WFDETECT", tally.detected, "pixels with LOG_BAYES > 5"),
+            *(
+                (f"WFFLAG{flag.value}", tally.flagged[flag], f"pixels flagged: {MEANINGS[flag]}")
+                for flag in Flag
+            ),
+        ]
+    )
+
+
+def tally_of(header: fits.Header) -> Tally:
+    return Tally(
+        header["WFPIXELS"], header["WFDETECT"], {flag: header[f"WFFLAG{flag.value}"] for flag in Flag}
+    )
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON in ASCII. It has no blanks or quotes that splitting over cards could lose or double."""
+    text = json.dumps(_finite(value), separators=(",", ":"))
+    return text.replace(" ", r"\u0020").replace("'", r"\u0027").replace("&", r"\u0026")
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _ascii(name: str) -> str:
+    escaped = name.encode("unicode_escape").decode("ascii")
+    return escaped.replace("'", r"\x27").replace("&", r"\x26")
+
+
+def _short(text: bytes) -> str:
+    return hashlib.sha256(text).hexdigest()[:32]
+
+
+def setup_digest(cube: Cube, settings: Settings) -> str:
+    return _short(to_json({"version": __version__, **requested(cube, settings)}).encode())
+
+
+def place_digest(cube: Cube) -> str:
+    return _short(os.fsencode(cube.sources[0].resolve()) if cube.sources else b"")
+
+
+def input_digest(cube: Cube) -> str:
+    states = [(path, path.stat()) for path in cube.sources]
+    return _short(b"".join(_file_digest(path, s.st_ino, s.st_size, s.st_ctime_ns) for path, s in states))
+
+
+@functools.lru_cache(maxsize=8)  # the steps of a time series share a file
+def _file_digest(path: Path, *_state: int) -> bytes:
+    digest = hashlib.sha256()
+    with path.open("rb", buffering=0) as handle:
+        while chunk := handle.read(2**22):
+            check_for_stop()
+            digest.update(chunk)
+    return digest.digest()
