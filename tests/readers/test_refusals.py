@@ -110,7 +110,7 @@ def test_dark_intensity_plane_is_refused_unless_the_axes_are_stated(path):
     with pytest.raises(WeakFieldError, match="not the bright one"):
         open_one(path)
     with pytest.warns(WeakFieldWarning, match="not the bright one"):
-        open_one(path, axes="stokes,wave,y,x", line="fe5250", offsets=V5, window="-80:80")
+        open_one(path, axes="stokes,wave,y,x", line="fe5250", offsets=V5)
 
 
 @pytest.mark.parametrize("order", [[4, 3, 2, 1, 0], [4, 0, 1, 2, 3], [0, 1, 4, 2, 3]])

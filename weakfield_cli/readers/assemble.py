@@ -82,7 +82,7 @@ def make_plan(source: Source, settings: Settings) -> Plan:
     own = _line_samples(source, sampling, offsets, intensity, line)
     samples = window.select(offsets, settings.window) if settings.window else own
     if not source.is_profile and (fault := line_fault(offsets[own], intensity[own], line, intensity)):
-        _contradicted(source, sampling, fault, is_fatal=is_guessed and settings.axes is None)
+        _contradicted(sampling, fault, is_fatal=is_guessed and settings.axes is None)
     if line.levels is not None:
         window.warn_of_neighbours(offsets[samples], line)
 
@@ -91,7 +91,7 @@ def make_plan(source: Source, settings: Settings) -> Plan:
         _data_note(source, selection, settings),
         *source.notes,
         *_preset_note(preset, is_guess=guess is not None),
-        _line_note(line, source, settings),
+        _line_note(line, settings),
         _samples_note(offsets[samples], len(offsets), sampling.origin + remark, settings),
     )
     return Plan(selection, offsets[samples], line, preset, notes)
@@ -156,11 +156,11 @@ def _planes(source: Source, frame: Frame, preset: Preset | None) -> tuple[int, .
 def _mean_intensity(source: Source, frame: Frame, plane: int, is_stated: bool) -> NDArray[np.float64]:
     sample = frame.sample()
     if fault := stokes_fault(sample, plane):
-        message = f"with the axes {','.join(frame.axes)}, {fault}."
+        message = f"the axes {','.join(frame.axes)}, {fault}."
         if not is_stated and not source.is_profile:
-            raise WeakFieldError(f"{message} Give --axes, or a preset with the order of `stokes`.")
-        warn(f"{source.name}: {message} Check --axes and the order of the Stokes parameters.")
-    return sample[plane].mean(axis=-1) if sample.size else np.full(frame.length("wave"), np.nan)
+            raise WeakFieldError(f"with {message} Give --axes, or a preset with the order of `stokes`.")
+        warn(f"With {message} Check --axes and the order of the Stokes parameters.")
+    return sample[plane].mean(axis=-1) if sample.size and not fault else np.full(frame.length("wave"), np.nan)
 
 
 def _preset_sampling(preset: Preset | None, frame: Frame) -> Sampling:
@@ -200,11 +200,11 @@ def _line_samples(
     )
 
 
-def _contradicted(source: Source, sampling: Sampling, fault: str, is_fatal: bool) -> None:
-    message = f"the data contradict {sampling.origin}: {fault}."
+def _contradicted(sampling: Sampling, fault: str, is_fatal: bool) -> None:
+    message = f"data contradict {sampling.origin}: {fault}."
     if is_fatal:
-        raise UsageError(f"{message} Give --offsets in the file's order and --line, or --instrument.")
-    warn(f"{source.name}: {message} A wrong order flips the field; check it, and set it with --offsets.")
+        raise UsageError(f"the {message} Give --offsets in the file's order and --line, or --instrument.")
+    warn(f"The {message} A wrong order flips the field; check it, and set it with --offsets.")
 
 
 def _sky(source: Source, selection: Selection, step: int) -> dict[str, Card]:
@@ -239,7 +239,7 @@ def _preset_note(preset: Preset | None, is_guess: bool) -> list[str]:
     ]
 
 
-def _line_note(line: Line, source: Source, settings: Settings) -> str:
+def _line_note(line: Line, settings: Settings) -> str:
     is_assumed = line.levels is None and settings.g_lin is None and line.g_lin == line.g_eff**2
     remark = " (taken as g²: see --g-lin)" * is_assumed
     return f"Line {line.name} at {line.wavelength:.4f} Å, g = {line.g_eff:.4g}, G = {line.g_lin:.4g}{remark}."

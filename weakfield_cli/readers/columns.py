@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 from ..errors import WeakFieldError
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
-_COMMENT = re.compile(r"^\s*(?:;(?!;*[-+\d][^;\s]*;)|\*|//)|[#%!]")
+_COMMENT = re.compile(r"^\s*(?:;(?!;*[-+\d][^;\s]*;)|\*|//)|#(?!N/A|DIV/0|VALUE!|REF!|NUM!)|%|(?<!\w)!")
+_NUMERAL = re.compile(r"[+-]?\.?\d")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(?:,\d+)?(?:[ed][+-]?\d+)?", re.IGNORECASE)
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": None} | dict.fromkeys("\"'[]", None))
 
@@ -46,16 +47,17 @@ def parse_columns(text: str, is_list: bool = False) -> Columns:
     lines = text.split("\n")
     bodies = [_COMMENT.split(line, maxsplit=1)[0].translate(_PLAIN).strip() for line in lines]
     split = _splitter([body for body in bodies if _NUMBER.match(body)], is_list)
+    grid = _without_remarks([_trimmed(split(body)) for body in bodies])
+    width = max(map(_leading_numbers, grid))
     heading: list[str] = []
     rows: list[Row] = []
     stray = None
-    for number, (line, body) in enumerate(zip(lines, bodies, strict=True), 1):
-        cells = _trimmed(split(body))
+    for number, (line, cells) in enumerate(zip(lines, grid, strict=True), 1):
         if cells and all(map(_NUMBER.fullmatch, cells)):
             if stray:
                 raise stray
             rows.append(Row(number, tuple(float(cell.lower().replace("d", "e")) for cell in cells)))
-        elif _is_damaged_row(cells, bool(rows)):
+        elif _is_damaged_row(cells, width, bool(rows)):
             raise _not_numbers(number, cells)
         elif rows and cells:
             stray = stray or _not_numbers(number, cells)
@@ -85,11 +87,28 @@ def _trimmed(cells: list[str]) -> list[str]:
     return [cell.strip() for cell in cells[filled[0] : filled[-1] + 1]] if filled else []
 
 
-def _is_damaged_row(cells: list[str], is_among_rows: bool) -> bool:
+def _leading_numbers(cells: list[str]) -> int:
+    return next((n for n, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), len(cells))
+
+
+def _without_remarks(grid: list[list[str]]) -> list[list[str]]:
+    """Drop last columns of words, if most rows have them and none has a number there."""
+    counts = [_leading_numbers(cells) for cells in grid]
+    width = max(counts)
+    tails = [cells[width:] for cells, count in zip(grid, counts, strict=True) if count]
+    if 2 * sum(map(bool, tails)) <= len(tails) or any(
+        _NUMERAL.match(cell) for tail in tails for cell in tail
+    ):
+        return grid
+    return [cells[:width] for cells in grid]
+
+
+def _is_damaged_row(cells: list[str], width: int, is_among_rows: bool) -> bool:
     """Tell a row with a bad cell, which must not be dropped, from a title such as '2024 quiet Sun'."""
-    numbers = sum(bool(re.match(r"[+-]?\.?\d", cell)) for cell in cells)
-    starts_as_number = bool(cells) and bool(re.match(r"[+-]?\.?\d", cells[0]))
-    return starts_as_number and (is_among_rows or 2 * numbers > len(cells))
+    numerals = [bool(_NUMERAL.match(cell)) for cell in cells]
+    if any(numerals[:1]):
+        return is_among_rows or 2 * sum(numerals) > len(cells)
+    return width > 2 and len(cells) >= width and all(numerals[1 - width :])
 
 
 def _not_numbers(line_number: int, cells: list[str]) -> WeakFieldError:

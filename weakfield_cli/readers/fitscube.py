@@ -37,7 +37,7 @@ def choose_hdu(hdus: list[Hdu], wanted: int | str | None) -> Hdu:
     if not cubes:
         return first_image(hdus)
     if len(twins := [hdu for hdu in cubes if hdu.shape == cubes[0].shape]) > 1:
-        warn(f"{hdus[0].store.path.name} holds the cubes {_contents(twins)}. The first is read; see --hdu.")
+        warn(f"The file holds the cubes {_contents(twins)}. The first is read; see --hdu.")
     return cubes[0]
 
 

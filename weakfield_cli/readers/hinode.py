@@ -102,10 +102,10 @@ def _source(name: str, slits: list[_Slit], settings: Settings) -> Source:
     )
     if wavelengths.are_given(settings):
         return source
-    return replace(source, sampling=_sampling(name, slits[0].cards, Frame(pixels, axes)))
+    return replace(source, sampling=_sampling(slits[0].cards, Frame(pixels, axes)))
 
 
-def _sampling(name: str, cards: Cards, frame: Frame) -> Sampling:
+def _sampling(cards: Cards, frame: Frame) -> Sampling:
     """The header's wavelengths if the two iron lines lie where it says, and else those of the lines."""
     pixels = np.arange(frame.length("wave"))
     step = cards.needed("CDELT1", _DISPERSION)
@@ -118,14 +118,14 @@ def _sampling(name: str, cards: Cards, frame: Frame) -> Sampling:
         return Sampling(stated, "Å", "the header")
     measured = rest[0] + (pixels - cores[0]) * (rest[1] - rest[0]) / (cores[1] - cores[0])
     warn(
-        f"{name}: CRVAL1 and CDELT1 contradict the data, as in early Hinode/SP files. The wavelengths come "
+        "CRVAL1 and CDELT1 contradict the data, as in early Hinode/SP files. The wavelengths come "
         "from the mean cores of Fe I 6301.5 and 6302.5 instead; --wavelengths or --offsets set your own."
     )
     return Sampling(measured, "Å", "the two line cores")
 
 
 def _find_cores(intensity: NDArray[np.float64], separation: float) -> NDArray[np.float64] | None:
-    """Where, in pixels, the stronger line (6301.5) and the weaker lie; None unless both are there."""
+    """Where, in pixels, 6301.5 (the stronger line) and 6302.5 lie; None unless both are there."""
     if len(intensity) < separation + 10 or separation < 10 or not np.all(np.isfinite(intensity)):
         return None
     depth = np.median(intensity) - intensity
@@ -135,7 +135,9 @@ def _find_cores(intensity: NDArray[np.float64], separation: float) -> NDArray[np
     weak = int(np.where(is_apart, strength, -np.inf).argmax())
     if not is_apart.any() or not strength[weak] > 0.3 * strength[strong] > 0.1 * abs(np.median(intensity)):
         return None
-    return np.array([_centroid(depth, strong), _centroid(depth, weak)])
+    cores = np.array([_centroid(depth, strong), _centroid(depth, weak)])
+    # A wrong direction flips the field, so the usual one, blue to red, holds unless the lines clearly differ.
+    return cores if strength[strong] > 1.15 * strength[weak] else np.sort(cores)
 
 
 def _centroid(depth: NDArray[np.float64], near: int) -> float:

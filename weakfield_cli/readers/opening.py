@@ -20,7 +20,8 @@ from .store import Store
 def open_observation(observation: Observation, settings: Settings) -> list[Cube]:
     """One cube a time step. Headers and a few rows are checked now; the rest is read on demand."""
     first, *others = observation.paths
-    with about(first.parent / observation.name if others else first):
+    # Absurd numbers in a header overflow quietly here, and are refused where they are checked.
+    with about(first.parent / observation.name if others else first), np.errstate(all="ignore"):
         if others:
             sources = planes.read(observation) if plane_name(first) else hinode.read(observation, settings)
         elif profile.is_text(store := Store(first)):
@@ -38,7 +39,7 @@ def from_array(array: Any, settings: Settings) -> list[Cube]:
         values = np.asarray(None)
     if values.dtype.kind not in "fiu" or values.size == 0:
         raise UsageError("Expected the path of a file, or a rectangular array of real numbers.")
-    with about("The array"):
+    with about("The array"), np.errstate(all="ignore"):
         return make_cubes(Source("array", (), MemoryPixels(values), "Array"), settings)
 
 

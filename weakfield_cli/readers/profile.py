@@ -117,7 +117,7 @@ def _warn_of_unit(source: Source, cube: Cube, settings: Settings) -> None:
     axis = source.sampling
     if axis and not axis.unit and axis.values.min() < 0 and not wavelengths.are_given(settings):
         warn(
-            f"{source.name}: the first column names no unit, and is read as offsets from "
+            "The first column names no unit, and is read as offsets from "
             f"{cube.offsets[0]:.0f} to {cube.offsets[-1]:.0f} mÅ. "
             "Title it offset(mA), offset(A) or velocity(km/s)."
         )

@@ -39,7 +39,14 @@ def find_roles(heading: tuple[str, ...], table: NDArray[np.float64]) -> tuple[Ro
             if len(set(named)) < len(named):
                 raise WeakFieldError(f"two columns in '{line[:80]}' hold the same thing. Keep one.")
             return roles, titles[roles.index("axis")]
-    return _by_content(table), ""
+    roles = _by_content(table)
+    named = list(dict.fromkeys(re.findall(r"\b[IQUV]\b", "".join(heading[-1:]))))
+    if "V" in named and len(named) > 2 and named != [role for role in roles if role in ("I", "Q", "U", "V")]:
+        raise WeakFieldError(
+            f"the titles '{heading[-1][:80]}' do not fit its {table.shape[1]} columns of numbers. "
+            "Give each column a title of one word."
+        )
+    return roles, ""
 
 
 def _titles(line: str, count: int) -> list[str]:
