@@ -1,7 +1,7 @@
 """Inclination and strength, from the joint posterior of B∥ and B⊥.
 
-Both are cut off by a straight line through a two-dimensional histogram: |B∥| = B⊥ cot θ, and B∥² = B² - B⊥².
-The probability on one side of it is summed exactly, at values of θ or B that are refined where it changes fast.
+Each is a straight line through a two-dimensional histogram: |B∥| = B⊥ cot θ, and B∥² = B² - B⊥². The
+probability on one side is summed exactly, at values of θ or B that are refined where it changes fast.
 """
 
 import math
@@ -16,7 +16,7 @@ _MOST_POINTS = 512
 
 
 class Histogram(NamedTuple):
-    """Uniform cells. `table[row, edge]` holds the row's probability below that x, its integral and its slope."""
+    """Uniform cells. table[row, edge] is the row's probability below that x, its integral and its slope."""
 
     x: Floats
     y: Floats

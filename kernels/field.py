@@ -29,7 +29,7 @@ class Members(NamedTuple):
 
 
 class Component(NamedTuple):
-    """x = |B∥| or B⊥². The columns run over the nodes of the grid, and again for negative B∥ if it matters."""
+    """x = |B∥| or B⊥². Columns run over the grid's nodes, and again for negative B∥ if it matters."""
 
     grid: Grid
     log_priors: Floats  # ln of the prior's mass at each node

@@ -11,7 +11,7 @@ _MOST_CELLS = 1024
 
 
 class Spacing(NamedTuple):
-    """The cell at x is as wide as a smooth minimum of hypot(fine, growth (x - centre)) and flat (x + floor)."""
+    """The width at x is a smooth minimum of hypot(fine, growth (x - centre)) and flat (x + floor)."""
 
     centre: float
     fine: float
@@ -68,7 +68,7 @@ def make_grid(low: float, high: float, spacing: Spacing) -> Grid:
 def diffuse(values: Floats, amount: float) -> None:
     """Add `amount` times the second difference, keeping the sum.
 
-    1/24 turns values at the nodes into integrals over their cells, to fourth order, and -1/24 does the reverse.
+    1/24 turns values at the nodes into integrals over their cells, to fourth order; -1/24 is the reverse.
     """
     inflow = 0.0
     for i in range(len(values) - 1):

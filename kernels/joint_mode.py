@@ -31,7 +31,7 @@ def _best_field(
 
 @kernel
 def joint_mode(pixels: Floats, sigma_par: float, sigma_perp: float, fill: float, out: Floats) -> None:
-    """Fill out[:, pixel] with f, |B∥| and B⊥. A `fill` of 0 is free, and a `sigma_perp` of 0 means V alone."""
+    """Fill out[:, pixel] with f, |B∥| and B⊥. A `fill` of 0 is free; a `sigma_perp` of 0 means V alone."""
     for p in range(len(pixels)):
         best, top, low, high = 0.0, -math.inf, _DEEPEST, 0.0
         for _ in range(0 if fill else 5):  # scan ln f, and again around the best node

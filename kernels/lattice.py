@@ -19,7 +19,7 @@ _SAME_PEAK = 1.5  # how far apart, in stored units, two corners' modes may be an
 
 
 class Lattice(NamedTuple):
-    """A row of `values` holds the smooth columns, then (lower peak, upper peak, ln upper/lower) of each mode."""
+    """A row of `values` is the smooth columns, then each mode's lower peak, upper peak and ln upper/lower."""
 
     nodes: Array  # hash table: [slot] = key, row
     cells: Array  # hash table: [slot] = key, 1 if the cell is accurate enough or else 0
@@ -97,8 +97,8 @@ def interpolate(
 ) -> None:
     """Fill out[column, pixel] from the coarsest accurate cell around each of coordinates[axis, pixel].
 
-    Where that cannot be done yet, `states` says why and needs[pixel] lists the missing keys, or -1. If `trial`
-    is a level, and not -1, its cells are used without asking whether they are accurate.
+    Where that cannot be done yet, `states` says why and needs[pixel] lists the missing keys, or -1. If
+    `trial` is a level, and not -1, its cells are used without asking whether they are accurate.
     """
     nodes, cells, values, modes = lattice
     smooth = len(out) - modes

@@ -13,17 +13,18 @@ from .special import exp
 S, S_W, LINEAR, LINEAR_W, S_XX, FARADAY, S_OPACITY, S_DAMPING, LINEAR_OPACITY, LINEAR_DAMPING = range(10)
 S_X, S_XW, LINEAR_X, S_X_OPACITY, S_X_DAMPING = range(10, 15)  # these are odd in λ - λc
 CHANNELS = 16  # a cache line of float32
-# A weak prior on ln w, scatter 0.3 against a noise of 1e-3, lets even three samples be fitted.
-_WIDTH_PULL = (1e-3 / 0.3) ** 2
+# A weak prior on ln w, of this scatter against a noise of 1e-3, lets even three samples be fitted.
+WIDTH_SCATTER = 0.2
+WIDTH_PULL = (1e-3 / WIDTH_SCATTER) ** 2
 
 Vector = tuple[float, float, float, float]  # over Ic, d, λc, ln w
 Factors = tuple[float, float, float, float, float, float, float, float, float, float]
 
 
 class ShapeTable(NamedTuple):
-    """values[row, column, channel] at ln w = first + row × row_step and |λ - λc| = column × step × (w + blur).
+    """values[row, column, channel], at ln w = first + row row_step and |λ - λc| = column step (w + blur).
 
-    Lengths are in mÅ, and so derivatives by λ are per mÅ, times (w + blur) for each order.
+    Lengths are in mÅ. A channel that is of order n in d/dλ is stored times (w + blur)^n.
     """
 
     values: Array
@@ -39,7 +40,6 @@ class Fit(NamedTuple):
     depth: float
     centre: float
     log_width: float
-    factors: Factors  # of the normal matrix
     good: bool
 
 
@@ -105,6 +105,22 @@ def solve(f: Factors, b: Vector) -> Vector:
 
 
 @inline
+def _accumulate(m: Factors, j1: float, j2: float, j3: float) -> Factors:
+    """Add a sample's row (1, j1, j2, j3) of the Jacobian to JᵀJ."""
+    first_rows = (m[0] + 1, m[1] + j1, m[2] + j1 * j1, m[3] + j2, m[4] + j2 * j1, m[5] + j2 * j2)
+    return (*first_rows, m[6] + j3, m[7] + j3 * j1, m[8] + j3 * j2, m[9] + j3 * j3)
+
+
+@inline
+def normal_factors(fit: Fit, s: Array, inverse: float) -> Factors:
+    """JᵀJ at the solution, factorised, from the channels s[sample] of the fitted shape."""
+    matrix = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, WIDTH_PULL * fit.continuum**2)
+    for i in range(len(s)):
+        matrix = _accumulate(matrix, -1.0 * s[i, S], fit.depth * inverse * s[i, S_X], -fit.depth * s[i, S_W])
+    return _factorise(matrix)
+
+
+@inline
 def _linearise(
     table: ShapeTable, offsets: Floats, intensity: Floats, at: Vector, pull: float
 ) -> tuple[Factors, Vector, float]:
@@ -112,24 +128,23 @@ def _linearise(
     values = table.values
     continuum, depth, centre, log_width = at
     row, up, inverse = _row(table, log_width)
-    m1 = m2 = m3 = m4 = m5 = m6 = m7 = m8 = b0 = b1 = b2 = 0.0
-    m9, b3, misfit = pull, pull * (table.usual - log_width), pull * (table.usual - log_width) ** 2
+    matrix, b0, b1, b2 = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, pull), 0.0, 0.0, 0.0
+    b3, misfit = pull * (table.usual - log_width), pull * (table.usual - log_width) ** 2
     for i in range(len(offsets)):
         distance = offsets[i] - centre
         column, along = _column(values, abs(distance) * inverse / table.step)
-        j1 = -_blend(values, row, up, column, along, S)
+        j1 = -1.0 * _blend(values, row, up, column, along, S)
         j2 = math.copysign(depth * inverse, distance) * _blend(values, row, up, column, along, S_X)
         j3 = -depth * _blend(values, row, up, column, along, S_W)
         r = intensity[i] - continuum - depth * j1
-        m1, m2, m3, m4, m5 = m1 + j1, m2 + j1 * j1, m3 + j2, m4 + j2 * j1, m5 + j2 * j2
-        m6, m7, m8, m9 = m6 + j3, m7 + j3 * j1, m8 + j3 * j2, m9 + j3 * j3
+        matrix = _accumulate(matrix, j1, j2, j3)
         b0, b1, b2, b3, misfit = b0 + r, b1 + r * j1, b2 + r * j2, b3 + r * j3, misfit + r * r
-    return (float(len(offsets)), m1, m2, m3, m4, m5, m6, m7, m8, m9), (b0, b1, b2, b3), misfit
+    return matrix, (b0, b1, b2, b3), misfit
 
 
 @inline
 def _first_guess(table: ShapeTable, offsets: Floats, intensity: Floats, again: bool) -> Vector:
-    """The usual width at the line's centroid; or, to try again, its equivalent width at its deepest sample."""
+    """The usual width at the centroid; or, to try again, the equivalent width at the deepest sample."""
     top, bottom, deepest = intensity[0], intensity[0], offsets[0]
     for i in range(1, len(offsets)):
         top = max(top, intensity[i])
@@ -154,13 +169,12 @@ def _first_guess(table: ShapeTable, offsets: Floats, intensity: Floats, again: b
 def fit_line(table: ShapeTable, offsets: Floats, intensity: Floats, noise: float, again: bool) -> Fit:
     """Gauss-Newton with bounded steps, halved where they do not help."""
     at = _first_guess(table, offsets, intensity, again)
-    pull, best, converged = _WIDTH_PULL * at[0] ** 2, math.inf, False
-    move, factors = (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+    pull, best, converged = WIDTH_PULL * at[0] ** 2, math.inf, False
+    move = (0.0, 0.0, 0.0, 0.0)
     for _ in range(40):
         matrix, gradient, misfit = _linearise(table, offsets, intensity, at, pull)
         if misfit <= best:
-            best, factors = misfit, _factorise(matrix)
-            move, share = solve(factors, gradient), 1.0
+            best, move, share = misfit, solve(_factorise(matrix), gradient), 1.0
         else:
             share = -0.5
         reach = exp(at[3]) + table.blur
@@ -181,4 +195,4 @@ def fit_line(table: ShapeTable, offsets: Floats, intensity: Floats, noise: float
     plausible = 0 < depth < 2 * continuum and table.first < log_width < last
     sampled = offsets[0] - 0.5 * reach < centre < offsets[len(offsets) - 1] + 0.5 * reach
     close = best < len(offsets) * ((0.08 * depth) ** 2 + 9 * noise**2)
-    return Fit(continuum, depth, centre, log_width, factors, converged and plausible and sampled and close)
+    return Fit(continuum, depth, centre, log_width, converged and plausible and sampled and close)

@@ -10,11 +10,12 @@ import numpy as np
 from . import templates
 from .jit import Array, Floats, inline, kernel
 from .line_fit import CHANNELS, S, ShapeTable, fit_line, sample_shape
+from .special import exp
 from .templates import Quality, Recipe
 
 # Rows of the result. The misfits are χ², and CORE_SAMPLES is how many of Q's samples they leave out.
 FLUX, FLUX_ERROR, LINEAR_Q, LINEAR_U, LINEAR_ERROR, MISFIT_Q, MISFIT_U, MISFIT_V, CORE_SAMPLES = range(9)
-CIRCULAR_VARIANCE, LINEAR_VARIANCE, ROTATION, CONTINUUM, CENTRE, STATUS, ROWS = range(9, 16)
+CIRCULAR_VARIANCE, LINEAR_VARIANCE, ROTATION, CONTINUUM, CENTRE, WIDTH, STATUS, ROWS = range(9, 17)
 NO_DATA, NO_LINE, FALLBACK = 1, 2, 64  # values of STATUS, which are bits of the FLAGS map
 _LARGEST_ERROR = 1e15  # stands for no information at all
 
@@ -40,7 +41,7 @@ def _status(stokes: Array, p: int, intensity: Floats, noise: float) -> int:
 def _project(
     data: Array, s: int, p: int, scale: float, t: Floats, weights: Floats, skip: bool
 ) -> tuple[float, float, float]:
-    """Amplitude, its error, and χ², of data[s, :, p] × scale. With `skip`, χ² leaves out samples where t is 0."""
+    """Amplitude, error and χ² of data[s, :, p] × scale. With `skip`, χ² leaves out samples where t is 0."""
     power = overlap = misfit = 0.0
     for i in range(len(t)):
         power, overlap = power + weights[i] * t[i] ** 2, overlap + weights[i] * t[i] * data[s, i, p] * scale
@@ -55,17 +56,18 @@ def _project(
 def project(
     stokes: Array, level: float, weights: Floats, noise: float, recipe: Recipe, table: ShapeTable, out: Floats
 ) -> Floats:
-    """Fill out[row, pixel] from stokes[IQUV or IV, sample, pixel]; return the last pixel's model I, t_V and t_L.
+    """Fill out[row, pixel] from stokes[IQUV or IV, sample, pixel].
 
+    Returns the residual of the fit of I, t_V and t_L of the last pixel.
     `level` is the continuum in the data's units. `weights` are 1/σ² of Q and U and of V at each sample, and
     `noise` is that of I, all in units of the continuum.
     """
     offsets, count, scale = recipe.offsets, len(recipe.offsets), 1 / level
     curves, channels = np.zeros((3, count)), np.empty((count, CHANNELS), np.float32)
-    intensity, t_v, t_l = curves[0], curves[1], curves[2]
+    intensity, residual, t_v, t_l = np.empty(count), curves[0], curves[1], curves[2]
     linear_weights, circular_weights = weights[0], weights[1]
     for p in range(stokes.shape[2]):
-        continuum, centre, quality = 0.0, math.nan, Quality(0.0, 0.0, 0.0)
+        continuum, centre, width, quality = 0.0, math.nan, math.nan, Quality(0.0, 0.0, 0.0)
         for i in range(count):
             intensity[i] = stokes[0, i, p] * scale
             continuum = max(continuum, intensity[i])
@@ -87,18 +89,17 @@ def project(
                     fit.centre,
                 )
                 quality = templates.fitted(recipe, fit, channels, inverse, noise, t_v, t_l)
-                if recipe.measured_slope:
-                    variance = templates.measured_slope(recipe, intensity, noise, t_v)
-                    quality = Quality(variance, quality.linear_variance, quality.rotation)
+                width = exp(fit.log_width)
                 for i in range(count):
-                    intensity[i] = fit.continuum - fit.depth * channels[i, S]
+                    residual[i] = intensity[i] - fit.continuum + fit.depth * channels[i, S]
+                if recipe.measured_slope:
+                    variance = templates.add_measured_slope(recipe, residual, noise, t_v)
+                    quality = Quality(variance, quality.linear_variance, quality.rotation)
             else:
                 status, kind = FALLBACK, templates.WING
         if kind == templates.WING:
             centre = templates.bisector(offsets, intensity)
-            variance = templates.measured_slope(recipe, intensity, noise, t_v)
-            quality = Quality(variance, variance, 0.0)
-            templates.wing(recipe, intensity, centre, t_l)
+            quality = templates.wing(recipe, intensity, centre, noise, t_v, t_l)
         elif kind == templates.LAGRANGE:
             templates.lagrange(recipe, intensity, t_v, t_l)
         out[FLUX, p], out[FLUX_ERROR, p], out[MISFIT_V, p] = _project(
@@ -114,5 +115,5 @@ def project(
                 skipped += t_l[i] == 0
             out[CORE_SAMPLES, p] = skipped
         out[CIRCULAR_VARIANCE, p], out[LINEAR_VARIANCE, p], out[ROTATION, p] = quality
-        out[CONTINUUM, p], out[CENTRE, p], out[STATUS, p] = continuum, centre, status
+        out[CONTINUUM, p], out[CENTRE, p], out[WIDTH, p], out[STATUS, p] = continuum, centre, width, status
     return curves

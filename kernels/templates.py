@@ -5,19 +5,19 @@ from typing import NamedTuple
 
 from . import line_fit as shape
 from .jit import Array, Floats, inline
-from .line_fit import Fit, Vector, solve
+from .line_fit import WIDTH_PULL, WIDTH_SCATTER, Factors, Fit, Vector, normal_factors, solve
 
 LAGRANGE, WING, FITTED = range(3)
 
 
 class Recipe(NamedTuple):
     kind: int
-    measured_slope: bool  # for FITTED: take t_V from the data, which follow an asymmetric line
+    measured_slope: bool  # for FITTED: add the slope of the residuals to t_V, to follow an asymmetric line
     circular: float  # z g, mÅ per G
     linear: float  # z² G / 4
     core: float  # mÅ: `wing` leaves out samples nearer than this to the centre
     offsets: Floats  # mÅ
-    stencils: Floats  # [derivative - 1, sample, 3]: weights of the three samples that start at `_first`
+    stencils: Floats  # [order - 1, sample, neighbour]: weights for d/dλ, centred except at the ends
 
 
 class Quality(NamedTuple):
@@ -29,19 +29,12 @@ class Quality(NamedTuple):
 
 
 @inline
-def _first(i: int, count: int) -> int:
-    return min(max(i - 1, 0), count - 3)
-
-
-@inline
-def _derivative(stencils: Floats, intensity: Floats, order: int, i: int) -> float:
-    """Of the parabola through sample i and its neighbours."""
-    j, k = _first(i, len(intensity)), order - 1
-    return (
-        stencils[k, i, 0] * intensity[j]
-        + stencils[k, i, 1] * intensity[j + 1]
-        + stencils[k, i, 2] * intensity[j + 2]
-    )
+def _derivative(stencils: Floats, values: Floats, order: int, i: int) -> float:
+    width = stencils.shape[2]
+    first, total = min(max(i - width // 2, 0), len(values) - width), 0.0
+    for j in range(width):
+        total += stencils[order - 1, i, j] * values[first + j]
+    return total
 
 
 @inline
@@ -53,21 +46,22 @@ def lagrange(recipe: Recipe, intensity: Floats, t_v: Floats, t_l: Floats) -> Non
 
 
 @inline
-def measured_slope(recipe: Recipe, intensity: Floats, noise: float, t_v: Floats) -> float:
-    """t_V = -z g I'. Returns the variance of its gain from the noise of I, with the bias that this causes."""
+def add_measured_slope(recipe: Recipe, values: Floats, noise: float, t_v: Floats) -> float:
+    """Add -z g d(values)/dλ to t_V. Returns the variance of its gain from the noise, with the bias."""
     stencils = recipe.stencils
     power = scatter = bias = 0.0
-    for i in range(len(intensity)):
-        slope = _derivative(stencils, intensity, 1, i)
-        variance = noise**2 * (stencils[0, i, 0] ** 2 + stencils[0, i, 1] ** 2 + stencils[0, i, 2] ** 2)
-        t_v[i] = -recipe.circular * slope
-        power, scatter, bias = power + slope**2, scatter + slope**2 * variance, bias + variance
-    return (scatter + bias**2) / power**2
+    for i in range(len(values)):
+        t_v[i] -= recipe.circular * _derivative(stencils, values, 1, i)
+        variance = 0.0
+        for j in range(stencils.shape[2]):
+            variance += (recipe.circular * noise * stencils[0, i, j]) ** 2
+        power, scatter, bias = power + t_v[i] ** 2, scatter + t_v[i] ** 2 * variance, bias + variance
+    return (scatter + bias**2) / power**2 if power > 0 else 0.0
 
 
 @inline
 def bisector(offsets: Floats, intensity: Floats) -> float:
-    """The middle of the line, between its outermost crossings of half depth. An emission core does not move it."""
+    """Midway between the outermost crossings of half depth, which an emission core does not move."""
     last = len(offsets) - 1
     bottom, top, deepest = intensity[0], intensity[0], offsets[0]
     for i in range(1, last + 1):
@@ -95,12 +89,15 @@ def _crossing(offsets: Floats, intensity: Floats, i: int, level: float) -> float
 
 
 @inline
-def wing(recipe: Recipe, intensity: Floats, centre: float, t_l: Floats) -> None:
-    """t_L = (3/4) z² G I' / (λ - λc) outside the core, and 0 inside."""
+def wing(recipe: Recipe, intensity: Floats, centre: float, noise: float, t_v: Floats, t_l: Floats) -> Quality:
+    """t_V = -z g I'; t_L = (3/4) z² G I' / (λ - λc) outside the core, and 0 inside."""
     for i in range(len(intensity)):
         distance = recipe.offsets[i] - centre
         slope = _derivative(recipe.stencils, intensity, 1, i)
         t_l[i] = 3 * recipe.linear * slope / distance if abs(distance) >= recipe.core else 0.0
+        t_v[i] = 0.0
+    variance = add_measured_slope(recipe, intensity, noise, t_v)
+    return Quality(variance, variance, 0.0)
 
 
 @inline
@@ -116,21 +113,24 @@ def fitted(
         power += s[i, shape.LINEAR] ** 2
     circular = (shape.S_X, shape.S_XX, shape.S_XW, shape.S_X_OPACITY, shape.S_X_DAMPING)
     linear = (shape.LINEAR, shape.LINEAR_X, shape.LINEAR_W, shape.LINEAR_OPACITY, shape.LINEAR_DAMPING)
+    factors = normal_factors(fit, s, inverse)
     return Quality(
-        _gain_variance(fit, s, inverse, noise, circular),
-        _gain_variance(fit, s, inverse, noise, linear),
+        _gain_variance(fit, factors, s, inverse, noise, circular),
+        _gain_variance(fit, factors, s, inverse, noise, linear),
         recipe.circular * inverse * faraday / power,
     )
 
 
 @inline
-def _gain_variance(fit: Fit, s: Array, inverse: float, noise: float, channels: tuple[int, ...]) -> float:
+def _gain_variance(
+    fit: Fit, factors: Factors, s: Array, inverse: float, noise: float, channels: tuple[int, ...]
+) -> float:
     """Propagate the noise of I, and the scatter of opacity and damping, through the fit to a template's gain.
 
     A change of the true line moves the true template, and through the fitted parameters moves ours too.
     Only the difference is an error. `channels` are the template's shape and its four derivatives.
     """
-    power = by_centre = by_width = by_opacity = by_damping = 0.0
+    power = by_centre = by_width = by_opacity = by_damping = by_noise = 0.0
     for i in range(len(s)):
         t = s[i, channels[0]]
         power, by_centre, by_width = (
@@ -140,7 +140,7 @@ def _gain_variance(fit: Fit, s: Array, inverse: float, noise: float, channels: t
         )
         by_opacity, by_damping = by_opacity + t * s[i, channels[3]], by_damping + t * s[i, channels[4]]
     gradient: Vector = (0.0, power / fit.depth, -by_centre * inverse, by_width)
-    y = solve(fit.factors, gradient)
+    y = solve(factors, gradient)
     for i in range(len(s)):
         response = (
             y[0]
@@ -149,6 +149,7 @@ def _gain_variance(fit: Fit, s: Array, inverse: float, noise: float, channels: t
         )
         by_opacity += response * fit.depth * s[i, shape.S_OPACITY]
         by_damping += response * fit.depth * s[i, shape.S_DAMPING]
-    from_noise = noise**2 * (y[1] * gradient[1] + y[2] * gradient[2] + y[3] * gradient[3])
-    variance = (from_noise + by_opacity**2 + by_damping**2) / power**2
+        by_noise += (noise * response) ** 2
+    by_prior = y[3] * WIDTH_PULL * fit.continuum**2 * WIDTH_SCATTER
+    variance = (by_noise + by_prior**2 + by_opacity**2 + by_damping**2) / power**2
     return variance if math.isfinite(variance) else 1.0

@@ -15,12 +15,12 @@ STRONG_SPLITTING = 1.0  # Doppler widths
 LEAST_INFORMATION = 1.0  # bits
 LEAST_LOG_BAYES = 3.0  # for one component of the field against its absence: odds of 20 to 1
 POOR_FIT_DEVIATES = 5.0
-POOR_FIT_SHARE = 0.5  # of the fitted signal's power
+USUAL_MISFIT = 1e-3  # rms, of the continuum: what asymmetries leave in the quiet Sun, however low the noise
 
 
-def diagnose(measurement: Measurement, summaries: Mapping[Column, Array]) -> Array:
+def diagnose(measurement: Measurement, noise: float, summaries: Mapping[Column, Array]) -> Array:
     flags = Flag.STRONG_FIELD.value * (measurement.splitting > STRONG_SPLITTING)
-    flags += Flag.POOR_FIT.value * _fits_poorly(measurement)
+    flags += Flag.POOR_FIT.value * _fits_poorly(measurement, noise)
     for part, flag in (("BPAR", Flag.BPAR_FROM_PRIOR), ("BPERP", Flag.BPERP_FROM_PRIOR)):
         if Column(part, "INFO") in summaries:
             # An upper limit can carry bits, but below the limit the value is still the prior's.
@@ -29,8 +29,8 @@ def diagnose(measurement: Measurement, summaries: Mapping[Column, Array]) -> Arr
     return flags
 
 
-def _fits_poorly(measurement: Measurement) -> Array:
-    """The residuals are beyond the noise, and also large beside the signal: no real profile is fitted exactly."""
+def _fits_poorly(measurement: Measurement, noise: float) -> Array:
+    """Beyond noise and the usual misfit, the fit leaves more of the polarisation than it explains."""
     rows, freedom = measurement.rows, measurement.freedom
     variance = 2 / (9 * freedom)
     root = 1 - variance + POOR_FIT_DEVIATES * np.sqrt(variance)  # of χ²/freedom, after Wilson and Hilferty
@@ -38,4 +38,4 @@ def _fits_poorly(measurement: Measurement) -> Array:
     signal += (rows[projection.LINEAR_Q] ** 2 + rows[projection.LINEAR_U] ** 2) / rows[
         projection.LINEAR_ERROR
     ] ** 2
-    return measurement.misfit > freedom * root * root * root + POOR_FIT_SHARE * signal
+    return measurement.misfit > freedom * (root * root * root + (USUAL_MISFIT / noise) ** 2) + signal

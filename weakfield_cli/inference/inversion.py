@@ -13,6 +13,7 @@ from ..line import LIGHT_SPEED
 from ..names import statistic_maps
 from .diagnostics import diagnose
 from .estimates import point_estimates
+from .gains import widen
 from .measurement import Measurement, measure
 from .model import build_model
 from .sampling import read_pixels
@@ -36,10 +37,16 @@ class Inversion:
         settings, spec = setup.settings, setup.spec
         self._pairs = statistic_maps(settings, spec.longitudinal)
         tails = [round(0.5 - level / 200, 12) for level in settings.credible]
-        probabilities = (0.5, *(p for tail in tails for p in (tail, round(1 - tail, 12))))
+        probabilities = (0.5, *(p for tail in tails for p in (tail, _opposite(tail))))
         self._probability = dict(zip(("MEDIAN", *settings.bounds), probabilities, strict=True))
         parts = ("BPAR",) if spec.longitudinal else ("BPAR", "BPERP")
-        needed = [column for pair in self._pairs for column in self._columns(*pair)]
+        spreads = (*settings.bounds, "STD")
+        self._widened = [(q, s) for q, s in self._pairs if s in spreads and q not in ("FILL", "AZIMUTH")]
+        medians = [(quantity, "MEDIAN") for quantity, _ in self._widened]
+        self._integrated = [
+            pair for pair in dict.fromkeys(self._pairs + medians) if pair[1] not in _POINT_ESTIMATES
+        ]
+        needed = [column for pair in self._integrated for column in self._columns(*pair)]
         field = [Column(part, "INFO") for part in parts] + [c for c in needed if c.quantity != "AZIMUTH"]
         evidence = [Column("EVIDENCE", part) for part in ("ALL", *parts)] + [
             c for c in needed if c.quantity == "AZIMUTH"
@@ -73,30 +80,22 @@ class Inversion:
     def _columns(self, quantity: str, statistic: str) -> list[Column]:
         """The summaries that a map is made from: its own, then the one that it takes under negative flux."""
         p = self._probability.get(statistic)
-        if statistic in _POINT_ESTIMATES:
-            return []
         if quantity == "AZIMUTH":  # which is symmetric about χ̂
-            return (
-                [Column(quantity, "STD")]
-                if statistic == "STD"
-                else [Column(quantity, _upper(p))]
-                if p and p != 0.5
-                else []
-            )
+            if statistic == "STD":
+                return [Column(quantity, statistic)]
+            return [] if p is None or p == 0.5 else [Column(quantity, max(p, _opposite(p)))]
         if p is None:
             return [Column(quantity, statistic)]
-        return [Column(quantity, p), *([Column(quantity, round(1 - p, 12))] if quantity in _MIRRORED else [])]
+        return [Column(quantity, p), *([Column(quantity, _opposite(p))] if quantity in _MIRRORED else [])]
 
     def _values(self, measurement: Measurement) -> dict[str, Array]:
         field, evidence = self._engines
         summaries = dict(zip(self.field.columns, field(measurement.widened), strict=True))
         summaries |= zip(self.evidence.columns, evidence(measurement.photon), strict=True)
-        negative = measurement.flux < 0
         values = point_estimates(self.setup, measurement, {s for _, s in self._pairs})
-        for quantity, statistic in self._pairs:
+        negative = measurement.flux < 0
+        for quantity, statistic in self._integrated:
             sources = [summaries[column] for column in self._columns(quantity, statistic)]
-            if statistic in _POINT_ESTIMATES:
-                continue
             if quantity == "AZIMUTH":
                 value = _azimuth(measurement, sources, self._probability.get(statistic))
             elif quantity in _MIRRORED and statistic not in ("STD", "INFO"):
@@ -104,24 +103,34 @@ class Inversion:
             else:
                 value = sources[0]
             values[f"{quantity}_{statistic}"] = value
+        self._add_remaining_gains(measurement, values)
         null = np.empty(len(negative))
         direct.null_evidence(build_model(self.setup.spec), np.ascontiguousarray(measurement.photon), null)
+        km_per_offset = 1e-3 * LIGHT_SPEED / self.setup.cube.line.wavelength
         return values | {
             "LOG_BAYES": summaries[Column("EVIDENCE", "ALL")] - null,
             "CHI2": measurement.misfit / measurement.freedom,
             "CONTINUUM": measurement.rows[projection.CONTINUUM],
-            "VLOS": measurement.rows[projection.CENTRE]
-            * (1e-3 * LIGHT_SPEED / self.setup.cube.line.wavelength),
-            "FLAGS": diagnose(measurement, summaries),
+            "VLOS": measurement.rows[projection.CENTRE] * km_per_offset,
+            "FLAGS": diagnose(measurement, self.setup.noise.V, summaries),
         }
 
+    def _add_remaining_gains(self, measurement: Measurement, values: dict[str, Array]) -> None:
+        at = np.flatnonzero(measurement.gains_left.any(axis=0))
+        flux, _, linear = measurement.photon[at, :3].T
+        share = flux**2 / (flux**2 + linear * (self.setup.spec.fill or 1.0) + 1e-30)
+        for quantity, statistic in self._widened if len(at) else ():
+            value, median = values[f"{quantity}_{statistic}"], values[f"{quantity}_MEDIAN"]
+            deviates = NormalDist().inv_cdf(self._probability.get(statistic, 0.5))
+            value[at] = widen(quantity, value[at], median[at], deviates, measurement.gains_left[:, at], share)
 
-def _upper(probability: float) -> float:
-    return max(probability, round(1 - probability, 12))
+
+def _opposite(probability: float) -> float:
+    return round(1 - probability, 12)
 
 
 def _azimuth(measurement: Measurement, sources: list[Array], probability: float | None) -> Floats:
-    """χ̂, its spread or a bound. The scatter of the correction adds in quadrature, up to a flat posterior's."""
+    """χ̂, its spread or a bound. The correction's scatter adds in quadrature, up to a flat posterior's."""
     if not sources:
         return measurement.azimuth
     if probability is None:

@@ -1,4 +1,4 @@
-"""What the data of some pixels say, before any prior: the numbers that the engines take, and their caveats."""
+"""What the data of some pixels say before any prior: the numbers that the engines take."""
 
 from dataclasses import dataclass
 
@@ -7,8 +7,8 @@ import numpy as np
 from weakfield_kernels import projection as row
 from weakfield_kernels.jit import Array, Floats
 
+from .gains import fold_in
 from .setup import Setup
-from .template_error import ROTATION_LEFT, gain_variances
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Measurement:
     rows: Floats  # of `projection.project`
     photon: Floats  # [pixel, number] as in `weakfield_kernels.model`, with photon noise alone
     widened: Floats  # the same, with the template error
+    gains_left: Floats  # [V or L, pixel]: the variance of the gain that `widened` does not hold
     azimuth: Floats  # degrees in [0, 180), corrected
     azimuth_scatter: Floats  # degrees: what the magneto-optical correction leaves
     misfit: Floats  # χ² at the noise of the setup
@@ -49,14 +50,16 @@ def measure(setup: Setup, stokes: Array) -> tuple[Array, Measurement]:
     photon = np.array([flux, flux_error, linear, linear_error, noise])
 
     splitting = _splitting(setup, photon)
+    own_splitting = splitting * np.nan_to_num(setup.cube.line.doppler_width / rows[row.WIDTH], nan=1.0)
     if setup.settings.template_error is None:
-        circular_variance, linear_variance = gain_variances(setup.templates, rows, splitting)
+        variances = setup.template_error.gains(rows, own_splitting)
     else:
-        circular_variance, linear_variance = np.square(setup.settings.template_error)
-    widened = photon.copy()
-    widened[1] = np.sqrt(flux_error**2 + circular_variance * flux**2)
-    widened[3] = np.sqrt(linear_error**2 + linear_variance * linear**2)
-    return status, Measurement(rows, photon.T, widened.T, *_azimuth(setup, rows), misfit, freedom, splitting)
+        variances = np.outer(np.square(setup.settings.template_error), np.ones_like(flux))
+    *circular, circular_left = fold_in(flux, flux_error, variances[0], 1.0)
+    *transverse, linear_left = fold_in(linear, linear_error, variances[1], 1.5)
+    widened, left = np.array([*circular, *transverse, noise]), np.array([circular_left, linear_left])
+    azimuth, scatter = _azimuth(setup, rows, own_splitting)
+    return status, Measurement(rows, photon.T, widened.T, left, azimuth, scatter, misfit, freedom, splitting)
 
 
 def _splitting(setup: Setup, photon: Floats) -> Floats:
@@ -67,7 +70,7 @@ def _splitting(setup: Setup, photon: Floats) -> Floats:
     return np.sqrt((flux / fill) ** 2 + linear / fill) * (line.splitting * factor / line.doppler_width)
 
 
-def _azimuth(setup: Setup, rows: Floats) -> tuple[Floats, Floats]:
+def _azimuth(setup: Setup, rows: Floats, splitting: Floats) -> tuple[Floats, Floats]:
     cube = setup.cube
     handedness = 1 if cube.azimuth_sense == "ccw" else -1
     azimuth = np.degrees(0.5 * np.arctan2(handedness * rows[row.LINEAR_U], rows[row.LINEAR_Q]))
@@ -77,7 +80,8 @@ def _azimuth(setup: Setup, rows: Floats) -> tuple[Floats, Floats]:
         rotation = np.degrees(0.5 * np.arctan(per_gauss * rows[row.FLUX]))
         azimuth -= rotation
         scatter = np.sqrt(
-            (ROTATION_LEFT * rotation) ** 2 + np.degrees(0.5 * per_gauss * rows[row.FLUX_ERROR]) ** 2
+            (setup.template_error.rotation_share(splitting) * rotation) ** 2
+            + np.degrees(0.5 * per_gauss * rows[row.FLUX_ERROR]) ** 2
         )
     azimuth += cube.azimuth_offset
     azimuth = (azimuth - 180 * np.floor(azimuth / 180)).astype(np.float32)

@@ -14,6 +14,7 @@ from ..settings import OPTIONS, Settings
 from .model import ModelSpec
 from .noise import Noise, measure_noise, noise_of
 from .sampling import Sample, take_sample
+from .template_error import TemplateError
 from .templates import Templates, choose_templates
 
 _LEAST_NOISE = 1e-7  # float32 resolves no less
@@ -25,6 +26,7 @@ class Setup:
     settings: Settings
     spec: ModelSpec
     templates: Templates
+    template_error: TemplateError
     level: float  # the continuum in the cube's units
     level_origin: str
     noise: Noise
@@ -109,7 +111,18 @@ def prepare(cube: Cube, settings: Settings) -> Setup:
         intensity_noise = noise.V
     _check_noise(noise)
     spec = ModelSpec.of(settings, longitudinal, len(cube.offsets))
-    return Setup(cube, settings, spec, templates, level, origin, noise, 1 / variances, intensity_noise)
+    return Setup(
+        cube,
+        settings,
+        spec,
+        templates,
+        TemplateError.of(cube, templates),
+        level,
+        origin,
+        noise,
+        1 / variances,
+        intensity_noise,
+    )
 
 
 def continuum_level(sample: Sample, given: float | None) -> tuple[float, str]:

@@ -30,6 +30,14 @@ _CHANNELS = {getattr(channel, name): (name, 0, False) for name in _PROFILES} | {
 }
 
 
+def neighbours(shape: LineShape) -> list[list[LineShape]]:
+    """The shapes one standard deviation above and below: in opacity, and in damping."""
+    return [
+        [LineShape(shape.opacity * math.exp(s * shape.opacity_scatter), shape.damping) for s in (1, -1)],
+        [LineShape(shape.opacity, shape.damping * math.exp(s * shape.damping_scatter)) for s in (1, -1)],
+    ]
+
+
 @functools.lru_cache(maxsize=4)
 def saturated_table(shape: LineShape, doppler_width: float, filter_fwhm: float) -> ShapeTable:
     """S = filter * η/(1 + η), with η = η0 H(a, (λ - λc)/w), for w from 0.25 to 6 times `doppler_width`."""
@@ -38,13 +46,8 @@ def saturated_table(shape: LineShape, doppler_width: float, filter_fwhm: float) 
     v = _fine_grid(blur / widths[0])
     usual = _milne_eddington(v, shape.opacity, shape.damping)
     changes = []
-    for by_opacity, by_damping in ((shape.opacity_scatter, 0.0), (0.0, shape.damping_scatter)):
-        more, less = (
-            _milne_eddington(
-                v, shape.opacity * math.exp(s * by_opacity), shape.damping * math.exp(s * by_damping)
-            )
-            for s in (1, -1)
-        )
+    for pair in neighbours(shape):
+        more, less = (_milne_eddington(v, other.opacity, other.damping) for other in pair)
         changes.append((more - less)[:2] / 2)
     return _tabulate(v, np.concatenate([usual, *changes]), widths, blur, doppler_width)
 
@@ -58,6 +61,24 @@ def gaussian_table(usual_width: float) -> ShapeTable:
     return _tabulate(v, profiles, usual_width * np.array([0.1, 300]), 0.0, usual_width)
 
 
+def sample_profiles(shape: LineShape, doppler_width: float, filter_fwhm: float, offsets: Floats) -> Floats:
+    """S, LINEAR and FARADAY of one centred line at `offsets`, in units of mÅ."""
+    blur = filter_fwhm / FWHM_PER_SIGMA
+    v = _fine_grid(blur / doppler_width)
+    spectra = np.fft.rfft(_milne_eddington(v, shape.opacity, shape.damping))
+    blurred = np.fft.irfft(spectra * np.exp(-0.5 * (_frequencies(v) * blur / doppler_width) ** 2))
+    return np.array(
+        [
+            np.interp(np.abs(offsets) / doppler_width, v[v >= 0], profile[v >= 0]) / doppler_width**order
+            for profile, order in zip(blurred, _ORDERS, strict=False)
+        ]
+    )
+
+
+def _frequencies(v: Floats) -> Floats:
+    return 2 * np.pi * np.fft.rfftfreq(len(v), _FINE_STEP)
+
+
 def _fine_grid(blur: float) -> Floats:
     count = min(2 ** math.ceil(math.log2(2.05 * _COLUMNS[-1] * (1 + blur) / _FINE_STEP)), 2**17)
     return np.fft.fftfreq(count, 1 / (count * _FINE_STEP))
@@ -66,7 +87,7 @@ def _fine_grid(blur: float) -> Floats:
 def _milne_eddington(v: Floats, opacity: float, damping: float) -> Floats:
     """The Unno-Rachkovsky solution's terms of order B⁰ in I, B⊥² in Q, and B⊥² B∥ in U, for χ = 0.
 
-    With η + iρ = η0 w(v + ia), they are η/(1 + η), η''/(1 + η)² and (η''ρ' - η'ρ'')/(1 + η)³.
+    With η + iρ = η0 w(v + ia), they are η/(1 + η), η''/(1 + η)² and (η'ρ'' - η''ρ')/(1 + η)³.
     """
     from scipy.special import wofz
 
@@ -75,13 +96,13 @@ def _milne_eddington(v: Floats, opacity: float, damping: float) -> Floats:
     first = -2 * z * value + 2j * opacity / math.sqrt(math.pi)
     second = -2 * value - 2 * z * first
     absorption = 1 + value.real
-    faraday = second.real * first.imag - first.real * second.imag
+    faraday = first.real * second.imag - second.real * first.imag
     return np.array([value.real / absorption, second.real / absorption**2, faraday / absorption**3])
 
 
 def _tabulate(v: Floats, profiles: Floats, widths: Floats, blur: float, usual: float) -> ShapeTable:
     """Convolve and differentiate in Fourier space. At fixed λ, d/d ln w of w^-n f(λ/w) is -(n f + v f')."""
-    k = 2 * np.pi * np.fft.rfftfreq(len(v), _FINE_STEP)
+    k = _frequencies(v)
     spectra, orders = np.zeros((channel.CHANNELS, len(k)), complex), np.zeros((channel.CHANNELS, 1))
     for index, (name, derivatives, by_width) in _CHANNELS.items():
         profile, order = profiles[_PROFILES.index(name)], _ORDERS[_PROFILES.index(name)]

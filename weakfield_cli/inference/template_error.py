@@ -1,49 +1,74 @@
 """How far the templates' gains and the azimuth's correction can be trusted, pixel by pixel.
 
-The kernel propagates the noise of I and the scatter of the line's constants. The rest, which is the error of
-the weak-field series and of finite differences, is measured on synthetic atmospheres; see docs/calibration.md.
+The kernel propagates the noise of I and the scatter of the line's constants. The error of the weak-field
+series itself, and of the wing law, is measured on synthetic atmospheres: see docs/calibration.md.
+In all of it, x is the Zeeman splitting in the pixel's Doppler widths.
 """
 
-from typing import NamedTuple
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from weakfield_kernels import projection
 from weakfield_kernels.jit import Floats
 
+from ..cube import Cube
+from .sampling import observed_fwhm
+from .shapes import neighbours, sample_profiles
 from .templates import Templates
 
-
-class Residual(NamedTuple):
-    """A relative error of hypot(floor, growth × x²), with x the Zeeman splitting in Doppler widths."""
-
-    floor: float
-    growth: float
-
-    def variance(self, splitting: Floats) -> Floats:
-        return self.floor**2 + (self.growth * np.minimum(splitting, 1.5) ** 2) ** 2
+_TRIAL_DEPTH = 0.7
 
 
-class Residuals(NamedTuple):
-    circular: Residual
-    linear: Residual
+@dataclass(frozen=True)
+class TemplateError:
+    exact: bool  # the paper's own templates carry no error
+    step: float  # between samples near the core, in the line's FWHM
+    rotation: float  # relative scatter of the magneto-optical rotation, from that of the line's shape
+    rotation_growth: float  # of its next order, as x²; a wide filter averages that away
+
+    @classmethod
+    def of(cls, cube: Cube, templates: Templates) -> "TemplateError":
+        middle = np.abs(cube.offsets[1:] + cube.offsets[:-1]).argsort()[: max(len(cube.offsets) // 2, 2)]
+        step = np.diff(cube.offsets)[middle].mean() / _apparent_fwhm(cube)
+        rotation = _rotation_scatter(cube, templates) if templates.name == "saturated" else 0.0
+        growth = 1 / (1 + 2.5 * (templates.table.blur / cube.line.doppler_width) ** 2)
+        return cls(templates.name in ("lagrange", "gaussian"), min(step, 0.85), rotation, growth)
+
+    def gains(self, rows: Floats, x: Floats) -> tuple[Floats, Floats]:
+        """ε_V² and ε_L²."""
+        if self.exact:
+            return np.zeros_like(x), np.zeros_like(x)
+        circular = rows[projection.CIRCULAR_VARIANCE] + (0.06 * np.tanh(2.5 * x**2)) ** 2
+        linear = rows[projection.LINEAR_VARIANCE] + (0.1 * np.minimum(x, 1.5) ** 2) ** 2
+        wings = np.flatnonzero(np.isnan(rows[projection.WIDTH]))
+        circular[wings] += (0.8 * self.step**2) ** 2
+        linear[wings] += 0.2**2 + (1.4 * self.step) ** 2
+        return circular, linear
+
+    def rotation_share(self, x: Floats) -> Floats:
+        """The share of the correction that stays uncertain."""
+        return np.sqrt(self.rotation**2 + (self.rotation_growth * np.minimum(x, 1.5) ** 2) ** 2)
 
 
-SATURATED = Residuals(Residual(0.005, 0.05), Residual(0.02, 0.1))
-MEASURED_SLOPE = Residuals(Residual(0.03, 0.05), SATURATED.linear)
-WING = Residuals(Residual(0.03, 0.05), Residual(0.3, 0.1))
-SPARSE_WING = Residuals(Residual(0.12, 0.05), Residual(0.4, 0.1))
-ROTATION_LEFT = 0.15  # the share of the magneto-optical correction that remains uncertain
+def _apparent_fwhm(cube: Cube) -> float:
+    """A stellar line may be far wider than its Doppler width, and then spans a good part of the samples."""
+    return max(observed_fwhm(cube), np.ptp(cube.offsets) / 5)
 
 
-def gain_variances(templates: Templates, rows: Floats, splitting: Floats) -> tuple[Floats, Floats]:
-    """ε_V² and ε_L². The paper's own templates have none."""
-    if templates.name in ("lagrange", "gaussian"):
-        return np.zeros_like(splitting), np.zeros_like(splitting)
-    dense = templates.recipe.measured_slope
-    wing = WING if dense else SPARSE_WING
-    usual = wing if templates.name == "wing" else MEASURED_SLOPE if dense else SATURATED
-    circular, linear = (residual.variance(splitting) for residual in usual)
-    fallen = np.flatnonzero(rows[projection.STATUS] == projection.FALLBACK)
-    circular[fallen], linear[fallen] = (residual.variance(splitting[fallen]) for residual in wing)
-    return circular + rows[projection.CIRCULAR_VARIANCE], linear + rows[projection.LINEAR_VARIANCE]
+def _rotation_scatter(cube: Cube, templates: Templates) -> float:
+    """Fit lines of neighbouring shapes as if they had the usual one, and see how wrong their rotation is."""
+    line, variance = cube.line, 0.0
+    assert line.shape is not None
+    for pair in neighbours(line.shape):
+        ratios = []
+        for shape in pair:
+            core, linear, faraday = sample_profiles(shape, line.doppler_width, cube.filter_fwhm, cube.offsets)
+            stokes = np.float32([1 - _TRIAL_DEPTH * core, linear, faraday, 0 * core])[..., None]
+            rows, _ = templates.project(stokes, 1.0, np.ones((2, len(core))), 1e-3)
+            true = templates.recipe.circular * rows[projection.LINEAR_U, 0]
+            with np.errstate(all="ignore"):
+                ratios.append(true / (rows[projection.LINEAR_Q, 0] * rows[projection.ROTATION, 0]))
+        variance += np.ptp(ratios) ** 2 / 4 if np.isfinite(ratios).all() else 0.25**2
+    return min(math.sqrt(variance), 0.5)

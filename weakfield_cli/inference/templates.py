@@ -17,7 +17,7 @@ from .shapes import FWHM_PER_SIGMA, gaussian_table, saturated_table
 
 _KINDS = {"lagrange": LAGRANGE, "wing": WING, "gaussian": FITTED, "saturated": FITTED}
 _NO_TABLE = ShapeTable(np.zeros((2, 2, CHANNELS), np.float32), 0.0, 1.0, 1.0, 0.0, 0.0)
-_DENSE_STEP = 0.2  # in the line's FWHM: finer samples give the slope of I to a few per cent
+_DENSE_STEP = 0.25  # in the line's FWHM: finer samples resolve its asymmetry
 
 
 @dataclass(frozen=True)
@@ -36,43 +36,50 @@ class Templates:
 
 def choose_templates(cube: Cube, wanted: str) -> Templates:
     line, blur = cube.line, math.sqrt(2) * cube.filter_fwhm / FWHM_PER_SIGMA
-    dense = wanted == "auto" and _is_dense(cube)
-    name, reason = (wanted, "given") if wanted != "auto" else _automatic(cube, dense)
+    offsets = np.array(cube.offsets, float)
+    name, reason, dense = (wanted, "given", False) if wanted != "auto" else _automatic(cube)
     table = _NO_TABLE
     if name == "gaussian":
         table = gaussian_table(math.hypot(1.5 * line.doppler_width, blur))
     elif name == "saturated":
         if line.shape is None:
             raise UsageError(
-                f"No Milne-Eddington profile fits {line.name}, so it has no saturated templates. Use --templates "
-                "wing, or give the line an opacity and a damping in a TOML file."
+                f"No Milne-Eddington profile fits {line.name}, so it has no saturated templates. Use "
+                "--templates wing, or give the line an opacity and a damping in a TOML file."
             )
         table = saturated_table(line.shape, line.doppler_width, cube.filter_fwhm)
-    offsets = np.array(cube.offsets, float)
     circular, linear = line.splitting * line.g_eff, line.splitting**2 * line.g_lin / 4
+    stencils = _stencils(offsets, 3 if name == "lagrange" else min(5, len(offsets)))
     core = math.hypot(line.doppler_width, blur)
     return Templates(
-        name, reason, Recipe(_KINDS[name], dense, circular, linear, core, offsets, _stencils(offsets)), table
+        name, reason, Recipe(_KINDS[name], dense, circular, linear, core, offsets, stencils), table
     )
 
 
-def _automatic(cube: Cube, dense: bool) -> tuple[str, str]:
+def _automatic(cube: Cube) -> tuple[str, str, bool]:
     if cube.line.shape is None:
-        return "wing", "no simple profile fits this line"
-    return (
-        "saturated",
-        "a dense spectrum: V follows the measured slope of I" if dense else "a sparse photospheric scan",
-    )
+        return "wing", "no simple profile fits this line", False
+    if len(cube.offsets) >= 9 and np.quantile(np.diff(cube.offsets), 0.75) < _DENSE_STEP * observed_fwhm(
+        cube
+    ):
+        return "saturated", "a dense spectrum, so V follows the measured slope of I", True
+    return "saturated", "a sparse photospheric scan", False
 
 
-def _is_dense(cube: Cube) -> bool:
-    fwhm = observed_fwhm(cube)
-    return len(cube.offsets) >= 9 and np.quantile(np.diff(cube.offsets), 0.75) < _DENSE_STEP * fwhm
+def _stencils(offsets: Floats, width: int) -> Floats:
+    """Weights for I' and I'' of the polynomial through `width` samples around each sample.
 
-
-def _stencils(offsets: Floats) -> Floats:
-    """Weights for I' and I'' of the parabola through each sample and its neighbours, or the three at an end."""
-    first = np.clip(np.arange(len(offsets)) - 1, 0, len(offsets) - 3)
-    x = offsets[first[:, None] + np.arange(3)] - offsets[:, None]
-    a, b = np.roll(x, 1, axis=1), np.roll(x, 2, axis=1)
-    return np.array([-(a + b), np.full_like(x, 2)]) / ((x - a) * (x - b))
+    At an end or over an uneven stretch a quartic would swing, so there the parabola through three is used.
+    """
+    count = len(offsets)
+    stencils = np.zeros((2, count, width))
+    for i in range(count):
+        first = start = min(max(i - width // 2, 0), count - width)
+        x = offsets[first : first + width] - offsets[i]
+        if first != i - width // 2 or np.diff(x).max() > 2.1 * np.diff(x).min():
+            start = min(max(i - 1, 0), count - 3)
+            x = offsets[start : start + 3] - offsets[i]
+        unit = np.ptp(x)
+        weights = np.linalg.inv(np.vander(x / unit, increasing=True))[1:3] * [[1 / unit], [2 / unit**2]]
+        stencils[:, i, start - first : start - first + len(x)] = weights
+    return stencils
