@@ -81,8 +81,7 @@ class Cards:
 
         field = self._fields[key]
         try:
-            with library_quiet():
-                value = fits.Card.fromstring(f"VALUE   = {field}"[:80]).rawvalue
+            value = fits.Card.fromstring(f"VALUE   = {field}"[:80]).rawvalue
         except (fits.VerifyError, ValueError):
             return field.partition("/")[0].strip(" '\"")
         return None if isinstance(value, fits.card.Undefined) else value

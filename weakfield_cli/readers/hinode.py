@@ -116,12 +116,14 @@ def _sampling(cards: Cards, frame: Frame) -> Sampling:
     cores = _find_cores(sample.mean(axis=-1), separation) if sample.size else None
     if cores is None or np.abs(np.interp(cores, pixels, stated) - rest).max() < _TOLERANCE:
         return Sampling(stated, "Å", "the header")
-    measured = rest[0] + (pixels - cores[0]) * (rest[1] - rest[0]) / (cores[1] - cores[0])
+    step = (rest[1] - rest[0]) / (cores[1] - cores[0])
+    if abs(abs(step) / _DISPERSION - 1) < 0.02:  # the lines' own shifts blur the measured dispersion
+        step = math.copysign(_DISPERSION, step)
     warn(
         "CRVAL1 and CDELT1 contradict the data, as in early Hinode/SP files. The wavelengths come "
         "from the mean cores of Fe I 6301.5 and 6302.5 instead; --wavelengths or --offsets set your own."
     )
-    return Sampling(measured, "Å", "the two line cores")
+    return Sampling(rest[1] + step * (pixels - cores[1]), "Å", "the two line cores")
 
 
 def _find_cores(intensity: NDArray[np.float64], separation: float) -> NDArray[np.float64] | None:
