@@ -59,7 +59,7 @@ class FieldPrior:
         self.components, self.narrowest, self.widest = components, narrowest, widest
         nodes, weights = np.polynomial.legendre.leggauss(1 if narrowest == widest else 300)
         scales = narrowest * (widest / narrowest) ** ((nodes + 1) / 2)
-        self._fields = narrowest * np.sinh(np.linspace(0, np.arcsinh(1e3 * widest / narrowest), 8000))
+        self._fields = np.append(0, np.geomspace(1e-9 * narrowest, 1e2 * widest, 12000))
         ratio = self._fields[:, None] / scales
         below = special.erf(ratio / np.sqrt(2)) / 2 if components == 1 else -np.expm1(-(ratio**2) / 2)
         self._below = below @ weights / 2
@@ -76,8 +76,7 @@ class FieldPrior:
         """ln of the probability between edges along the last axis; by the midpoint rule in the far tail."""
         exact = np.diff(np.sign(edges) * np.interp(np.abs(edges), self._fields, self._below))
         midpoint = self.log_density(centres) + np.log(np.diff(edges))
-        inner = np.minimum(np.abs(edges[..., 1:]), np.abs(edges[..., :-1]))
-        tail = (inner > 2 * self.widest) & (np.diff(edges) < self.widest) | (exact < 1e-13)
+        tail = (np.abs(centres) > 3.5 * self.widest) | (exact < 1e-13)
         return np.where(tail, midpoint, np.log(np.maximum(exact, 1e-300)))
 
 

@@ -26,6 +26,9 @@ def mode_errors(pixel, posterior):
     for name, marginal in _marginals(posterior):
         outside = LEAST_FLUX_MODE if name == "FLUX" else 0
         places = _span(pixel, posterior, name, "MMAP")
+        if marginal.peak(outside)[1] == 0:  # all of the flux lies inside the bound
+            errors[f"{name}_MMAP"] = float(places[0] != 0)
+            continue
         places = [-outside, outside] if abs(places[0]) < outside else places
         errors[f"{name}_MMAP"] = 1 - marginal.density(places).max() / marginal.peak(outside)[1]
     return errors

@@ -61,6 +61,7 @@ CASES = [
     Case(3000, 1500, {"noise": 1e-5}),
     Case(12, 4.2, UNEQUAL),
     Case(5, 3, {"sigma_min": 5.0, "sigma_max": 200.0}),
+    Case(2, 3, {"sigma_min": 0.001, "sigma_max": 0.01}),
     Case(-3.2, 3.8, RESOLVED),
     Case(90, 0.5, RESOLVED),
     Case(1, 12, {"fill": 0.15}),
@@ -72,6 +73,7 @@ CASES = [
     Case(4, 3, NARROW),
     Case(150, 40, NARROW),  # far beyond the prior
     Case(-2, 2.5, GAUSSIAN | {"fill": 0.4}),
+    Case(2.7, 5.9, GAUSSIAN | RESOLVED | {"noise": 1e-5, "sigma_perp": 5e4}),  # all but flat
     Case(6, 0, NARROW | V_ONLY),
     Case(3.5, 3.2, UNKNOWN),
     Case(-40, 9, UNKNOWN | UNEQUAL),
@@ -80,6 +82,7 @@ CASES = [
     Case(3, 5, UNKNOWN | RESOLVED, offsets=tuple(np.linspace(-200, 240, 40))),
     Case(30, 20, UNKNOWN | RESOLVED | {"noise_max": 1.2e-3}, scatter=4),  # noisier than the bounds allow
     Case(4, 4, UNKNOWN | {"fill": 0.5, "noise_min": 9e-4}, scatter=0.1),  # and quieter
+    Case(200, 2, UNKNOWN | {"sigma_max": 5.0}),  # what the prior cannot reach counts as noise
     Case(6, 0, UNBOUNDED | V_ONLY),
     Case(-9, 0, UNKNOWN | V_ONLY | RESOLVED | UNEQUAL | {"noise_min": 1e-3}),
 ]

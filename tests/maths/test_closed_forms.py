@@ -27,13 +27,13 @@ def average(function, low, high):
 
 
 def test_no_signal_gives_the_isotropic_gaussian_prior():
-    options = {"model": "gaussian", "sigma_par": 20, "sigma_perp": 20}
-    maps = invert([profile(0, 0)], noise=1, statistics=ALL, **options)
+    options = {"model": "gaussian", "sigma_par": 3, "sigma_perp": 3}
+    maps = invert([profile(0, 0)], noise=0.05, statistics=ALL, **options)
     laws = {
-        "BPAR": stats.norm(0, 20),
-        "BPERP": stats.rayleigh(0, 20),
-        "BTOT": stats.maxwell(0, 20),
-        "EMAG": stats.chi2(3, 0, 20**2 / (8 * np.pi)),
+        "BPAR": stats.norm(0, 3),
+        "BPERP": stats.rayleigh(0, 3),
+        "BTOT": stats.maxwell(0, 3),
+        "EMAG": stats.chi2(3, 0, 3**2 / (8 * np.pi)),
         "FILL": stats.uniform(),
     }
     for name, law in laws.items():
@@ -41,19 +41,21 @@ def test_no_signal_gives_the_isotropic_gaussian_prior():
         found = maps[f"{name}_MEAN"][0], maps[f"{name}_STD"][0]
         assert_allclose(found, (law.mean(), law.std()), atol=0.025 * law.std(), err_msg=name)
     assert_follows(maps, "INCL", lambda angle: (1 - np.cos(np.radians(angle))) / 2)
-    assert_follows(maps, "FLUX", lambda flux: average(lambda f: special.ndtr(flux / (20 * f)), 0, 1))
+    assert_follows(maps, "FLUX", lambda flux: average(lambda f: special.ndtr(flux / (3 * f)), 0, 1))
     assert_follows(maps, "AZIMUTH", lambda angle: 0.5 + (angle - maps["AZIMUTH_MEDIAN"][0]) / 180)
     assert_allclose([maps[name] for name in ("LOG_BAYES", "BPAR_INFO", "BPERP_INFO")], 0, atol=0.01)
 
 
 @pytest.mark.parametrize(
-    "options", [{}, {"fill": 0.5}, {"model": "unknown-noise", "noise_max": np.inf}], ids=str
+    "options",
+    [{}, {"fill": 0.5}, {"model": "unknown-noise", "noise_min": 0.05, "noise_max": np.inf}],
+    ids=str,
 )
 def test_no_signal_gives_the_hierarchical_prior(options):
-    maps = invert([profile(0, 0)], noise=1, sigma_max=50, statistics=ALL, **options)
+    maps = invert([profile(0, 0)], noise=0.05, sigma_max=5, statistics=ALL, **options)
     for name, law in (("BPAR", stats.norm), ("BPERP", stats.rayleigh)):
         assert_follows(
-            maps, name, lambda b, law=law: average(lambda s: law.cdf(b / np.exp(s)), *np.log([0.1, 50]))
+            maps, name, lambda b, law=law: average(lambda s: law.cdf(b / np.exp(s)), *np.log([0.1, 5]))
         )
     assert_allclose([maps[name] for name in ("LOG_BAYES", "BPAR_INFO", "BPERP_INFO")], 0, atol=0.01)
     assert int(maps["FLAGS"][0]) & 48 == 48  # both components come from the prior

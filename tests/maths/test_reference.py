@@ -26,6 +26,14 @@ def test_priors_match_the_closed_forms_of_the_paper():
     assert_allclose(np.exp(field_prior(2, 0.1, 4000.0).log_density(field)), across, rtol=1e-4)
 
 
+def test_prior_masses_hold_from_far_inside_the_scale_to_far_outside():
+    edges = np.geomspace(1e-6, 30, 4000)
+    found = field_prior(2, 1.0, 1.0).log_masses(edges, (edges[1:] + edges[:-1]) / 2)
+    expected = np.log(-np.expm1(-np.diff(edges**2) / 2)) - edges[:-1] ** 2 / 2
+    assert_allclose(found[edges[1:] < 8], expected[edges[1:] < 8], atol=0.005)
+    assert_allclose(found, expected, rtol=0.002, atol=0.005)
+
+
 @pytest.mark.parametrize(
     ("a", "low", "high"), [(7.5, 0, np.inf), (7.5, 3, 9), (2.5, 8, 9), (7.5, 2000, np.inf), (150, 0.01, 0.5)]
 )

@@ -37,14 +37,15 @@ def opposite(name):
     return name.replace("_LO", "_HI") if "_LO" in name else name.replace("_HI", "_LO")
 
 
-def assert_same(found, expected, rtol):
+def assert_same(found, expected, rtol, mode_rtol=0):
     assert found.keys() == expected.keys()
     for name, values in expected.items():
         assert np.isfinite(values).all(), name
         if name.startswith("AZIMUTH"):
             assert_allclose(turn(found[name] - values), 0, atol=0.02, err_msg=name)
         else:
-            assert_allclose(found[name], values, rtol=rtol, atol=1e-4, err_msg=name)
+            room = max(rtol, mode_rtol * name.endswith("MMAP"))
+            assert_allclose(found[name], values, rtol=room, atol=1e-4, err_msg=name)
 
 
 @every_run
@@ -63,7 +64,8 @@ def test_rotating_q_and_u_turns_the_azimuth_alone(run, angle):
     linear = (turned[:, 1] + 1j * turned[:, 2]) * np.exp(2j * np.radians(angle))
     turned[:, 1], turned[:, 2] = linear.real, linear.imag
     expected = {name: values + angle * name.startswith("AZIMUTH") for name, values in original(run).items()}
-    assert_same(invert(turned, **RUNS[run]), expected, 1e-3)
+    # Turning rounds Q and U anew, and a mode is defined only to within the flat top of its peak.
+    assert_same(invert(turned, **RUNS[run]), expected, 1e-3, mode_rtol=0.02)
 
 
 @every_run
