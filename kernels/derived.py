@@ -11,12 +11,17 @@ import numpy as np
 
 from .jit import Array, Floats, inline, step
 from .marginal import Marginal, make_marginal
+from .special import arccot_degrees
 
 _MOST_POINTS = 512
+_YES, _NO = np.True_, np.False_  # numba would compile a function anew for each literal True or False
 
 
 class Histogram(NamedTuple):
-    """Uniform cells. table[row, edge] is the row's probability below that x, its integral and its slope."""
+    """Uniform cells, with table[:, edge of x, cell of y] for the row of cells at that y.
+
+    It holds the row's probability below that x, the integral of that over x, and its slope.
+    """
 
     x: Floats
     y: Floats
@@ -36,95 +41,108 @@ def _matched_edges(edges: Floats, power: float) -> Floats:
 
 @step
 def _histogram(shares: Array, first: int, last: int, x: Floats, y: Floats) -> Histogram:
-    """Fold the columns of signs `first` to `last`, less the variance that spreading over a cell adds."""
+    """Fold the signs `first` to `last` of B∥, less the variance that spreading over a cell adds."""
     rows, count = len(y) - 1, len(x) - 1
-    table, masses = np.empty((rows, count + 1, 3)), np.empty(count + 1)
+    table, masses = np.empty((3, count + 1, rows)), np.empty(rows + 2)
     for j in range(rows):
-        below, above = max(j - 1, 0), min(j + 1, rows - 1)
-        for i in range(count):
-            masses[i] = 0.0
+        table[0, 0, j] = table[1, 0, j] = table[2, count, j] = 0.0
+    for i in range(count):
+        for j in range(rows + 2):
+            masses[j] = 0.0
         for side in range(first, last + 1):
-            for i in range(count):
-                n = np.uint64(side * count + i)
-                masses[i] += (26 * shares[j, n] - shares[below, n] - shares[above, n]) / 24
-        masses[count] = masses[count - 1]
-        cumulative, integral, previous = 0.0, 0.0, masses[0]
-        for i in range(count):
-            mass, width = (26 * masses[i] - previous - masses[i + 1]) / 24, x[i + 1] - x[i]
-            table[j, i, 0], table[j, i, 1], table[j, i, 2] = cumulative, integral, mass / width
-            integral += (cumulative + 0.5 * mass) * width
-            cumulative += mass
-            previous = masses[i]
-        table[j, count, 0], table[j, count, 1], table[j, count, 2] = cumulative, integral, 0.0
+            here, before, after = (
+                side * count + i,
+                side * count + max(i - 1, 0),
+                side * count + min(i + 1, count - 1),
+            )
+            for j in range(rows):
+                masses[j + 1] += 26 * shares[here, j] - shares[before, j] - shares[after, j]
+        masses[0], masses[rows + 1] = masses[1], masses[rows]
+        width = x[i + 1] - x[i]
+        for j in range(rows):
+            table[2, i, j] = (26 * masses[j + 1] - masses[j] - masses[j + 2]) / (24 * 24 * width)
+        for j in range(rows):
+            table[0, i + 1, j] = table[0, i, j] + table[2, i, j] * width
+        for j in range(rows):
+            table[1, i + 1, j] = table[1, i, j] + 0.5 * (table[0, i, j] + table[0, i + 1, j]) * width
     return Histogram(x, y, table)
 
 
 @inline
-def _integral(table: Floats, j: int, i: int, inside: float) -> float:
-    return table[j, i, 1] + inside * (table[j, i, 0] + 0.5 * inside * table[j, i, 2])
-
-
-@step
-def _below_line(histogram: Histogram, intercept: float, gradient: float) -> float:
-    """The probability that x < intercept + gradient y."""
-    x, y, table = histogram
-    rows, last, start = len(y) - 1, len(x) - 1, x[0]
-    rising = gradient > 0
-    total, cell = 0.0, 0
+def _below_line(x: Floats, y: Floats, table: Floats, intercept: float, gradient: float) -> float:
+    """The probability that x < intercept + gradient y. Unsigned indices spare numba's test for negative ones."""
+    rows, last, one = len(y) - 1, np.uint64(len(x) - 1), np.uint64(1)
+    rising, start = gradient > 0, x[0]
+    total, cell = 0.0, np.uint64(0)
     low = intercept + gradient * y[0 if rising else rows]
-    while cell < last and x[cell + 1] <= low:
-        cell += 1
+    while cell < last and x[cell + one] <= low:
+        cell += one
     for n in range(rows):
-        j = n if rising else rows - 1 - n
-        high, entry = intercept + gradient * y[j + 1 if rising else j], cell
+        j = np.uint64(n if rising else rows - 1 - n)
+        high, entry = intercept + gradient * y[j + one if rising else j], cell
         if high > start:
-            while cell < last and x[cell + 1] <= high:
-                cell += 1
+            while cell < last and x[cell + one] <= high:
+                cell += one
             if cell == entry and low >= start:
-                total += table[j, cell, 0] + (0.5 * (low + high) - x[cell]) * table[j, cell, 2]
+                total += table[0, cell, j] + (0.5 * (low + high) - x[cell]) * table[2, cell, j]
             else:
-                before = _integral(table, j, entry, max(low - x[entry], 0.0))
-                total += (_integral(table, j, cell, high - x[cell]) - before) / (high - low)
+                a, b = max(low - x[entry], 0.0), high - x[cell]
+                before = table[1, entry, j] + a * (table[0, entry, j] + 0.5 * a * table[2, entry, j])
+                after = table[1, cell, j] + b * (table[0, cell, j] + 0.5 * b * table[2, cell, j])
+                total += (after - before) / (high - low)
         low = high
     return total
 
 
 @step
-def _refined(histogram: Histogram, low: float, high: float, is_angle: bool) -> tuple[Floats, Floats]:
-    """Values of cot θ or of B² from `low` to `high`, and the probability below each."""
-    points, below = np.empty(_MOST_POINTS), np.empty(_MOST_POINTS)
-    count = min(max(int(math.log(high / low) / (0.6 if is_angle else 0.9)), 4), _MOST_POINTS // 2) + 1
-    for n in range(count):
-        points[n] = low * (high / low) ** (n / (count - 1))
-        below[n] = _probability(histogram, points[n], is_angle)
-    n = 0
-    while n < count - 1:
-        if count < _MOST_POINTS and _is_coarse(points, below, n, count):
+def _refined(
+    histogram: Histogram, low: float, high: float, is_angle: bool, for_energy: bool
+) -> tuple[Floats, Floats]:
+    """Values of cot θ or of B² from `low` to `high` and then one beyond, and the probability below each."""
+    x, y, table = histogram
+    points, below = np.empty(_MOST_POINTS + 1), np.empty(_MOST_POINTS + 1)
+    count = min(max(int(math.log(high / low) / (0.65 if is_angle else 0.9)), 4), _MOST_POINTS // 2) + 1
+    ratio, tallest = (high / low) ** (1 / (count - 1)), 0.0
+    done = n = 0
+    while n < count - 1:  # first lay out the points, then split cells from the left
+        if done < count:
+            new, points[done] = done, low * ratio**done
+        elif count < _MOST_POINTS and _is_coarse(
+            points, below, n, count, 0.1 * tallest if for_energy else math.inf
+        ):
             for i in range(count, n + 1, -1):
                 points[i], below[i] = points[i - 1], below[i - 1]
-            points[n + 1] = math.sqrt(points[n] * points[n + 2])
-            below[n + 1] = _probability(histogram, points[n + 1], is_angle)
+            new, points[n + 1] = n + 1, math.sqrt(points[n] * points[n + 2])
             count, n = count + 1, max(n - 1, 0)
         else:
             n += 1
-    return points[:count], below[:count]
+            continue
+        below[new] = _below_line(
+            x, y, table, 0.0 if is_angle else points[new], points[new] if is_angle else -1.0
+        )
+        done += 1
+        if new:
+            tallest = max(tallest, (below[new] - below[new - 1]) / (points[new] - points[new - 1]))
+    points[count], below[count] = math.inf, 0.0
+    for j in range(len(y) - 1):
+        below[count] += table[0, len(x) - 1, j]
+    return points[: count + 1], below[: count + 1]
 
 
 @inline
-def _probability(histogram: Histogram, point: float, is_angle: bool) -> float:
-    return _below_line(histogram, 0.0 if is_angle else point, point if is_angle else -1.0)
+def _is_coarse(points: Floats, below: Floats, n: int, count: int, tall: float) -> bool:
+    """Whether a cell holds too much, or hides an edge: then its density is far above a neighbour's.
 
-
-@step
-def _is_coarse(points: Floats, below: Floats, n: int, count: int) -> bool:
-    """Whether a cell holds too much, or hides an edge: then its density is far above a neighbour's."""
+    A cell with little in it matters too if it may hold the mode, which a density above `tall` suggests.
+    """
     mass, width = below[n + 1] - below[n], points[n + 1] / points[n] - 1
-    if mass < 0.008 or width < 1e-8:
+    is_tall = mass > tall * width * points[n] and mass > 1e-13
+    if (mass < 0.008 and not is_tall) or width < 1e-8:
         return False
     left = (below[n] - below[n - 1]) / (points[n] / points[n - 1] - 1) if n > 0 else 0.0
     right = (below[n + 2] - below[n + 1]) / (points[n + 2] / points[n + 1] - 1) if n + 2 < count else 0.0
-    bend = abs((left + right) * width - 2 * mass)
-    return mass > 0.1 or bend > 0.04 or min(left, right) * width < 0.4 * mass
+    bend, drop = abs((left + right) * width - 2 * mass), min(left, right) * width / mass
+    return mass > 0.09 or bend > 0.03 or drop < (0.75 if is_tall and n > 0 else 0.4)
 
 
 @step
@@ -135,33 +153,54 @@ def inclination(shares: Array, parallel_edges: Floats, transverse_edges: Floats)
     high = x[len(x) - 1] / (y[0] or 0.5 * y[1])
     edges, masses = np.zeros(2 * _MOST_POINTS + 3), np.empty(2 * _MOST_POINTS + 2)
     count = 0
-    for side in range(shares.shape[1] // (len(x) - 1)):
-        histogram = _histogram(shares, side, side, x, y)
-        cotangents, below = _refined(histogram, low, high, True)
-        whole, last = _below_line(histogram, x[len(x) - 1], 1.0), len(below) - 1
-        for n in range(last + 2):  # towards 90° for positive B∥, and on from there for negative
-            i = n if side else last + 1 - n
-            masses[count] = (below[i] if i <= last else whole) - (below[i - 1] if i > 0 else 0.0)
-            if side:
-                cotangent = -cotangents[i] if i <= last else -math.inf
-            else:
-                cotangent = cotangents[i - 1] if i > 0 else 0.0
+    for side in range(len(shares) // (len(x) - 1)):
+        cotangents, below = _refined(_histogram(shares, side, side, x, y), low, high, _YES, _NO)
+        for n in range(len(below)):  # towards 90° for positive B∥, and on from there for negative
+            i = n if side else len(below) - 1 - n
+            masses[count] = below[i] - (below[i - 1] if i > 0 else 0.0)
+            cotangent = -cotangents[i] if side else cotangents[i - 1] if i > 0 else 0.0
             count += 1
             edges[count] = math.degrees(math.atan2(1.0, cotangent))
     return make_marginal(edges[: count + 1], masses[:count])
 
 
 @step
-def squared_strength(
-    shares: Array, parallel_edges: Floats, transverse_edges: Floats
-) -> tuple[Floats, Floats]:
-    """The edges of cells of B², and their masses."""
+def strength(shares: Array, parallel_edges: Floats, transverse_edges: Floats, as_energy: bool) -> Marginal:
+    """B, or B²/8π."""
     x, y = _matched_edges(parallel_edges, 2.0), _matched_edges(transverse_edges, 1.0)
-    histogram = _histogram(shares, 0, shares.shape[1] // (len(x) - 1) - 1, x, y)
-    least = x[0] + y[0]
-    points, below = _refined(histogram, least or max(x[1], y[1]), x[len(x) - 1] + y[len(y) - 1], False)
-    edges, masses = np.zeros(len(points) + 1), np.empty(len(points))
-    for n in range(len(points)):
-        edges[n + 1], masses[n] = points[n], below[n] - (below[n - 1] if n else 0.0)
+    histogram = _histogram(shares, np.int64(0), len(shares) // (len(x) - 1) - 1, x, y)
+    least, most = x[0] + y[0], x[len(x) - 1] + y[len(y) - 1]
+    points, below = _refined(histogram, least or max(x[1], y[1]), most, _NO, as_energy)
+    edges, masses = np.zeros(len(points)), np.empty(len(points) - 1)
+    for n in range(len(masses)):
+        edges[n + 1] = points[n] / (8 * math.pi) if as_energy else math.sqrt(points[n])
+        masses[n] = below[n] - (below[n - 1] if n else 0.0)
     first = 1 if least else 0
-    return edges[first:], masses[first:]
+    return make_marginal(edges[first:], masses[first:])
+
+
+@step
+def derived_moments(shares: Array, parallel_nodes: Floats, transverse_nodes: Floats, out: Floats) -> None:
+    """Fill out[θ, B or B²/8π; mean or standard deviation] from the nodes, which weigh far tails better than cells."""
+    count = len(parallel_nodes)
+    for power in range(1, 3):
+        total = angle = field = energy = 0.0
+        for column in range(len(shares)):
+            parallel = parallel_nodes[column] if column < count else -parallel_nodes[column - count]
+            for j in range(len(transverse_nodes)):
+                square, share = parallel**2 + transverse_nodes[j], shares[column, j]
+                a, b, c = (
+                    arccot_degrees(parallel / math.sqrt(transverse_nodes[j])),
+                    math.sqrt(square),
+                    square / (8 * math.pi),
+                )
+                if power == 2:
+                    a, b, c = (a - out[0, 0]) ** 2, (b - out[1, 0]) ** 2, (c - out[2, 0]) ** 2
+                total, angle, field, energy = (
+                    total + share,
+                    angle + share * a,
+                    field + share * b,
+                    energy + share * c,
+                )
+        for row, moment in enumerate((angle, field, energy)):
+            out[row, power - 1] = max(moment / total, 0.0) ** (1 / power)

@@ -9,13 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from .azimuth import azimuth_marginal
-from .derived import inclination, squared_strength
-from .field import Members, component, information, joint, members
+from .derived import derived_moments, inclination, strength
+from .field import Members, component, finest_field, information, joint, members
 from .jit import Array, Floats, kernel, step
 from .marginal import (
     Marginal,
     from_nodes,
-    make_marginal,
     moments,
     peaks,
     plateau,
@@ -33,6 +32,14 @@ MODE, RIVAL, LEAD, TOP_LOW, TOP_HIGH, MEAN, STD, INFO, QUANTILES = range(9)
 # The columns of an evidence row. The azimuth's follow, about χ̂: a quantile for each probability.
 LOG_EVIDENCE, PARALLEL_BAYES, TRANSVERSE_BAYES, AZIMUTH_STD, AZIMUTH_QUANTILES = range(5)
 LEAST_FLUX_MODE = 0.01  # G. The flux's density diverges at 0, so its mode is sought from here up
+
+
+class Extras(NamedTuple):
+    """What costs extra time. Under `hpd`, the probabilities must be 0.5 and then pairs of central bounds."""
+
+    hpd: bool
+    energy: bool
+    moments: bool
 
 
 class Curves(NamedTuple):
@@ -56,15 +63,6 @@ def _summed(shares: Floats) -> Floats:
 
 
 @step
-def _mapped(squares: Floats, energy: bool) -> Floats:
-    """B, or B²/8π."""
-    out = np.empty(len(squares))
-    for i, square in enumerate(squares):
-        out[i] = square / (8 * math.pi) if energy else math.sqrt(square)
-    return out
-
-
-@step
 def _summarise(marginal: Marginal, least_mode: float, probabilities: Floats, hpd: bool, row: Floats) -> None:
     mode, rival, row[LEAD] = peaks(marginal, least_mode)
     row[MODE], row[RIVAL] = (0.0 if mode == least_mode else mode), (0.0 if rival == least_mode else rival)
@@ -78,32 +76,36 @@ def _summarise(marginal: Marginal, least_mode: float, probabilities: Floats, hpd
 
 
 @kernel
-def summarise_field(model: Model, pixels: Floats, probabilities: Floats, hpd: bool, out: Floats) -> Curves:
-    """Fill out[pixel, quantity, column] for one pixel or more, and return the curves of the last.
-
-    Under `hpd`, the probabilities are 0.5 and then pairs of central bounds.
-    """
+def summarise_field(
+    model: Model, pixels: Floats, probabilities: Floats, wanted: Extras, out: Floats
+) -> Curves:
+    """Fill out[pixel, quantity, column] for one pixel or more, and return the curves of the last."""
     flux_floor = min(0.5 * LEAST_FLUX_MODE, 0.05 * model.parallel.narrow * (model.fill or 1.0))
     shares: Array = np.zeros((0, 0), np.float32)
     for p in range(len(pixels)):
         fills, circular, linear, z_circular, _, weights, _ = make_mixture(model, pixels[p], flux_floor)
         chosen, rows = members(weights), out[p]
-        parallel = transverse = component(circular, fills, chosen)
+        finest = finest_field(circular, linear, model.fill or 1.0)
+        parallel = transverse = component(circular, fills, chosen, finest)
         fill = from_nodes(fills.edges, _summed(weights))
         flux = from_nodes(z_circular.grid.edges, _summed(signal_masses(z_circular, weights)))
         bpar = bperp = incl = btot = emag = from_nodes(parallel.grid.edges, parallel.masses)
         if not model.longitudinal:
-            transverse = component(linear, fills, chosen)
-            bperp = from_nodes(_mapped(transverse.grid.edges, False), transverse.masses)
+            transverse = component(linear, fills, chosen, finest)
+            bperp = from_nodes(np.sqrt(transverse.grid.edges), transverse.masses)
             shares = joint(parallel.given, transverse.given, chosen.weights)
             incl = inclination(shares, parallel.grid.edges, transverse.grid.edges)
-            squares, masses = squared_strength(shares, parallel.grid.edges, transverse.grid.edges)
-            btot = make_marginal(_mapped(squares, False), masses)
-            emag = make_marginal(_mapped(squares, True), masses)
+            btot = emag = strength(shares, parallel.grid.edges, transverse.grid.edges, np.False_)
+            if wanted.energy:
+                emag = strength(shares, parallel.grid.edges, transverse.grid.edges, np.True_)
         marginals = (fill, flux, bpar, bperp, incl, btot, emag)
-        for q in range(FLUX if model.fill else FILL, BPERP if model.longitudinal else len(marginals)):
-            _summarise(marginals[q], LEAST_FLUX_MODE if q == FLUX else -math.inf, probabilities, hpd, rows[q])
-        if not (hpd or model.longitudinal):
+        for q in range(FLUX if model.fill else FILL, BPERP if model.longitudinal else EMAG + wanted.energy):
+            _summarise(
+                marginals[q], LEAST_FLUX_MODE if q == FLUX else -math.inf, probabilities, wanted.hpd, rows[q]
+            )
+        if wanted.moments and not model.longitudinal:
+            derived_moments(shares, parallel.grid.nodes, transverse.grid.nodes, rows[INCL:, MEAN:])
+        if wanted.energy and not wanted.hpd:  # so that they agree exactly
             for n in range(QUANTILES, rows.shape[1]):
                 rows[EMAG, n] = rows[BTOT, n] ** 2 / (8 * math.pi)
         rows[BPAR, INFO] = information(parallel.masses, parallel.log_priors)

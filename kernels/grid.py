@@ -76,3 +76,16 @@ def diffuse(values: Floats, amount: float) -> None:
         values[i] += inflow - outflow
         inflow = outflow
     values[len(values) - 1] += inflow
+
+
+@step
+def cell_of(ascending: Floats, value: float) -> int:
+    """The cell between two neighbours of `ascending` that holds `value`, or else the nearest."""
+    low, high = 0, len(ascending) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        if ascending[middle] < value:
+            low = middle
+        else:
+            high = middle
+    return low

@@ -4,15 +4,14 @@ A point is keyed by its whole coordinates, in steps of half the finest cell. A c
 steps wide, each further level halves it, and a cell is keyed by its centre.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from .jit import Array, Floats, inline, kernel
-from .special import exp
+from .special import arccot_degrees, exp
 
-AXES, LEVELS = 5, 3
+AXES, LEVELS = 5, 4
 BITS = 12  # of a key, for each axis
 SERVED, DIRECT, NEEDS_CELL, NEEDS_NODES = range(4)
 _SAME_PEAK = 1.5  # how far apart, in stored units, two corners' modes may be and still count as one peak
@@ -141,25 +140,10 @@ def interpolate(
             )
 
 
-@inline
-def _inclination(cotangent: float) -> float:
-    """Degrees. The arctangent is a Chebyshev fit on 0 to 1, good to 6e-8 relative."""
-    steep = abs(cotangent) > 1
-    t = 1 / cotangent if steep else cotangent
-    s = t * t
-    high = 0.10680894754 + s * (
-        -0.0759552272415 + s * (0.0438384134079 + s * (-0.0168156308747 + s * 0.00304669547816))
-    )
-    angle = math.degrees(
-        t * (0.999999988078 + s * (-0.333331203684 + s * (0.199937044091 + s * (-0.142130818535 + s * high))))
-    )
-    return (angle if cotangent > 0 else 180 + angle) if steep else 90 - angle
-
-
 @kernel
 def restore(stored: Array, scales: Floats, is_inclination: bool) -> None:
     """Undo asinh(value / scale) in place. An inclination's value is its cotangent."""
     for p in range(len(stored)):
         grown = exp(stored[p])
         value = 0.5 * scales[p] * (grown - 1 / grown)
-        stored[p] = _inclination(value) if is_inclination else value
+        stored[p] = arccot_degrees(value) if is_inclination else value

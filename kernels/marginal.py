@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .grid import diffuse
+from .grid import cell_of, diffuse
 from .jit import Floats, inline, step
 
 _VALLEY = 0.93  # a second peak counts if the density dips below this share of it on the way there
@@ -41,7 +41,14 @@ def make_marginal(edges: Floats, masses: Floats) -> Marginal:
         left, right = max(i - 1, 0), min(i + 1, count - 1)
         if density[i] > 0 and right > left:
             steepest = 2 * density[i] / (edges[i + 1] - edges[i])
-            gradient = (density[right] - density[left]) / (_centre(edges, right) - _centre(edges, left))
+            before, after = (
+                _centre(edges, i) - _centre(edges, left),
+                _centre(edges, right) - _centre(edges, i),
+            )
+            gradient = (density[right] - density[left]) / (before + after)
+            if before > 0 and after > 0:  # the slope of the parabola through all three
+                rise, fall = (density[i] - density[left]) / before, (density[right] - density[i]) / after
+                gradient = (rise * after + fall * before) / (before + after)
             slope[i] = min(max(gradient, -steepest), steepest)
     return Marginal(edges, cumulative, density, slope)
 
@@ -65,21 +72,9 @@ def from_nodes(edges: Floats, at_nodes: Floats) -> Marginal:
 
 
 @step
-def _cell_of(ascending: Floats, value: float) -> int:
-    low, high = 0, len(ascending) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if ascending[middle] < value:
-            low = middle
-        else:
-            high = middle
-    return low
-
-
-@step
 def quantile(marginal: Marginal, probability: float) -> float:
     edges, cumulative, density, slope = marginal
-    i = _cell_of(cumulative, probability)
+    i = cell_of(cumulative, probability)
     width, wanted = edges[i + 1] - edges[i], probability - cumulative[i]
     if wanted <= 0 or density[i] == 0:
         return edges[i]
@@ -90,7 +85,7 @@ def quantile(marginal: Marginal, probability: float) -> float:
 @step
 def probability_below(marginal: Marginal, value: float) -> float:
     edges, cumulative, density, slope = marginal
-    i = _cell_of(edges, value)
+    i = cell_of(edges, value)
     width = edges[i + 1] - edges[i]
     inside = min(max(value - edges[i], 0.0), width)
     return cumulative[i] + inside * (density[i] + 0.5 * slope[i] * (inside - width))
@@ -116,7 +111,7 @@ def peaks(marginal: Marginal, least: float) -> tuple[float, float, float]:
     Without a rival, the mode is given twice, with a ratio of 1. A mode at `least` is given as exactly that.
     """
     edges, density = marginal.edges, marginal.density
-    first = _cell_of(edges, least)
+    first = cell_of(edges, least)
     best = first
     for i in range(first, len(density)):
         if density[i] > density[best]:
@@ -155,7 +150,7 @@ def _summit(edges: Floats, density: Floats, i: int, first: int, least: float) ->
 def plateau(marginal: Marginal, mode: float) -> tuple[float, float]:
     """The range around a mode over which the density stays nearly as high."""
     edges, density = marginal.edges, marginal.density
-    top = _cell_of(edges, mode)
+    top = cell_of(edges, mode)
     level = _VALLEY * density[top]
     return min(_descent(edges, density, top, -1, level), mode), max(
         _descent(edges, density, top, 1, level), mode

@@ -11,7 +11,18 @@ import numpy as np
 
 from .grid import Grid, Spacing, make_grid
 from .jit import Floats, inline, step
-from .model import FLUX, FLUX_ERROR, LINEAR, LINEAR_ERROR, REACH, Model, conflict, growth_rate, peak
+from .model import (
+    FLUX,
+    FLUX_ERROR,
+    LINEAR,
+    LINEAR_ERROR,
+    REACH,
+    Model,
+    conflict,
+    flat_step,
+    growth_rate,
+    peak,
+)
 from .noise import noise_mixture
 from .prior import Prior, log_density, look_up
 from .special import exp, i0e
@@ -108,13 +119,6 @@ def signs(signal: Signal, grid: Grid) -> int:
     return 2 if signal.prior.power == 2 and grid.edges[0] == 0 else 1
 
 
-@inline
-def flat_step(prior: Prior) -> float:
-    """The relative cell width where the prior alone shapes the posterior: a broad mixture is smoother."""
-    breadth = min(math.log(prior.wide / prior.narrow) * prior.power / 12, 1.0)
-    return (0.2 + 0.13 * breadth) * (1.0 if prior.power == 2 else 1.7)
-
-
 @step
 def _fill_grid(model: Model, circular: Signal, linear: Signal) -> Grid:
     if model.fill > 0:
@@ -123,7 +127,7 @@ def _fill_grid(model: Model, circular: Signal, linear: Signal) -> Grid:
     for signal in (circular, linear):
         prior, reach = signal.prior, span(signal, 1.0)
         fine = min(fine, 0.45 * reach.width / max(reach.centre, reach.width))
-        growth = min(growth, growth_rate(signal.estimate, signal.errors[0]))
+        growth = min(growth, growth_rate(prior, signal.estimate, signal.errors[0]))
         floor = min(floor, max(signal.errors[0], reach.low) / prior.wide)
         steepness += prior.power * prior.decay * reach.centre**prior.power
         lowest = max(lowest, _least_fill(signal))
@@ -162,7 +166,7 @@ def _evidence(signal: Signal, fills: Grid, fill: float, floor: float) -> Evidenc
             row, estimate, shift = likelihoods[m, side], signal.estimate * (1 - 2 * side), shifts[m]
             for i in range(count):
                 row[i] = widths[i] * exp(log_scales[i] - shift - 0.5 * ((nodes[i] - estimate) / error) ** 2)
-            rician_factor(signal, error, 1.0, nodes, row)
+            rician_factor(prior.power, estimate / error**2, nodes, row)
             for k in range(len(fills.nodes)):
                 total = 0.0
                 for i in range(count):
@@ -200,12 +204,10 @@ def _scaled_priors(prior: Prior, grid: Grid, fills: Floats) -> tuple[Floats, Flo
 
 
 @inline
-def rician_factor(signal: Signal, error: float, fill: float, nodes: Floats, out: Floats) -> None:
-    """Turn a Gaussian in T = fill × nodes into L_L, which has the azimuth integrated out: × i0e(T T̂ / s²)."""
-    if signal.prior.power == 1:
-        concentration = fill * signal.estimate / error**2
-        for i in range(len(out)):
-            out[i] *= i0e(concentration * nodes[i])
+def rician_factor(power: int, concentration: float, nodes: Floats, out: Floats) -> None:
+    """Integrating out the azimuth multiplies T's Gaussian by i0e(T T̂ / s²), here i0e(concentration × node)."""
+    for i in range(len(nodes) if power == 1 else 0):
+        out[i] *= i0e(concentration * nodes[i])
 
 
 @step

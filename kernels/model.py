@@ -55,6 +55,18 @@ def conflict(prior: Prior, estimate: float, error: float, fill: float) -> float:
 
 
 @inline
-def growth_rate(estimate: float, error: float) -> float:
-    """How fast cells may grow: a relative step that resolves the likelihood, within limits."""
-    return min(max(error / max(estimate, error), 0.17), 0.3)
+def _breadth(prior: Prior) -> float:
+    """From 0 for a prior of one scale to 1 for one of many, whose posteriors are smoother in ln x."""
+    return min(math.log(prior.wide / prior.narrow) * prior.power / 12, 1.0)
+
+
+@inline
+def flat_step(prior: Prior) -> float:
+    """The relative cell width where the prior alone shapes the posterior."""
+    return (0.2 + 0.13 * _breadth(prior)) * (1.0 if prior.power == 2 else 1.7)
+
+
+@inline
+def growth_rate(prior: Prior, estimate: float, error: float) -> float:
+    """How fast cells may grow away from a peak: a relative step that resolves the likelihood, within limits."""
+    return min(max(error / max(estimate, error), 0.12 + 0.05 * _breadth(prior)), 0.3)

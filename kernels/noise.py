@@ -37,10 +37,11 @@ def noise_mixture(model: Model, pixel: Floats) -> tuple[Floats, Floats]:
     samples = model.noise.samples
     lowest, highest, residual = _limits(model.noise, pixel[NOISE])
     low, high = _plausible_range(model, pixel, max(lowest, -3.0), highest, residual)
-    low = max(lowest, low - 0.5 * math.log(samples / model.noise.freedom))
+    # The rough weight took every fitted number for signal. Where they are noise, σ_n can be lower.
+    low = max(lowest, low - min(0.5 * math.log(samples / model.noise.freedom), 0.25 * (high - low)))
     # Equal steps converge fastest on a weight that dies away at both ends; a cut one needs Gauss's nodes.
     cut = low <= lowest or high >= highest
-    count = min(max(int((high - low) * math.sqrt(2 * samples) * (1.1 if cut else 0.72)) + 1, 8), _MOST_NODES)
+    count = min(max(int((high - low) * math.sqrt(2 * samples) * (1.1 if cut else 0.64)) + 1, 8), _MOST_NODES)
     scales, log_weights = np.empty(count), np.empty(count)
     for m in range(count):
         position = (_GAUSS[count, 0, m] + 1) / 2 if cut else (m + 0.5) / count
@@ -70,9 +71,9 @@ def _plausible_range(
             heights[i] -= conflict(model.transverse, pixel[LINEAR], pixel[LINEAR_ERROR] * scale, fill)
             top = max(top, heights[i])
         first, last = 0, _SCAN
-        while heights[first + 1] < top - _DROP:
+        while max(heights[first], heights[first + 1]) < top - _DROP:
             first += 1
-        while heights[last - 1] < top - _DROP:
+        while max(heights[last], heights[last - 1]) < top - _DROP:
             last -= 1
         low, high = low + first * stride, high - (_SCAN - last) * stride
         if last - first > _SCAN // 2:

@@ -44,3 +44,18 @@ def i0e(x: float) -> float:
     )
     middle = 0.108040447864 + t * (0.101230441852 + t * (-0.705551046121 + t * high))
     return math.sqrt(t) * (0.230331050319 + t * (0.124490139925 + t * middle))
+
+
+@inline
+def arccot_degrees(cotangent: float) -> float:
+    """From 0 to 180. The arctangent is a Chebyshev fit on 0 to 1, good to 6e-8 relative."""
+    steep = abs(cotangent) > 1
+    t = 1 / cotangent if steep else cotangent
+    s = t * t
+    high = 0.10680894754 + s * (
+        -0.0759552272415 + s * (0.0438384134079 + s * (-0.0168156308747 + s * 0.00304669547816))
+    )
+    angle = math.degrees(
+        t * (0.999999988078 + s * (-0.333331203684 + s * (0.199937044091 + s * (-0.142130818535 + s * high))))
+    )
+    return (angle if cotangent > 0 else 180 + angle) if steep else 90 - angle

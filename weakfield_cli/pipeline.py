@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .flags import Tally
 from .inference.inversion import Inversion
+from .inference.sampling import read_pixels
 from .inference.setup import Setup
 from .inference.table import save_tables
 from .maps import Maps
@@ -61,7 +62,8 @@ def _run(inversion: Inversion, sink: Sink, progress: bool) -> tuple[Tally, str]:
         if start is None:
             digest.append(input_digest(setup.cube))
             return Tally()
-        maps, counted = inversion.invert_rows(start, min(start + height, rows))
+        stokes = read_pixels(setup.cube, start, min(start + height, rows), setup.spec.longitudinal)
+        maps, counted = inversion.invert_pixels(stokes)
         sink(start * columns, maps)
         return counted
 

@@ -10,27 +10,39 @@ from weakfield_kernels.model import FLUX_ERROR, LINEAR_ERROR
 from .summaries import Column, Request
 
 
+_STRENGTHS = ("BTOT", "EMAG")
+
+
 class Encoding:
-    """asinh(value / scale), with the modes last. The inclination's value is its cotangent."""
+    """asinh(value / scale), with the modes last. The inclination's value is its cotangent.
+
+    The scale of a signed quantity is its narrowest feature at 0; the others' are tiny, which gives logarithms.
+    The strength's follows hypot(B∥, B⊥) at the same probability, and so takes the curve of hypot out of it.
+    """
 
     def __init__(self, request: Request) -> None:
         self._request = request
-        self.columns = sorted(request.columns, key=lambda column: column.statistic == "MMAP")
+        parts = [part for column in request.columns for part in self._parts(column)]
+        columns = dict.fromkeys([*parts, *request.columns])
+        self.columns = sorted(columns, key=lambda column: column.statistic == "MMAP")
         self.modes = sum(column.statistic == "MMAP" for column in self.columns)
         self.width = -(-(len(self.columns) + 2 * self.modes) // 8) * 8  # whole vectors
 
     def encode(self, results: Floats, pixels: Floats) -> Array:
         """[node, stored column] from the direct engine's results."""
-        stored: list[Floats] = []
-        for column, scale in zip(self.columns, self._scales(pixels), strict=True):
-            index = self._request.index(column)
-            value = _squash(column, results[index], scale)
+        values = {column: results[self._request.index(column)] for column in self.columns}
+        scales, stored = self._scales(pixels), []
+        for column in self.columns:
+            scale = self._scale(column, scales, values)
+            value = _squash(column, values[column], scale)
             if column.statistic == "MMAP":
-                rival, lead = (
-                    _squash(column, results[index[0], direct.RIVAL], scale),
-                    results[index[0], direct.LEAD],
-                )
-                stored += [np.minimum(value, rival), np.maximum(value, rival), np.sign(value - rival) * lead]
+                row = results[self._request.index(column)[0]]
+                rival = _squash(column, row[direct.RIVAL], scale)
+                stored += [
+                    np.minimum(value, rival),
+                    np.maximum(value, rival),
+                    np.sign(value - rival) * row[direct.LEAD],
+                ]
             else:
                 stored.append(value)
         rows = np.zeros((len(pixels), self.width), np.float32)
@@ -39,35 +51,46 @@ class Encoding:
 
     def decode(self, interpolated: Array, pixels: Floats) -> None:
         """In place, on [column, pixel]."""
-        for column, scale, values in zip(self.columns, self._scales(pixels), interpolated, strict=True):
-            restore(values, scale, _is_inclination(column))
+        values, scales = dict(zip(self.columns, interpolated, strict=True)), self._scales(pixels)
+        for column in self.columns:
+            restore(values[column], self._scale(column, scales, values), _is_inclination(column))
             if column.quantity == "FILL":
-                np.minimum(values, 1, out=values)
+                np.minimum(values[column], 1, out=values[column])
 
-    def _scales(self, pixels: Floats) -> list[Floats]:
-        """A signed quantity is linear across the narrowest feature at 0. The others are nearly logarithms."""
+    def _parts(self, column: Column) -> list[Column]:
+        """The B∥ and B⊥ that a strength is stored against. With f free, its mode is at its lower edge."""
+        if column.quantity not in _STRENGTHS:
+            return []
+        edge = column.statistic == "MMAP" and not self._request.spec.fill
+        usual = min(self._request.probabilities) if edge else 0.5
+        probability = usual if isinstance(column.statistic, str) else column.statistic
+        return [Column("BPAR", probability), Column("BPERP", probability)]
+
+    def _scales(self, pixels: Floats) -> dict[str, Array]:
         spec = self._request.spec
-        fill = spec.fill or 1.0
-        parallel = np.minimum(pixels[:, FLUX_ERROR] / fill, spec.parallel[0])
-        transverse = np.sqrt(np.minimum(pixels[:, LINEAR_ERROR], 2 * spec.transverse[1] ** 2) / fill)
-        tiny = 1e-4 * min(spec.parallel[0], spec.transverse[0], 1.0)
-        constants = {
-            "FILL": 1e-4,
-            "AZIMUTH": 1e-4,
-            "BPERP": tiny,
-            "BTOT": tiny,
-            "EMAG": tiny**2,
-            "EVIDENCE": 1e3,
-            "INFO": 10.0,
+        fill, ones = spec.fill or 1.0, np.ones(len(pixels), np.float32)
+        if not self._request.of_field:
+            return {"AZIMUTH": 1e-4 * ones, "EVIDENCE": 1e3 * ones}
+        parallel = np.minimum(pixels[:, FLUX_ERROR] / fill, spec.parallel[0]).astype(np.float32)
+        transverse = np.sqrt(
+            np.minimum(pixels[:, LINEAR_ERROR], 2 * spec.transverse[1] ** 2) / fill, dtype=np.float32
+        )
+        return {
+            "FILL": 1e-4 * ones,
+            "FLUX": parallel * (spec.fill or 0.5),
+            "BPAR": parallel,
+            "BPERP": 1e-2 * np.minimum(transverse, spec.transverse[0]),
+            "INCL": parallel / transverse,
+            "INFO": 10 * ones,
         }
-        used = {_kind(column) for column in self.columns}
-        scales = {kind: np.full(len(pixels), value) for kind, value in constants.items() if kind in used}
-        scales |= {"BPAR": parallel, "FLUX": parallel * (spec.fill or 0.5), "INCL": parallel / transverse}
-        return [scales[_kind(column)] for column in self.columns]
 
-
-def _kind(column: Column) -> str:
-    return "INFO" if column.statistic == "INFO" else column.quantity
+    def _scale(self, column: Column, scales: dict[str, Array], values: dict[Column, Array]) -> Array:
+        if column.quantity not in _STRENGTHS:
+            return scales["INFO" if column.statistic == "INFO" else column.quantity]
+        parallel, transverse = (values[part] for part in self._parts(column))
+        positive = 0.5 * (parallel + np.sqrt(parallel**2 + scales["BPAR"] ** 2))
+        square = 1e-6 * (positive**2 + transverse**2)
+        return np.sqrt(square) if column.quantity == "BTOT" else 1e-3 * square
 
 
 def _is_inclination(column: Column) -> bool:

@@ -16,21 +16,15 @@ from .estimates import point_estimates
 from .gains import widen
 from .measurement import Measurement, measure
 from .model import build_model
-from .sampling import read_pixels
 from .setup import Setup
-from .summaries import Column, Request, direct_engine
+from .summaries import MIRRORED, Column, Request, direct_engine
 from .table import table_engine
 
-_MIRRORED = {
-    "FLUX": 0.0,
-    "BPAR": 0.0,
-    "INCL": 180.0,
-}  # these become this minus themselves when V changes sign
 _POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")
 
 
 class Inversion:
-    """Turns any rows of a cube into maps. Threads may share one."""
+    """Turns any pixels of a cube into maps. Threads may share one."""
 
     def __init__(self, setup: Setup) -> None:
         self.setup = setup
@@ -61,11 +55,9 @@ class Inversion:
         velocity = [] if self.setup.templates.name == "lagrange" else ["VLOS"]
         return [*(f"{q}_{s}" for q, s in self._pairs), "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS"]
 
-    def invert_rows(self, start: int, stop: int) -> tuple[dict[str, Array], Tally]:
-        """Each map's values, flattened."""
-        status, measurement = measure(
-            self.setup, read_pixels(self.setup.cube, start, stop, self.setup.spec.longitudinal)
-        )
+    def invert_pixels(self, stokes: Array) -> tuple[dict[str, Array], Tally]:
+        """Each map's values, from stokes[Stokes, wavelength, pixel]."""
+        status, measurement = measure(self.setup, stokes)
         with np.errstate(over="ignore"):
             values = {
                 name: np.asarray(v, np.int32 if name == "FLAGS" else np.float32)
@@ -86,7 +78,7 @@ class Inversion:
             return [] if p is None or p == 0.5 else [Column(quantity, max(p, _opposite(p)))]
         if p is None:
             return [Column(quantity, statistic)]
-        return [Column(quantity, p), *([Column(quantity, _opposite(p))] if quantity in _MIRRORED else [])]
+        return [Column(quantity, p), *([Column(quantity, _opposite(p))] if quantity in MIRRORED else [])]
 
     def _values(self, measurement: Measurement) -> dict[str, Array]:
         field, evidence = self._engines
@@ -98,8 +90,8 @@ class Inversion:
             sources = [summaries[column] for column in self._columns(quantity, statistic)]
             if quantity == "AZIMUTH":
                 value = _azimuth(measurement, sources, self._probability.get(statistic))
-            elif quantity in _MIRRORED and statistic not in ("STD", "INFO"):
-                value = np.where(negative, _MIRRORED[quantity] - sources[-1], sources[0])
+            elif quantity in MIRRORED and statistic not in ("STD", "INFO"):
+                value = np.where(negative, MIRRORED[quantity] - sources[-1], sources[0])
             else:
                 value = sources[0]
             values[f"{quantity}_{statistic}"] = value

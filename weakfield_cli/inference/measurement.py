@@ -53,6 +53,8 @@ def measure(setup: Setup, stokes: Array) -> tuple[Array, Measurement]:
     own_splitting = splitting * np.nan_to_num(setup.cube.line.doppler_width / rows[row.WIDTH], nan=1.0)
     if setup.settings.template_error is None:
         variances = setup.template_error.gains(rows, own_splitting)
+        gain = setup.template_error.linear_gain(rows, own_splitting)
+        linear, linear_error = linear / gain, linear_error / gain
     else:
         variances = np.outer(np.square(setup.settings.template_error), np.ones_like(flux))
     *circular, circular_left = fold_in(flux, flux_error, variances[0], 1.0)

@@ -11,6 +11,7 @@ from weakfield_kernels.jit import Array, Floats
 from ..threads import check_for_stop
 from .model import ModelSpec, build_model
 
+MIRRORED = {"FLUX": 0.0, "BPAR": 0.0, "INCL": 180.0}  # when V changes sign, each becomes this less itself
 _FIELD_COLUMNS = {"MMAP": direct.MODE, "MEAN": direct.MEAN, "STD": direct.STD, "INFO": direct.INFO}
 _EVIDENCE_COLUMNS = {
     ("EVIDENCE", "ALL"): direct.LOG_EVIDENCE,
@@ -39,6 +40,11 @@ class Request(NamedTuple):
     @property
     def of_field(self) -> bool:
         return self.columns[0].quantity in direct.FIELD_QUANTITIES
+
+    @property
+    def extras(self) -> direct.Extras:
+        quantities, statistics = zip(*self.columns, strict=True)
+        return direct.Extras(self.hpd, "EMAG" in quantities, "MEAN" in statistics or "STD" in statistics)
 
     def index(self, column: Column) -> tuple[int, ...]:
         """Where the kernel puts a column."""
@@ -74,7 +80,7 @@ def integrate(request: Request, pixels: Floats) -> Floats:
         check_for_stop()
         part = slice(start, start + _PIXELS_A_CALL)
         if request.of_field:
-            direct.summarise_field(model, pixels[part], probabilities, request.hpd, out[part])
+            direct.summarise_field(model, pixels[part], probabilities, request.extras, out[part])
         else:
             direct.summarise_evidence(model, pixels[part], probabilities, out[part])
     return np.moveaxis(out, 0, -1)

@@ -1,6 +1,6 @@
 """The table engine: the direct kernel at the nodes of a lattice, filled on demand, and interpolation between.
 
-A cell is used only if interpolation reproduces the direct kernel at its centre. Otherwise it is halved, and
+A cell is used only if interpolation reproduces the direct kernel at its probes. Otherwise it is halved, and
 after the last level its pixels go to the direct kernel. None of this depends on which pixels were seen before.
 """
 
@@ -22,6 +22,9 @@ from .store import LatticeFile
 from .summaries import Column, Request, direct_engine, integrate
 
 PROBABILITY_TOLERANCE = 0.004
+# Where a cell is tried, in half widths from its centre along each axis: the centre, and the middles
+# of two edges along which only V, or only Q and U, grow. There the errors of the two cannot cancel.
+_PROBES = ((0, 0, 0, 0, 0), (0, 1, 0, -1, 0), (-1, 0, 1, 0, 0))
 _MOST_TABLES = 4
 _tables: dict[Request, "Table"] = {}
 _tables_lock = threading.Lock()
@@ -88,22 +91,28 @@ class Table:
         return self._encoding.encode(integrate(self._request, pixels), pixels)
 
     def _verdicts(self, keys: Array) -> Array:
-        """Whether each cell is accurate at its centre."""
-        positions = positions_of(keys)
-        half = positions[0] & -positions[0]  # the lowest bit of a centre is half its cell's width
-        pixels = self._axes.pixels_at(positions)
-        pinned = positions & half == 0
+        """Whether each cell is accurate at all its probes."""
+        centres, good = positions_of(keys), np.ones(len(keys), bool)
+        half = centres[0] & -centres[0]  # the lowest bit of a centre is half its cell's width
+        pinned = centres & half == 0
+        probes = np.array(
+            _PROBES if self._request.of_field and not self._request.spec.longitudinal else _PROBES[:1]
+        )
+        for level in range(kernel.LEVELS):
+            for probe in probes:
+                chosen = np.flatnonzero(good & (half == 2 ** (kernel.LEVELS - level - 1)))
+                if len(chosen):
+                    positions = np.where(pinned, -centres, centres + probe[:, None] * half)[:, chosen]
+                    good[chosen] = self._is_accurate(positions.astype(float), level)
+        return good[:, None]
+
+    def _is_accurate(self, positions: Floats, level: int) -> Array:
         margins = [p + side * _margin(p) for p in self._request.probabilities for side in (-1, 1)]
         wider = self._request._replace(probabilities=(*self._request.probabilities, *margins))
-        exact, good = integrate(wider, pixels), np.ones(len(keys), bool)
-        for level in range(kernel.LEVELS):
-            chosen = np.flatnonzero(half == 2 ** (kernel.LEVELS - level - 1))
-            out, _ = self.serve(
-                pixels[chosen], np.where(pinned, -1.0, 1.0)[:, chosen] * positions[:, chosen], level
-            )
-            for column, values in zip(self._encoding.columns, out, strict=True):
-                good[chosen] &= _agrees(wider, column, values, exact[..., chosen])
-        return good[:, None]
+        pixels = self._axes.pixels_at(np.abs(positions))
+        exact, (out, _) = integrate(wider, pixels), self.serve(pixels, positions, level)
+        pairs = zip(self._encoding.columns, out, strict=True)
+        return np.all([_agrees(wider, column, values, exact) for column, values in pairs], axis=0)
 
 
 def _margin(probability: float) -> float:

@@ -41,11 +41,17 @@ class TemplateError:
         if self.exact:
             return np.zeros_like(x), np.zeros_like(x)
         circular = rows[projection.CIRCULAR_VARIANCE] + (0.06 * np.tanh(2.5 * x**2)) ** 2
-        linear = rows[projection.LINEAR_VARIANCE] + (0.1 * np.minimum(x, 1.5) ** 2) ** 2
+        # Zeeman broadening desaturates the line, so its opacity matters less.
+        square, linear = np.minimum(x, 1.5) ** 2, rows[projection.LINEAR_VARIANCE]
+        linear = linear - np.minimum(linear, 0.03) * (1 - (1 + 1.3 * square) ** -2) + (0.12 * square**2) ** 2
         wings = np.flatnonzero(np.isnan(rows[projection.WIDTH]))
         circular[wings] += (0.8 * self.step**2) ** 2
         linear[wings] += 0.2**2 + (1.4 * self.step) ** 2
         return circular, linear
+
+    def linear_gain(self, rows: Floats, x: Floats) -> Floats:
+        """The mean of T̂/T: the next order in B weakens Q and U."""
+        return np.where(self.exact | np.isnan(rows[projection.WIDTH]), 1, 1 - 0.27 * np.minimum(x, 0.7) ** 2)
 
     def rotation_share(self, x: Floats) -> Floats:
         """The share of the correction that stays uncertain."""

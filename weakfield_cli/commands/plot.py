@@ -1,0 +1,35 @@
+"""wf-plot."""
+
+from pathlib import Path
+
+import click
+
+from .common import command, settings_options
+
+
+@command
+@click.argument("maps", type=Path)
+@click.option(
+    "-o", "--output", required=True, type=Path, metavar="FIGURE", help="The figure: .png, .pdf or .svg."
+)
+@click.option(
+    "--quantities", metavar="LIST", help="Quantities or maps to show, such as flux,bperp_hi95,vlos."
+)
+@click.option("--statistic", metavar="NAME", help="The statistic to show of each quantity. Default: MEDIAN.")
+@settings_options("run")
+def main(
+    maps: Path,
+    output: Path,
+    quantities: str | None,
+    statistic: str | None,
+    overwrite: bool | None,
+    quiet: bool | None,
+) -> None:
+    """Draw a quick-look figure of a maps file."""
+    from ..maps import read_maps
+    from ..plots.figure import check_figure, save_figure
+    from ..plots.maps import draw_maps
+
+    check_figure(output, bool(overwrite), [maps])
+    figure = draw_maps(read_maps(maps), quantities.split(",") if quantities else None, statistic)
+    save_figure(figure, output, bool(overwrite), [maps])

@@ -1,0 +1,117 @@
+"""One profile's posterior as a table, as JSON, and as a file of curves."""
+
+import csv
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from ..errors import UsageError
+from ..flags import DETECTION, MEANINGS, Flag
+from ..names import unit_of
+from ..profile import Posterior
+from ..settings import QUANTITIES
+
+
+def _by_quantity(summaries: Mapping[str, float]) -> dict[str, dict[str, float]]:
+    table: dict[str, dict[str, float]] = {}
+    for name, value in summaries.items():
+        quantity, _, statistic = name.partition("_")
+        if quantity in QUANTITIES:
+            table.setdefault(quantity, {})[statistic] = value
+    return table
+
+
+def as_table(result: Posterior) -> str:
+    table, summaries = _by_quantity(result.summaries), result.summaries
+    statistics = list(dict.fromkeys(statistic for row in table.values() for statistic in row))
+    lines = [result.name, " " * 17 + "".join(f"{statistic:>10}" for statistic in statistics)]
+    for quantity, row in table.items():
+        cells = (f"{row[statistic]:>10.4g}" if statistic in row else " " * 10 for statistic in statistics)
+        lines.append(f"{quantity:<8}{unit_of(quantity):<9}{''.join(cells)}".rstrip())
+    flags = [f"{MEANINGS[flag]} ({flag.value})" for flag in Flag if int(summaries["FLAGS"]) & flag.value]
+    velocity = f", VLOS {summaries['VLOS']:.3g} km/s" if "VLOS" in summaries else ""
+    lines.append(
+        f"{_verdict(summaries)}, CHI2 {summaries['CHI2']:.3g}{velocity}. Flags: {', '.join(flags) or 'none'}."
+    )
+    if result.first_moment:
+        lines.append("First moment of V over all samples: {:.4g} ± {:.3g} G.".format(*result.first_moment))
+    if result.null:
+        flux = (
+            f", FLUX_ML {result.null['FLUX_ML']:.3g} ± {result.null['FLUX_ML_ERR']:.3g} G"
+            if "FLUX_ML" in result.null
+            else ""
+        )
+        lines.append(f"Null profile: {_verdict(result.null)}{flux}.")
+    return "\n".join(lines)
+
+
+def _verdict(summaries: Mapping[str, float]) -> str:
+    return f"LOG_BAYES {summaries['LOG_BAYES']:.4g} ({'detected' if summaries['LOG_BAYES'] > DETECTION else 'no detection'})"
+
+
+def as_json(result: Posterior) -> str:
+    """The summaries by the names of the maps, with "first_moment" and "null" where there are any."""
+    record: dict[str, Any] = _finite(result.summaries)
+    if result.first_moment:
+        record["first_moment"] = dict(zip(("flux", "error"), result.first_moment, strict=True))
+    if result.null:
+        record["null"] = _finite(result.null)
+    return json.dumps(record)
+
+
+def _finite(summaries: Mapping[str, float]) -> dict[str, Any]:
+    return {name: value if math.isfinite(value) else None for name, value in summaries.items()}
+
+
+def check_curves_name(path: Path) -> None:
+    if path.suffix.lower() not in _WRITERS:
+        raise UsageError(f"--curves {path}: end the name in one of {', '.join(_WRITERS)}.")
+
+
+def write_curves(result: Posterior, path: Path, kind: str) -> None:
+    _WRITERS[kind.lower()](result, path)
+
+
+def _write_fits(result: Posterior, path: Path) -> None:
+    hdus = fits.HDUList([fits.PrimaryHDU()])
+    for quantity, curve in result.marginals.items():
+        columns = [fits.Column(name.upper(), "D", array=values) for name, values in curve._asdict().items()]
+        columns[0].unit = unit_of(quantity) or None
+        hdus.append(fits.BinTableHDU.from_columns(columns, name=quantity))
+    hdus += [fits.ImageHDU(values, name=name.upper()) for name, values in _joint_arrays(result).items()]
+    with path.open("wb") as handle:
+        hdus.writeto(handle, checksum=True)
+
+
+def _write_npz(result: Posterior, path: Path) -> None:
+    curves = {
+        f"{q}_{name}": values
+        for q, curve in result.marginals.items()
+        for name, values in curve._asdict().items()
+    }
+    with path.open("wb") as handle:
+        np.savez(handle, **curves, **_joint_arrays(result))
+
+
+def _write_csv(result: Posterior, path: Path) -> None:
+    with path.open("w", newline="", encoding="ascii") as handle:
+        writer = csv.writer(handle)
+        writer.writerow(["quantity", "value", "density", "prior"])
+        for quantity, curve in result.marginals.items():
+            writer.writerows([quantity, *row] for row in np.transpose(curve).tolist())
+
+
+def _joint_arrays(result: Posterior) -> dict[str, Any]:
+    return {
+        f"{x}_{y}_{name}": values
+        for (x, y), joint in result.joints.items()
+        for name, values in joint._asdict().items()
+    }
+
+
+_WRITERS = {".fits": _write_fits, ".npz": _write_npz, ".csv": _write_csv}
