@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .jit import Array, Floats, inline, kernel
+from .marginal import LONE_LEAD
 from .special import arccot_degrees, exp
 
 AXES, LEVELS = 5, 4
@@ -72,18 +73,25 @@ def _simplex(coordinates: Floats, p: int, level: int, fractions: Floats, keys: A
 
 
 @inline
-def _mode(values: Array, rows: Array, weights: Floats, count: int, column: int, lead: float) -> float:
-    """Follow the peak that leads. Each corner gives its own nearest peak, if it has one near."""
-    guide, heaviest = rows[0], -1.0
+def _mode(values: Array, rows: Array, weights: Floats, count: int, column: int) -> float:
+    """Follow whichever of the guiding corner's two peaks leads. Each corner gives its own peak near that one."""
+    guide, heaviest = np.uint64(rows[0]), -1.0
+    first, second, third = np.uint64(column), np.uint64(column + 1), np.uint64(column + 2)
     for corner in range(count):
-        row = rows[corner]
-        say = weights[corner] + (values[row, column] != values[row, column + 1])
+        row = np.uint64(rows[corner])
+        say = weights[corner] + (values[row, first] != values[row, second])
         if say > heaviest:
             guide, heaviest = row, say
-    target = values[guide, column + 1] if lead > 0 else values[guide, column]
+    target, upper_target, lead = values[guide, first], values[guide, second], 0.0
+    for corner in range(count if target != upper_target else 0):
+        row = np.uint64(rows[corner])
+        lower, upper = values[row, first], values[row, second]
+        alone = LONE_LEAD if 2 * upper > target + upper_target else -LONE_LEAD
+        lead += weights[corner] * (alone if lower == upper else values[row, third])
+    target = upper_target if lead > 0 else target
     total = weight = 0.0
     for corner in range(count):
-        lower, upper = values[rows[corner], column], values[rows[corner], column + 1]
+        lower, upper = values[np.uint64(rows[corner]), first], values[np.uint64(rows[corner]), second]
         nearest = lower if abs(lower - target) < abs(upper - target) else upper
         share = weights[corner] if abs(nearest - target) < _SAME_PEAK else 0.0
         total, weight = total + share * nearest, weight + share
@@ -101,7 +109,11 @@ def interpolate(
     """
     nodes, cells, values, modes = lattice
     smooth = len(out) - modes
-    fractions, weights, blend = np.empty(AXES), np.empty(AXES + 1), np.empty(values.shape[1], np.float32)
+    fractions, weights, blend = (
+        np.empty(AXES),
+        np.empty(AXES + 1),
+        np.empty(min(smooth + -smooth % 8, values.shape[1]), np.float32),
+    )
     keys, rows = np.empty(AXES + 1, np.int64), np.empty(AXES + 1, np.int64)
     for p in range(coordinates.shape[1]):
         state = DIRECT
@@ -133,11 +145,7 @@ def interpolate(
         for column in range(smooth):
             out[column, p] = blend[column]
         for mode in range(modes):
-            column = smooth + 3 * mode
-            same = blend[column] == blend[column + 1]
-            out[smooth + mode, p] = _mode(
-                values, rows, weights, count, column, 0.0 if same else blend[column + 2]
-            )
+            out[smooth + mode, p] = _mode(values, rows, weights, count, smooth + 3 * mode)
 
 
 @kernel

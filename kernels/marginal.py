@@ -9,7 +9,7 @@ from .grid import cell_of, diffuse
 from .jit import Floats, inline, step
 
 _VALLEY = 0.93  # a second peak counts if the density dips below this share of it on the way there
-_FAINT = math.exp(-2)  # and if it reaches this share of the first
+LONE_LEAD = 4.0  # and if the first leads it by less than this, in ln
 
 
 class Marginal(NamedTuple):
@@ -116,7 +116,7 @@ def peaks(marginal: Marginal, least: float) -> tuple[float, float, float]:
     for i in range(first, len(density)):
         if density[i] > density[best]:
             best = i
-    rival, rival_height = best, _FAINT * density[best]
+    rival, rival_height = best, math.exp(-LONE_LEAD) * density[best]
     for direction in (-1, 1):
         valley, i = density[best], best + direction
         while first <= i < len(density):

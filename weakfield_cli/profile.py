@@ -1,6 +1,7 @@
 """Everything about one profile."""
 
 import dataclasses
+import math
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from weakfield_kernels.jit import Floats
+from weakfield_kernels.model import FLUX_ERROR
 
 from .api import PathLike, Source, open_cube
 from .config import resolve_settings
@@ -69,6 +71,13 @@ def posterior(
     letters = "IV" if setup.spec.longitudinal else "IQUV"
     observed = dict(zip(letters, stokes[..., 0] / np.float64(setup.level), strict=True))
     errors = {letter: setup.weights[int(letter == "V")] ** -0.5 for letter in letters[1:]}
+    moment = first_moment(cube, observed, errors["V"])
+    flux, flux_error = measurement.flux[0], measurement.widened[0, FLUX_ERROR]
+    if moment and abs(moment[0] - flux) > max(3 * math.hypot(moment[1], flux_error), 0.3 * abs(flux)):
+        warn(
+            f"The fit gives a flux of {flux:.4g} G, but the first moment {moment[0]:.4g} G. So V does not have "
+            "the shape of dI/dλ, as under a field that varies with velocity, and the model does not hold."
+        )
     return Posterior(
         name,
         summaries,
@@ -78,7 +87,7 @@ def posterior(
         observed,
         fitted_profiles(setup, stokes),
         errors,
-        first_moment(cube, observed, errors["V"]),
+        moment,
         _null_summaries(setup),
         tuple(setup.describe()),
         (*cube.sources, *([Path(os.fspath(config))] if config else [])),

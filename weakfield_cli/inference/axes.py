@@ -8,13 +8,13 @@ from weakfield_kernels.jit import Array, Floats
 from weakfield_kernels.lattice import AXES, BITS, LEVELS
 from weakfield_kernels.model import FLUX, FLUX_ERROR, LINEAR, LINEAR_ERROR, NOISE, NoisePrior
 
-from .model import ModelSpec
+from .model import CLEAR_RATIO, ModelSpec
 
 _UNITS = 2**LEVELS  # steps of a key in a cell of level 0; the steps below are that cell's
 _ORIGIN = 2 ** (BITS - 1)
 # Signal over error is cut into so many cells between these knots, finest where a detection sets in and the
 # posterior has two peaks. Beyond the last knot the cells are geometric.
-_KNOTS, _KNOT_CELLS = np.array([0, 2, 3.6, 4.8, 5.4, 6]), np.cumsum([0, 7, 14, 10, 3, 2])
+_KNOTS, _KNOT_CELLS = np.array([0, 2, 3.6, 4.8, 5.4, CLEAR_RATIO]), np.cumsum([0, 7, 14, 10, 3, 2])
 _FAR_BELOW = 3.5  # ln of a noise this far under the lower bound is as good as none
 
 
@@ -27,11 +27,9 @@ class Axes:
         # In ln. Under a prior of many scales, a posterior hardly changes its shape with its own.
         many_scales = spec.parallel[1] > 10 * spec.parallel[0]
         self._ratio_step, self._error_step = (0.2, 0.6) if many_scales else (0.14, 0.3)
-        self._knots, self._noise = _KNOTS, None
-        if spec.noise.samples:
-            self._noise = _NoiseAxis(spec.noise)
-            freedom = max(spec.noise.freedom, 12)  # Student's tails put off the detection
-            self._knots = np.sqrt(freedom * np.expm1(_KNOTS**2 / (freedom + 3)))
+        self._knots = spec.with_tails(_KNOTS)
+        self._largest = np.array([2.5 * spec.parallel[1], (2.5 * spec.transverse[1]) ** 2]) * (spec.fill or 1)
+        self._noise = _NoiseAxis(spec.noise) if spec.noise.samples else None
 
     def locate(self, pixels: Floats) -> Floats:
         """[axis, pixel]. A pixel off the lattice has -1 on the first axis."""
@@ -43,7 +41,9 @@ class Axes:
             steps = np.log(pixels[:, error] / self._error_units[axis]) * (_UNITS / self._error_step)
             out[2 + axis] = np.maximum(_ORIGIN + steps, 0)
         if self._noise:
-            out[4] = self._noise.locate(pixels[:, NOISE])
+            # A signal that the prior cannot give may be all noise, and then the pinned noise does matter.
+            allowed = (pixels[:, FLUX] < self._largest[0]) & (pixels[:, LINEAR] < self._largest[1])
+            out[4] = np.where(allowed, self._noise.locate(pixels[:, NOISE]), 0)
         inside = (np.abs(out).max(axis=0) < 2 * _ORIGIN - 2 * _UNITS) & out[2:].all(axis=0)
         out[0, ~inside] = -1
         return out

@@ -3,6 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.integrate import trapezoid
+from scipy.interpolate import PchipInterpolator
 
 from weakfield_kernels import direct, projection
 from weakfield_kernels.jit import Array, Floats
@@ -14,6 +16,7 @@ from .model import build_model
 from .setup import Setup
 from .summaries import MIRRORED, Column, Request
 
+Points = tuple[Floats, Floats]
 _NO_DATA = np.array([[0, 1e14, 0, 1e20, 1.0]])  # a pixel whose posterior is the prior
 
 
@@ -37,7 +40,7 @@ def posterior_curves(
     setup: Setup, measurement: Measurement
 ) -> tuple[dict[str, Curve], dict[tuple[str, str], Joint]]:
     spec, inferred = setup.spec, inferred_quantities(setup.settings, setup.spec.longitudinal)
-    request = Request(spec, (Column("BPAR" if spec.longitudinal else "EMAG", 0.5),), (0.5,))
+    request = Request(spec, (Column("BPAR", 0.5),), (0.5,))
     model, probabilities = build_model(spec), np.array(request.probabilities)
     known = model._replace(noise=model.noise._replace(samples=0))
     found, prior = (
@@ -46,34 +49,70 @@ def posterior_curves(
         )
         for m, pixel in ((model, measurement.widened), (known, _NO_DATA))
     )
-    negative = measurement.flux[0] < 0
-    curves = {
-        quantity: _mirrored(quantity, _curve(found.marginals[q], prior.marginals[q]), negative)
-        for q, quantity in enumerate(direct.FIELD_QUANTITIES)
-        if quantity in inferred
-    }
+    negative, curves = measurement.flux[0] < 0, {}
+    for q, quantity in enumerate(direct.FIELD_QUANTITIES):
+        if quantity in inferred and quantity != "EMAG":
+            spread = measurement.log_spreads.get(quantity, np.zeros(0)).sum()
+            curve = _curve(
+                _blurred(quantity, _points(found.marginals[q]), spread), _points(prior.marginals[q])
+            )
+            curves[quantity] = _mirrored(quantity, curve, negative)
+    if "EMAG" in inferred:
+        field, density, before = (part[curves["BTOT"].values > 0] for part in curves["BTOT"])
+        curves["EMAG"] = Curve(
+            field**2 / (8 * np.pi), density * 4 * np.pi / field, before * 4 * np.pi / field
+        )
     if not spec.longitudinal:
         out = Request(spec, (Column("AZIMUTH", 0.5),), (0.5,)).blank(1)
         azimuth = direct.summarise_evidence(
             model, np.ascontiguousarray(measurement.photon), probabilities, out
         )
         curves["AZIMUTH"] = _azimuth_curve(azimuth, measurement.azimuth[0], measurement.azimuth_scatter[0])
-    joints = {pair: joint for pair, joint in _joints(found, negative).items() if set(pair) <= set(inferred)}
-    return {quantity: curves[quantity] for quantity in inferred}, joints
+    return {quantity: curves[quantity] for quantity in inferred}, _joints(found, negative)
 
 
-def _points(marginal: Marginal) -> tuple[Floats, Floats]:
-    """The density at the cells' centres and at the two ends."""
-    edges, _, density, slope = marginal
-    ends = density[[0, -1]] + slope[[0, -1]] * np.diff(edges)[[0, -1]] * [-0.5, 0.5]
-    return np.r_[edges[0], (edges[1:] + edges[:-1]) / 2, edges[-1]], np.maximum(
-        np.r_[ends[0], density, ends[1]], 0
-    )
+def _subdivided(values: Floats, parts: int) -> Floats:
+    return np.interp(np.arange(parts * (len(values) - 1) + 1) / parts, np.arange(len(values)), values)
 
 
-def _curve(posterior: Marginal, prior: Marginal) -> Curve:
-    """On the points of both, so that each is resolved and whole."""
-    ours, theirs = _points(posterior), _points(prior)
+def _centres(edges: Floats) -> Floats:
+    return (edges[1:] + edges[:-1]) / 2
+
+
+def _points(marginal: Marginal) -> Points:
+    """Values and densities, along a smooth curve through ln of the cells' densities."""
+    wide = np.diff(marginal.edges) > 0
+    values, density = _subdivided(np.unique(marginal.edges), 4), marginal.density[wide]
+    centres = _centres(marginal.edges)[wide]
+    smooth = PchipInterpolator(centres, np.log(np.maximum(density, 1e-30 * density.max())))
+    density = np.exp(smooth(np.clip(values, centres[0], centres[-1])))
+    return values, density / trapezoid(density, values)
+
+
+def _blurred(quantity: str, points: Points, spread: float) -> Points:
+    """By the part of the template error that the likelihood does not hold: a log-normal gain."""
+    if not spread:
+        return points
+    values, density = points
+    deviates = np.linspace(-4, 4, 81)[:, None]
+    gains, weights = np.exp(spread * deviates), np.exp(-0.5 * deviates**2)
+    if quantity == "INCL":
+        values = np.union1d(values, np.linspace(0, 180, 361))
+        sine, cosine = np.sin(np.radians(values)), np.cos(np.radians(values))
+        before, stretch = (
+            np.degrees(np.arctan2(sine, gains * cosine)),
+            gains / (sine**2 + (gains * cosine) ** 2),
+        )
+    else:
+        values = np.union1d(values, np.r_[values[0] * gains, values[-1] * gains])
+        before, stretch = values * gains, gains
+    return values, (weights * stretch * np.interp(before, points[0], density, left=0, right=0)).sum(
+        axis=0
+    ) / weights.sum()
+
+
+def _curve(ours: Points, theirs: Points) -> Curve:
+    """On the points of both the posterior and the prior, so that each is resolved and whole."""
     beyond = ours[0][[0, -1]] + 1e-9 * np.ptp(ours[0]) * np.array([-1, 1])
     values = np.unique(np.r_[ours[0], theirs[0], beyond[(beyond > theirs[0][0]) & (beyond < theirs[0][-1])]])
     return Curve(
@@ -92,7 +131,7 @@ def _azimuth_curve(marginal: Marginal, centre: float, scatter: float) -> Curve:
     turns, density = _points(marginal)
     if scatter > 0.5 * np.diff(marginal.edges).min():
         turns = np.linspace(-90, 90, 3601)
-        masses = np.diff(np.interp(np.r_[turns - 0.025], marginal.edges, marginal.cumulative))
+        masses = np.diff(np.interp(turns - 0.025, marginal.edges, marginal.cumulative))
         waves = np.exp(-2 * (np.pi * np.fft.rfftfreq(3600, 0.05) * scatter) ** 2)
         density = np.maximum(np.fft.irfft(np.fft.rfft(masses) * waves) / 0.05, 0)
         turns = turns[:-1]
@@ -107,17 +146,41 @@ def _joints(found: direct.Curves, negative: bool) -> dict[tuple[str, str], Joint
         parallel, columns = -parallel[::-1], columns[::-1]
     by_fill = np.zeros((len(found.members.weights), len(fill) - 1))
     by_fill[np.arange(len(by_fill)), found.members.fills] = found.members.weights
-    joints = {("FILL", "BPAR"): (fill, parallel, found.parallel_given.T[columns] @ by_fill)}
+    joints = {}
     if found.joint.size:
-        joints = {("BPAR", "BPERP"): (parallel, transverse, found.joint[columns].T), **joints}
-        joints["FILL", "BPERP"] = (fill, transverse, found.transverse_given.T @ by_fill)
-    with np.errstate(invalid="ignore", divide="ignore"):  # a fixed f has no width
-        return {
-            pair: Joint(
-                x, y, np.maximum(shares, 0) / np.maximum(shares, 0).sum() / np.outer(np.diff(y), np.diff(x))
+        joints["BPAR", "BPERP"] = _joint(parallel, transverse, found.joint[columns].T)
+    if len(fill) > 2:
+        joints["FILL", "BPAR"] = _along_ridges(
+            _joint(fill, parallel, found.parallel_given.T[columns] @ by_fill), 1.0
+        )
+        if found.joint.size:
+            joints["FILL", "BPERP"] = _along_ridges(
+                _joint(fill, transverse, found.transverse_given.T @ by_fill), 0.5
             )
-            for pair, (x, y, shares) in joints.items()
-        }
+    return joints
+
+
+def _joint(x: Floats, y: Floats, shares: Array) -> Joint:
+    shares = np.maximum(shares, 0).astype(float)
+    return Joint(x, y, shares / shares.sum() / np.outer(np.diff(y), np.diff(x)))
+
+
+def _along_ridges(joint: Joint, power: float) -> Joint:
+    """Finer cells, interpolated in f at constant f^power B, which is how the likelihood runs."""
+    x, y = _subdivided(joint.x, 4), _subdivided(joint.y, 3)
+    fills, fields, new_fields = _centres(joint.x), _centres(joint.y), _centres(y)
+    density = np.zeros((len(y) - 1, len(x) - 1))
+    for n, fill in enumerate(_centres(x)):
+        position = np.interp(fill, fills, np.arange(len(fills)))
+        for k, weight in (
+            (int(position), 1 - position % 1),
+            (min(int(position) + 1, len(fills) - 1), position % 1),
+        ):
+            stretch = np.clip(fill / fills[k], 0.7, 1.4) ** power
+            density[:, n] += (
+                weight * stretch * np.interp(new_fields * stretch, fields, joint.density[:, k], 0, 0)
+            )
+    return _joint(x, y, density * np.outer(np.diff(y), np.diff(x)))
 
 
 def fitted_profiles(setup: Setup, stokes: Array) -> dict[str, Floats]:

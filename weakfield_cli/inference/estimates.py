@@ -16,9 +16,8 @@ def point_estimates(setup: Setup, measurement: Measurement, statistics: Collecti
     values: dict[str, Array] = {}
     if "ML" in statistics:
         fill = setup.spec.fill or 1.0  # the likelihood does not fix f
-        error = np.sqrt(
-            measurement.widened[:, model.FLUX_ERROR] ** 2 + measurement.gains_left[0] * measurement.flux**2
-        )
+        error, at = measurement.widened[:, model.FLUX_ERROR].copy(), measurement.blurred
+        error[at] = np.hypot(error[at], measurement.log_spreads["FLUX"] * measurement.flux[at])
         values["FLUX_ML"], values["FLUX_ML_ERR"] = measurement.flux, error
         values["BPAR_ML"], values["AZIMUTH_ML"] = measurement.flux / fill, measurement.azimuth
         values["BPERP_ML"] = np.sqrt(measurement.photon[:, model.LINEAR] / fill)

@@ -8,24 +8,22 @@ from weakfield_kernels.jit import Floats
 
 from ..cube import Cube
 
-_FEWEST_SAMPLES = 15
+_FEWEST_SAMPLES = 10
+_EDGE = 0.05
 
 
 def first_moment(cube: Cube, observed: Mapping[str, Floats], errors: Floats) -> tuple[float, float] | None:
-    """F = -∫ (λ - λc) V dλ / (z g ∫ (Ic - I) dλ) over all the samples, and its error from the noise of V.
+    """F = -∫ (λ - λc) V dλ / (z g ∫ (1 - I) dλ) and its error from the noise of V; None for a sparse scan.
 
-    Ic is the mean of the two ends. None for a scan too sparse to integrate.
+    The integrals end where the line has fallen to a twentieth of its depth: the continuum adds only noise.
     """
-    offsets, intensity = cube.offsets, observed["I"]
-    if len(offsets) < _FEWEST_SAMPLES:
+    dip = 1 - observed["I"]
+    stretch = np.cumsum(dip < _EDGE * dip.max())
+    inside = (stretch == stretch[dip.argmax()]) & (dip >= _EDGE * dip.max())
+    if inside.sum() < _FEWEST_SAMPLES or dip.max() <= 0 or cube.line.g_eff == 0:
         return None
-    widths = np.gradient(offsets)
-    dip = (np.mean([intensity[:3], intensity[-3:]]) - intensity) * widths
-    if dip.sum() == 0 or cube.line.g_eff == 0:
-        return None
-    weights = (
-        -(offsets - np.average(offsets, weights=dip))
-        * widths
-        / (cube.line.splitting * cube.line.g_eff * dip.sum())
-    )
-    return float(weights @ observed["V"]), float(np.linalg.norm(weights * errors))
+    offsets, widths = cube.offsets[inside], np.gradient(cube.offsets)[inside]
+    areas = dip[inside] * widths
+    levers = (np.average(offsets, weights=areas) - offsets) * widths
+    weights = levers / (cube.line.splitting * cube.line.g_eff * areas.sum())
+    return float(weights @ observed["V"][inside]), float(np.linalg.norm(weights * errors[inside]))

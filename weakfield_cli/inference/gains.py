@@ -1,53 +1,61 @@
-"""Marginalising an unknown gain on each template.
+"""Marginalising an unknown, log-normal gain on each template.
 
-Up to a relative error of 0.17 the gain is folded into the likelihood, as s² += (ε × estimate)². Beyond that,
-such a Gaussian would reach zero and turn a clear signal into none, which no gain can do. So the rest of the
-error widens the intervals afterwards.
+The error of a clear signal is folded into its likelihood, as s² += (ε × estimate)². That Gaussian must not come
+near zero, for it would turn a detection into none, which no gain can do. What cannot be folded in widens the
+intervals afterwards; under a scale-free prior the gain just blurs the posterior in ln B.
 """
 
 import numpy as np
 
 from weakfield_kernels.jit import Array, Floats
 
-_MOST_FOLDED = 0.17**2
+_LEAST_RATIO = 3.0  # below this signal over error, the intervals are the prior's and the noise's
+_LEAST_EFFECT = 0.02  # of the variance; less is not worth the widening
 
 
-def fold_in(estimate: Floats, error: Floats, variance: Floats, skew: float) -> tuple[Floats, Floats, Floats]:
-    """The estimate and error of the widened likelihood, and the variance left over.
+def fold_in(
+    estimate: Floats, error: Floats, variance: Floats, skew: float, clear: float
+) -> tuple[Floats, Floats, Floats]:
+    """The estimate and error of the widened likelihood, and the gain's variance that is left over.
 
-    A log-normal gain has a longer upper tail than a Gaussian. Raising the estimate by `skew` ε² restores its
-    median: 1 for F, and 1.5 for T, whose likelihood also carries a factor of T^-1/2.
+    The estimate stays `clear` errors above zero. A log-normal has a longer upper tail than a Gaussian; raising
+    the estimate by `skew` ε² restores its median: 1 for F, and 1.5 for T, whose likelihood has a factor T^-1/2.
     """
-    folded = np.minimum(variance, _MOST_FOLDED)
-    added = folded * estimate**2
-    total = error**2 + added
-    return estimate * (1 + skew * folded * added / total), np.sqrt(total), variance - folded
+    relative = (error / np.maximum(estimate, 1e-30)) ** 2
+    folded = np.clip(clear**-2 - relative, 0, variance)
+    left = variance - folded
+    left[(relative > _LEAST_RATIO**-2) | (left < _LEAST_EFFECT * (relative + folded))] = 0
+    return estimate * (1 + skew * folded), np.sqrt(error**2 + folded * estimate**2), left
 
 
-def widen(quantity: str, value: Array, median: Array, deviates: float, left: Floats, share: Floats) -> Floats:
-    """A bound `deviates` Gaussian errors from the median, or a standard deviation if that is 0.
+def log_spreads(left: Floats, flux: Floats, linear: Floats, fill: float) -> dict[str, Floats]:
+    """How far the gains of V and L, with the variances `left`, blur ln of each quantity, or of cot θ."""
+    circular, transverse = left[0], left[1] / 4  # B⊥ goes as √T
+    share = flux**2 / (flux**2 + linear * fill + 1e-30)  # B∥²/B²
+    strength = share**2 * circular + (1 - share) ** 2 * transverse
+    variances = {"FLUX": circular, "BPAR": circular, "BPERP": transverse, "INCL": circular + transverse}
+    return {name: np.sqrt(v) for name, v in (variances | {"BTOT": strength, "EMAG": 4 * strength}).items()}
 
-    `left` holds the variances of V's and L's gains, and `share` is B∥²/B².
-    """
-    circular, linear = left[0], left[1] / 4  # B⊥ goes as √T
-    strength = share**2 * circular + (1 - share) ** 2 * linear
-    variances = {"BPERP": linear, "INCL": circular + linear, "BTOT": strength, "EMAG": 4 * strength}
-    spread = np.sqrt(variances.get(quantity, circular))
+
+def widen(quantity: str, value: Array, median: Array, deviates: float, spread: Array) -> Array:
+    """A bound that lies `deviates` Gaussian errors from the median; or if that is 0, a standard deviation."""
     if not deviates:
         size = np.degrees(np.sin(2 * np.radians(median))) / 2 if quantity == "INCL" else median
         return np.hypot(value, size * spread)
     if quantity in ("FLUX", "BPAR"):
         return _beyond(value, median, deviates, spread)
     if quantity == "INCL":
-        slant, middle = (
-            1 / np.tan(np.radians(np.clip(angle, 1e-6, 180 - 1e-6), dtype=float)) for angle in (value, median)
-        )
-        return np.degrees(np.arctan2(1, _beyond(slant, middle, -deviates, spread)))
+        slant = _beyond(cotangent(value), cotangent(median), -deviates, spread)
+        return 90 - np.degrees(np.arctan(slant))
     ratio = np.log(np.maximum(value, 1e-30) / median)
-    return median * np.exp(np.copysign(np.hypot(ratio, deviates * spread), deviates))
+    return median * np.exp(np.sign(deviates) * np.sqrt(ratio**2 + (deviates * spread) ** 2))
 
 
-def _beyond(value: Array, median: Array, deviates: float, spread: Floats) -> Floats:
+def cotangent(degrees: Array) -> Floats:
+    return np.tan(np.radians(90 - degrees.astype(float)))
+
+
+def _beyond(value: Array, median: Array, deviates: float, spread: Array) -> Array:
     """For a quantity of either sign: add in quadrature what the gain alone would do to the median."""
-    moved = np.abs(median) * np.expm1(np.sign(median) * deviates * spread)
-    return median + np.copysign(np.hypot(value - median, moved), deviates)
+    moved = median * (np.exp(np.sign(median) * deviates * spread) - 1)
+    return median + np.sign(deviates) * np.sqrt((value - median) ** 2 + moved**2)

@@ -34,9 +34,11 @@ class Inversion:
         probabilities = (0.5, *(p for tail in tails for p in (tail, _opposite(tail))))
         self._probability = dict(zip(("MEDIAN", *settings.bounds), probabilities, strict=True))
         parts = ("BPAR",) if spec.longitudinal else ("BPAR", "BPERP")
-        spreads = (*settings.bounds, "STD")
-        self._widened = [(q, s) for q, s in self._pairs if s in spreads and q not in ("FILL", "AZIMUTH")]
-        medians = [(quantity, "MEDIAN") for quantity, _ in self._widened]
+        self._widened: dict[str, list[str]] = {}
+        for quantity, statistic in self._pairs:
+            if statistic in (*settings.bounds, "STD") and quantity not in ("FILL", "AZIMUTH"):
+                self._widened.setdefault(quantity, []).append(statistic)
+        medians = [(quantity, "MEDIAN") for quantity in self._widened]
         self._integrated = [
             pair for pair in dict.fromkeys(self._pairs + medians) if pair[1] not in _POINT_ESTIMATES
         ]
@@ -108,13 +110,14 @@ class Inversion:
         }
 
     def _add_remaining_gains(self, measurement: Measurement, values: dict[str, Array]) -> None:
-        at = np.flatnonzero(measurement.gains_left.any(axis=0))
-        flux, _, linear = measurement.photon[at, :3].T
-        share = flux**2 / (flux**2 + linear * (self.setup.spec.fill or 1.0) + 1e-30)
-        for quantity, statistic in self._widened if len(at) else ():
-            value, median = values[f"{quantity}_{statistic}"], values[f"{quantity}_MEDIAN"]
-            deviates = NormalDist().inv_cdf(self._probability.get(statistic, 0.5))
-            value[at] = widen(quantity, value[at], median[at], deviates, measurement.gains_left[:, at], share)
+        for quantity, statistics in self._widened.items():
+            spread = measurement.log_spreads[quantity].astype(np.float32)
+            at, spread = measurement.blurred[spread > 0], spread[spread > 0]
+            median = values[f"{quantity}_MEDIAN"][at]
+            for statistic in statistics:
+                value = values[f"{quantity}_{statistic}"]
+                deviates = NormalDist().inv_cdf(self._probability.get(statistic, 0.5))
+                value[at] = widen(quantity, value[at], median, deviates, spread)
 
 
 def _opposite(probability: float) -> float:

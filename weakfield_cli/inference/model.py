@@ -3,10 +3,15 @@
 import functools
 from dataclasses import dataclass
 
+import numpy as np
+
+from weakfield_kernels.jit import Floats
 from weakfield_kernels.model import Model, NoisePrior
 from weakfield_kernels.prior import parallel_prior, transverse_prior
 
 from ..settings import Settings
+
+CLEAR_RATIO = 6.0  # of signal to error: beyond it the prior's spike at 0 leaves no trace
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,11 @@ class ModelSpec:
                 settings.noise_min, settings.noise_max, fitted * wavelengths, fitted * (wavelengths - 1)
             )
         return cls(parallel, transverse, noise, settings.fill or 0.0, longitudinal)
+
+    def with_tails(self, ratios: Floats) -> Floats:
+        """The signals over error that are as significant as `ratios` are with known noise."""
+        freedom = self.noise.freedom
+        return np.sqrt(freedom * np.expm1(ratios**2 / (freedom + 3))) if freedom else ratios
 
 
 @functools.lru_cache(maxsize=8)

@@ -13,7 +13,7 @@ from ..errors import WeakFieldError, warn
 from ..settings import OPTIONS, Settings
 from .model import ModelSpec
 from .noise import Noise, measure_noise, noise_of
-from .sampling import Sample, take_sample
+from .sampling import SIGMA_PER_MAD, Sample, take_sample
 from .template_error import TemplateError
 from .templates import Templates, choose_templates
 
@@ -104,7 +104,7 @@ def prepare(cube: Cube, settings: Settings) -> Setup:
         errors = cube.errors[[0, -1] if longitudinal else slice(None)] / level
         noise = noise_of([float(np.sqrt(np.mean(row**2))) for row in errors[1:]], "file")
         variances = np.array([np.mean(errors[1:3] ** 2, axis=0), errors[-1] ** 2])
-        intensity_noise = float(np.median(errors[0]))
+        intensity_noise = min(float(np.median(errors[0])), _roughness(sample) / level)
     else:
         noise = _uniform_noise(sample, level, templates, settings)
         variances = np.outer([noise.linear**2, noise.V**2], np.ones(len(cube.offsets)))
@@ -154,6 +154,13 @@ def _uniform_noise(sample: Sample, level: float, templates: Templates, settings:
     if measured.method == "continuum" and not settings.noise_min <= pooled <= settings.noise_max:
         warn(f"The noise seems to be {pooled:.2g}, outside --noise-min and --noise-max. Widen them.")
     return noise_of([max(pooled, _LEAST_NOISE)] * count, measured.method)
+
+
+def _roughness(sample: Sample) -> float:
+    """The noise of a dense I, from its fourth differences. LSD files inflate I's errors to cover blends."""
+    if sample.stokes.shape[1] < 50:
+        return np.inf
+    return SIGMA_PER_MAD * float(np.median(np.abs(np.diff(sample.stokes[0], 4, axis=0)))) / 70**0.5
 
 
 def _check_noise(noise: Noise) -> None:

@@ -39,7 +39,7 @@ def as_table(result: Posterior) -> str:
         f"{_verdict(summaries)}, CHI2 {summaries['CHI2']:.3g}{velocity}. Flags: {', '.join(flags) or 'none'}."
     )
     if result.first_moment:
-        lines.append("First moment of V over all samples: {:.4g} ± {:.3g} G.".format(*result.first_moment))
+        lines.append("Flux from the first moment of V: {:.4g} ± {:.3g} G.".format(*result.first_moment))
     if result.null:
         flux = (
             f", FLUX_ML {result.null['FLUX_ML']:.3g} ± {result.null['FLUX_ML_ERR']:.3g} G"

@@ -1,16 +1,13 @@
-"""What the figures share: matplotlib itself, labels, and saving."""
+"""What the figures share: labels, and saving."""
 
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..errors import UsageError, WeakFieldError
-from ..output.atomic import atomic_output, check_output
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
 
-try:
-    from matplotlib.backend_bases import FigureCanvasBase
-    from matplotlib.figure import Figure
-except ImportError:
-    raise WeakFieldError('Figures need matplotlib: run pip install ".[plot]" in the source folder.') from None
+from ..errors import UsageError
+from ..output.atomic import atomic_output, check_output
 
 SYMBOLS = {
     "FILL": "$f$",

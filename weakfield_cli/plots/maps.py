@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from matplotlib.colors import AsinhNorm, ListedColormap, PowerNorm
 from numpy.typing import NDArray
 
 from ..errors import UsageError, suggestion
@@ -103,8 +104,6 @@ def _extent(maps: Maps) -> tuple[tuple[float, float, float, float], str]:
 
 
 def _draw_map(axes: Any, maps: Maps, name: str, extent: tuple[float, ...], aspect: str) -> None:
-    from matplotlib.colors import ListedColormap
-
     quantity, _, statistic = name.partition("_") if name != "LOG_BAYES" else (name, "", "")
     values, flags = np.asarray(maps[name], float), maps["FLAGS"]
     grey = np.zeros(flags.shape, bool)
@@ -118,10 +117,8 @@ def _draw_map(axes: Any, maps: Maps, name: str, extent: tuple[float, ...], aspec
     image = axes.imshow(
         shown % 180 if kind == "AZIMUTH" else shown, **_colours(kind, shown[np.isfinite(shown)]), **placing
     )
-    unit = unit_of(name)
-    bar = axes.figure.colorbar(
-        image, cax=axes.inset_axes((1.03, 0, 0.05, 1)), label=UNIT_LABELS.get(unit, unit)
-    )
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
+    bar.ax.set_title(UNIT_LABELS.get(unit_of(name), unit_of(name)), fontsize="medium", loc="left")
     if kind in ("AZIMUTH", "INCL"):
         bar.set_ticks(range(0, 181, 45))
     axes.set_title(
@@ -131,16 +128,16 @@ def _draw_map(axes: Any, maps: Maps, name: str, extent: tuple[float, ...], aspec
 
 
 def _colours(kind: str, values: NDArray) -> dict[str, Any]:
-    from matplotlib.colors import AsinhNorm
-
     if kind in ("AZIMUTH", "INCL"):
         return {"cmap": "hsv" if kind == "AZIMUTH" else "RdYlBu", "vmin": 0, "vmax": 180}
     low, high = np.quantile(values, [0.005, 0.995]) if values.size else (0.0, 1.0)
     if kind in ("FLUX", "BPAR", "VLOS"):
-        limit = float(np.quantile(np.abs(values), 0.985)) if values.any() else 1.0
+        limit = float(np.quantile(np.abs(values), 0.97)) if values.any() else 1.0
         return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
     if kind == "CONTINUUM":
         return {"cmap": "afmhot", "vmin": low - 0.3 * (high - low), "vmax": high + 0.1 * (high - low)}
     if kind == "LOG_BAYES":
         return {"cmap": "viridis", "norm": AsinhNorm(5, min(low, 0), max(high, 10))}
+    if kind in ("BTOT", "EMAG") and values.any():
+        return {"cmap": "viridis", "norm": PowerNorm(0.5, 0, high)}
     return {"cmap": "viridis", "vmin": 0, "vmax": high or 1}

@@ -83,20 +83,21 @@ def _scale_axis(axes: Any, which: str, quantity: str, curve: Curve) -> float:
     limits, knee = _view(quantity, curve)
     if knee:
         getattr(axes, f"set_{which}scale")("asinh", linear_width=knee)
-        decades = knee * 10.0 ** np.arange(
-            0, 16, 1 if np.abs(limits).max() < 1e4 * knee and limits[0] * limits[1] >= 0 else 2
-        )
-        ticks = [t for t in (*-decades[1:], 0, *decades[1:]) if limits[0] <= t <= limits[1]]
-        if len(ticks) < 3:
-            ticks = [
-                t
-                for t in np.outer([-3, -1, 1, 3], knee * 10.0 ** np.arange(6)).flat
-                if limits[0] <= t <= limits[1]
-            ][-7:]
+        ticks = _ticks(limits, knee)
         getattr(axes, f"set_{which}ticks")(ticks, [f"{t:g}" for t in ticks])
         getattr(axes, f"set_{which}ticks")([], minor=True)
     axes.set(**{f"{which}lim": limits, f"{which}label": _label(quantity)})
     return knee
+
+
+def _ticks(limits: tuple[float, float], knee: float) -> list[float]:
+    """Round values, as many as fit."""
+    for factors, decades in (([1, 3], 1), ([1], 1), ([1], 2), ([1], 3), ([1], 5)):
+        sizes = np.outer(knee * 10.0 ** np.arange(decades - 1, 20, decades), factors).ravel()
+        ticks = [tick for tick in (*-sizes, 0, *sizes) if limits[0] <= tick <= limits[1]]
+        if sum(len(f"{tick:g}") + 2 for tick in ticks) <= 30:
+            break
+    return ticks
 
 
 def _stretch(values: Floats, knee: float) -> Floats:
