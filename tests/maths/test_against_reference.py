@@ -83,6 +83,7 @@ CASES = [
     Case(30, 20, UNKNOWN | RESOLVED | {"noise_max": 1.2e-3}, scatter=4),  # noisier than the bounds allow
     Case(4, 4, UNKNOWN | {"fill": 0.5, "noise_min": 9e-4}, scatter=0.1),  # and quieter
     Case(200, 2, UNKNOWN | {"sigma_max": 5.0}),  # what the prior cannot reach counts as noise
+    Case(175, 2.7, UNKNOWN | {"sigma_max": 30.0}),  # unless the bounds of the noise forbid that
     Case(6, 0, UNBOUNDED | V_ONLY),
     Case(-9, 0, UNKNOWN | V_ONLY | RESOLVED | UNEQUAL | {"noise_min": 1e-3}),
 ]
@@ -95,6 +96,14 @@ def every(cases=CASES):
 @every()
 def test_quantiles(case):
     assert not judge.beyond(judge.quantile_errors(case.pixel, case.posterior), 0.01)
+
+
+@every()
+def test_table_engine(case):
+    pixel = case.run(engine="table")
+    assert not judge.beyond(judge.quantile_errors(pixel, case.posterior), 0.01)
+    assert not judge.beyond(judge.mode_errors(pixel, case.posterior), 0.1)
+    assert not judge.beyond(judge.evidence_errors(pixel, case.posterior), 0.05)
 
 
 @every(CASES[1::3])

@@ -1,0 +1,32 @@
+"""`--template-error` against the exact effect of a log-normal gain.
+
+Where the prior is flat in ln B⊥, a gain g on the linear template multiplies B⊥ by 1/√g whatever the data say,
+so the posterior is that of photon noise, convolved in ln B⊥. The package approximates that, hence the room.
+"""
+
+import numpy as np
+import pytest
+from maths.profiles import invert, profile, templates_of
+from reference import Posterior
+from scipy import special
+
+GAINS = np.exp(special.ndtri((np.arange(200) + 0.5) / 200))
+LEVELS = {"LO95": 0.025, "LO68": 0.16, "MEDIAN": 0.5, "HI68": 0.84, "HI95": 0.975}
+
+
+@pytest.mark.parametrize("error", [0.14, 0.3])
+@pytest.mark.parametrize(
+    ("linear", "model"),
+    [(4, "hierarchical"), (5, "hierarchical"), (20, "hierarchical"), (20, "unknown-noise")],
+)
+def test_a_gain_widens_a_detection_and_never_undoes_it(linear, model, error):
+    stokes, scales = profile(10, linear), GAINS ** (error / 2)
+    photon = Posterior(stokes, templates_of(stokes), fineness=0.6, fill=1, model=model)["BPERP"]
+    maps = invert([stokes], fill=1, model=model, template_error=(0, error))
+    found = [photon.cdf(maps[f"BPERP_{statistic}"] * scales).mean() for statistic in LEVELS]
+    assert found == pytest.approx(list(LEVELS.values()), abs=0.03)
+
+    def density(field):
+        return np.mean(scales * photon.density(np.multiply.outer(field, scales)), axis=-1)
+
+    assert density(maps["BPERP_MMAP"][0]) > 0.9 * density(photon.centres).max()
