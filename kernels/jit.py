@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
 from .cache import cache_folder
@@ -57,7 +58,10 @@ class _ForgivingCache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            compiled = super().load_overload(signature, context)
+            # numba's own method first imports all that compiling needs, which takes 0.3 s. Loading needs
+            # only the memory runtime.
+            rtsys.initialize(context)
+            compiled = self._load_overload(signature, context)
         except Exception:
             compiled = None
             with contextlib.suppress(OSError):

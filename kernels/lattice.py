@@ -14,6 +14,7 @@ from .special import arccot_degrees, exp
 
 AXES, LEVELS = 5, 4
 BITS = 12  # of a key, for each axis
+LANES = 8  # float32 in a vector; a row of values is a whole number of them
 SERVED, DIRECT, NEEDS_CELL, NEEDS_NODES = range(4)
 _SAME_PEAK = 1.5  # how far apart, in stored units, two corners' modes may be and still count as one peak
 
@@ -73,29 +74,30 @@ def _simplex(coordinates: Floats, p: int, level: int, fractions: Floats, keys: A
 
 
 @inline
-def _mode(values: Array, rows: Array, weights: Floats, count: int, column: int) -> float:
-    """Follow whichever of the guiding corner's two peaks leads. Each corner gives its own peak near that one."""
-    guide, heaviest = np.uint64(rows[0]), -1.0
-    first, second, third = np.uint64(column), np.uint64(column + 1), np.uint64(column + 2)
+def _mode(values: Array, rows: Array, weights: Array, count: int, column: int) -> float:
+    """One mode, from the column of its lower peaks.
+
+    The heaviest corner with two peaks is the guide. The corners vote on which of its peaks leads, and each
+    then gives its own peak near that one, if it has any. All is in float32 and free of branches, for speed.
+    """
+    lowers, uppers, leads = np.uint64(column), np.uint64(column + 1), np.uint64(column + 2)
+    first = second = heaviest = lead = total = weight = zero = np.float32(0)
     for corner in range(count):
-        row = np.uint64(rows[corner])
-        say = weights[corner] + (values[row, first] != values[row, second])
-        if say > heaviest:
-            guide, heaviest = row, say
-    target, upper_target, lead = values[guide, first], values[guide, second], 0.0
-    for corner in range(count if target != upper_target else 0):
-        row = np.uint64(rows[corner])
-        lower, upper = values[row, first], values[row, second]
-        alone = LONE_LEAD if 2 * upper > target + upper_target else -LONE_LEAD
-        lead += weights[corner] * (alone if lower == upper else values[row, third])
-    target = upper_target if lead > 0 else target
-    total = weight = 0.0
+        lower, upper = values[rows[corner], lowers], values[rows[corner], uppers]
+        say = weights[corner] + np.float32(lower != upper)
+        first, second = lower if say > heaviest else first, upper if say > heaviest else second
+        heaviest = max(say, heaviest)
+    for corner in range(count if first != second else 0):
+        lower, upper = values[rows[corner], lowers], values[rows[corner], uppers]
+        alone = np.copysign(np.float32(LONE_LEAD), upper + upper - first - second)
+        lead += weights[corner] * (values[rows[corner], leads] + np.float32(lower == upper) * alone)
+    target = second if lead > zero else first
     for corner in range(count):
-        lower, upper = values[np.uint64(rows[corner]), first], values[np.uint64(rows[corner]), second]
-        nearest = lower if abs(lower - target) < abs(upper - target) else upper
-        share = weights[corner] if abs(nearest - target) < _SAME_PEAK else 0.0
+        lower, upper = values[rows[corner], lowers] - target, values[rows[corner], uppers] - target
+        nearest = lower + np.float32(lower + upper < zero) * (upper - lower)
+        share = weights[corner] * np.float32(abs(nearest) < np.float32(_SAME_PEAK))
         total, weight = total + share * nearest, weight + share
-    return total / weight
+    return target + total / weight
 
 
 @kernel
@@ -112,9 +114,13 @@ def interpolate(
     fractions, weights, blend = (
         np.empty(AXES),
         np.empty(AXES + 1),
-        np.empty(min(smooth + -smooth % 8, values.shape[1]), np.float32),
+        np.empty(smooth + -smooth % LANES, np.float32),
     )
-    keys, rows = np.empty(AXES + 1, np.int64), np.empty(AXES + 1, np.int64)
+    keys, rows, shares = (
+        np.empty(AXES + 1, np.int64),
+        np.empty(AXES + 1, np.uint64),
+        np.empty(AXES + 1, np.float32),
+    )
     for p in range(coordinates.shape[1]):
         state = DIRECT
         for level in range(max(trial, 0), LEVELS if coordinates[0, p] >= 0 else 0):
@@ -129,8 +135,9 @@ def interpolate(
         for corner in range(AXES + 1 if state == SERVED else 0):
             needs[p, corner] = -1
             if weights[corner] > 0:
-                rows[count], weights[count] = nodes[_slot(nodes, keys[corner]), 1], weights[corner]
-                if rows[count] < 0:
+                row = nodes[_slot(nodes, keys[corner]), 1]
+                rows[count], shares[count] = row, weights[corner]
+                if row < 0:
                     state, needs[p, corner] = NEEDS_NODES, keys[corner]
                 count += 1
         states[p] = state
@@ -139,13 +146,13 @@ def interpolate(
         for column in range(len(blend)):
             blend[column] = 0.0
         for corner in range(count):
-            row, weight = np.uint64(rows[corner]), np.float32(weights[corner])
+            source, share = rows[corner], shares[corner]
             for column in range(len(blend)):
-                blend[column] += weight * values[row, column]
+                blend[column] += share * values[source, column]
         for column in range(smooth):
             out[column, p] = blend[column]
         for mode in range(modes):
-            out[smooth + mode, p] = _mode(values, rows, weights, count, smooth + 3 * mode)
+            out[smooth + mode, p] = _mode(values, rows, shares, count, smooth + 3 * mode)
 
 
 @kernel

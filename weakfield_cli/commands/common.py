@@ -1,6 +1,8 @@
 """What the commands share: options from the settings table, and how faults reach the user."""
 
+import atexit
 import functools
+import gc
 import logging
 import os
 import signal
@@ -31,6 +33,9 @@ def command(function: Function) -> click.Command:
     def guarded(**arguments: Any) -> None:
         # The work is shared out over our own threads; BLAS threads would only compete with them.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Imports make many lasting objects. Searching them for cycles, now and at exit, would take 0.3 s.
+        gc.set_threshold(100_000)
+        atexit.register(gc.freeze)
         logger = logging.getLogger("weakfield_cli")
         logger.handlers = [_NoticeHandler()]
         logger.setLevel(logging.WARNING if arguments.get("quiet") else logging.INFO)

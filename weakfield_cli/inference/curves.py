@@ -168,18 +168,15 @@ def _joint(x: Floats, y: Floats, shares: Array) -> Joint:
 def _along_ridges(joint: Joint, power: float) -> Joint:
     """Finer cells, interpolated in f at constant f^power B, which is how the likelihood runs."""
     x, y = _subdivided(joint.x, 4), _subdivided(joint.y, 3)
-    fills, fields, new_fields = _centres(joint.x), _centres(joint.y), _centres(y)
+    fills, unit = _centres(joint.x), np.abs(_centres(joint.y)).min()
+    fields, logs = np.arcsinh(_centres(joint.y) / unit), np.log(joint.density + 1e-12 * joint.density.max())
     density = np.zeros((len(y) - 1, len(x) - 1))
     for n, fill in enumerate(_centres(x)):
-        position = np.interp(fill, fills, np.arange(len(fills)))
-        for k, weight in (
-            (int(position), 1 - position % 1),
-            (min(int(position) + 1, len(fills) - 1), position % 1),
-        ):
-            stretch = np.clip(fill / fills[k], 0.7, 1.4) ** power
-            density[:, n] += (
-                weight * stretch * np.interp(new_fields * stretch, fields, joint.density[:, k], 0, 0)
-            )
+        k, above = divmod(float(np.interp(fill, fills, np.arange(len(fills)))), 1)
+        for row, weight in ((int(k), 1 - above), (min(int(k) + 1, len(fills) - 1), above)):
+            stretch = np.clip(fill / fills[row], 0.7, 1.4) ** power
+            along = np.interp(np.arcsinh(_centres(y) * stretch / unit), fields, logs[:, row])
+            density[:, n] += weight * stretch * np.exp(along)
     return _joint(x, y, density * np.outer(np.diff(y), np.diff(x)))
 
 

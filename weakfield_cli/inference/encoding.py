@@ -4,7 +4,7 @@ import numpy as np
 
 from weakfield_kernels import direct
 from weakfield_kernels.jit import Array, Floats
-from weakfield_kernels.lattice import restore
+from weakfield_kernels.lattice import LANES, restore
 from weakfield_kernels.model import FLUX_ERROR, LINEAR_ERROR
 
 from .summaries import Column, Request
@@ -26,7 +26,7 @@ class Encoding:
         columns = dict.fromkeys([*parts, *request.columns])
         self.columns = sorted(columns, key=lambda column: column.statistic == "MMAP")
         self.modes = sum(column.statistic == "MMAP" for column in self.columns)
-        self.width = -(-(len(self.columns) + 2 * self.modes) // 8) * 8  # whole vectors
+        self.width = -(-(len(self.columns) + 2 * self.modes) // LANES) * LANES
 
     def encode(self, results: Floats, pixels: Floats) -> Array:
         """[node, stored column] from the direct engine's results."""
@@ -36,18 +36,13 @@ class Encoding:
             scale = self._scale(column, scales, values)
             value = _squash(column, values[column], scale)
             if column.statistic == "MMAP":
-                row = results[self._request.index(column)[0]]
-                rival = _squash(column, row[direct.RIVAL], scale)
-                stored += [
-                    np.minimum(value, rival),
-                    np.maximum(value, rival),
-                    np.sign(value - rival) * row[direct.LEAD],
-                ]
+                exact = results[self._request.index(column)[0]]
+                rival = _squash(column, exact[direct.RIVAL], scale)
+                lead = np.sign(value - rival) * exact[direct.LEAD]
+                stored += [np.minimum(value, rival), np.maximum(value, rival), lead]
             else:
                 stored.append(value)
-        rows = np.zeros((len(pixels), self.width), np.float32)
-        rows[:, : len(stored)] = np.transpose(stored)
-        return rows
+        return np.pad(np.array(stored, np.float32), ((0, self.width - len(stored)), (0, 0))).T
 
     def decode(self, interpolated: Array, pixels: Floats) -> None:
         """In place, on [column, pixel]."""

@@ -37,25 +37,25 @@ def log_spreads(left: Floats, flux: Floats, linear: Floats, fill: float) -> dict
     return {name: np.sqrt(v) for name, v in (variances | {"BTOT": strength, "EMAG": 4 * strength}).items()}
 
 
-def widen(quantity: str, value: Array, median: Array, deviates: float, spread: Array) -> Array:
-    """A bound that lies `deviates` Gaussian errors from the median; or if that is 0, a standard deviation."""
+def widen(quantity: str, value: Array, centre: Array, deviates: float, spread: Array) -> Array:
+    """A bound that lies `deviates` Gaussian errors from `centre`; or if that is 0, a standard deviation."""
     if not deviates:
-        size = np.degrees(np.sin(2 * np.radians(median))) / 2 if quantity == "INCL" else median
+        size = np.degrees(np.sin(2 * np.radians(centre))) / 2 if quantity == "INCL" else centre
         return np.hypot(value, size * spread)
     if quantity in ("FLUX", "BPAR"):
-        return _beyond(value, median, deviates, spread)
+        return _beyond(value, centre, deviates, spread)
     if quantity == "INCL":
-        slant = _beyond(cotangent(value), cotangent(median), -deviates, spread)
+        slant = _beyond(cotangent(value), cotangent(centre), -deviates, spread)
         return 90 - np.degrees(np.arctan(slant))
-    ratio = np.log(np.maximum(value, 1e-30) / median)
-    return median * np.exp(np.sign(deviates) * np.sqrt(ratio**2 + (deviates * spread) ** 2))
+    distance = np.abs(np.log(np.maximum(value, 1e-15) / np.maximum(centre, 1e-15)))
+    return value * np.exp(np.sign(deviates) * (np.sqrt(distance**2 + (deviates * spread) ** 2) - distance))
 
 
 def cotangent(degrees: Array) -> Floats:
     return np.tan(np.radians(90 - degrees.astype(float)))
 
 
-def _beyond(value: Array, median: Array, deviates: float, spread: Array) -> Array:
-    """For a quantity of either sign: add in quadrature what the gain alone would do to the median."""
-    moved = median * (np.exp(np.sign(median) * deviates * spread) - 1)
-    return median + np.sign(deviates) * np.sqrt((value - median) ** 2 + moved**2)
+def _beyond(value: Array, centre: Array, deviates: float, spread: Array) -> Array:
+    """For a quantity of either sign: add in quadrature what the gain alone would do to the centre."""
+    moved = centre * (np.exp(np.sign(centre) * deviates * spread) - 1)
+    return centre + np.sign(deviates) * np.sqrt((value - centre) ** 2 + moved**2)

@@ -38,9 +38,10 @@ class Inversion:
         for quantity, statistic in self._pairs:
             if statistic in (*settings.bounds, "STD") and quantity not in ("FILL", "AZIMUTH"):
                 self._widened.setdefault(quantity, []).append(statistic)
-        medians = [(quantity, "MEDIAN") for quantity in self._widened]
+        self._centre = "MMAP" if settings.interval == "hpd" else "MEDIAN"
+        centres = [(quantity, self._centre) for quantity in self._widened]
         self._integrated = [
-            pair for pair in dict.fromkeys(self._pairs + medians) if pair[1] not in _POINT_ESTIMATES
+            pair for pair in dict.fromkeys(self._pairs + centres) if pair[1] not in _POINT_ESTIMATES
         ]
         needed = [column for pair in self._integrated for column in self._columns(*pair)]
         field = [Column(part, "INFO") for part in parts] + [c for c in needed if c.quantity != "AZIMUTH"]
@@ -113,11 +114,11 @@ class Inversion:
         for quantity, statistics in self._widened.items():
             spread = measurement.log_spreads[quantity].astype(np.float32)
             at, spread = measurement.blurred[spread > 0], spread[spread > 0]
-            median = values[f"{quantity}_MEDIAN"][at]
+            centre = values[f"{quantity}_{self._centre}"][at]
             for statistic in statistics:
                 value = values[f"{quantity}_{statistic}"]
                 deviates = NormalDist().inv_cdf(self._probability.get(statistic, 0.5))
-                value[at] = widen(quantity, value[at], median, deviates, spread)
+                value[at] = widen(quantity, value[at], centre, deviates, spread)
 
 
 def _opposite(probability: float) -> float:

@@ -80,11 +80,13 @@ class Table:
         nodes, values = self.file.nodes.snapshot(lambda rows: np.arange(len(rows)))
         cells, _ = self.file.cells.snapshot(np.ravel)
         count = positions.shape[1]
-        out = np.zeros((len(self._encoding.columns), count), np.float32)
+        out = np.zeros(
+            (len(self._encoding.columns), count | 16), np.float32
+        )  # rows 2^n apart would share cache sets
         states, needs = np.empty(count, np.int8), np.empty((count, kernel.AXES + 1), np.int64)
         lattice = kernel.Lattice(nodes, cells, values, self._encoding.modes)
         kernel.interpolate(lattice, np.ascontiguousarray(positions), trial, out, states, needs)
-        return out, states, needs
+        return out[:, :count], states, needs
 
     def _node_rows(self, keys: Array) -> Array:
         pixels = self._axes.pixels_at(positions_of(keys))
