@@ -49,7 +49,7 @@ def disagreements(request: Request, table: Table, pixels: Floats) -> dict[Column
     dense = request._replace(probabilities=tuple(p + step for p in LEVELS for step in STEPS))
     exact, errors = integrate(dense, pixels), {}
     for column, values in zip(request.columns, table(pixels), strict=True):
-        index = dense.index(column)
+        index = dense.place(column)
         if column.statistic == "MMAP":
             row = exact[index[0]]
             room = 1e-6 * np.abs(values) + (0.011 if column.quantity == "FLUX" else 0)
@@ -60,7 +60,7 @@ def disagreements(request: Request, table: Table, pixels: Floats) -> dict[Column
             errors[column] = np.abs(values - exact[index]) - 1e-3 * np.abs(exact[index])
         else:
             near = np.array(
-                [exact[dense.index(Column(column.quantity, column.statistic + s))] for s in STEPS]
+                [exact[dense.place(Column(column.quantity, column.statistic + s))] for s in STEPS]
             )
             nearest = np.clip(exact[index], values - 3e-7 * np.abs(values), values + 3e-7 * np.abs(values))
             errors[column] = np.abs(

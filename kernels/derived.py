@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, Floats, inline, step
+from .jit import NO, YES, Array, Floats, inline, step
 from .marginal import Marginal, make_marginal
 from .special import arccot_degrees
 
 _MOST_POINTS = 512
-_YES, _NO = np.True_, np.False_  # numba would compile a function anew for each literal True or False
 
 
 class Histogram(NamedTuple):
@@ -40,8 +39,8 @@ def _matched_edges(edges: Floats, power: float) -> Floats:
 
 
 @step
-def _histogram(shares: Array, first: int, last: int, x: Floats, y: Floats) -> Histogram:
-    """Fold the signs `first` to `last` of B∥, less the variance that spreading over a cell adds."""
+def _histogram(shares: Array, x: Floats, y: Floats) -> Histogram:
+    """Fold the signs of B∥ together, less the variance that spreading over a cell adds."""
     rows, count = len(y) - 1, len(x) - 1
     table, masses = np.empty((3, count + 1, rows)), np.empty(rows + 2)
     for j in range(rows):
@@ -49,7 +48,7 @@ def _histogram(shares: Array, first: int, last: int, x: Floats, y: Floats) -> Hi
     for i in range(count):
         for j in range(rows + 2):
             masses[j] = 0.0
-        for side in range(first, last + 1):
+        for side in range(len(shares) // count):
             here, before, after = (
                 side * count + i,
                 side * count + max(i - 1, 0),
@@ -70,7 +69,7 @@ def _histogram(shares: Array, first: int, last: int, x: Floats, y: Floats) -> Hi
 
 @inline
 def _below_line(x: Floats, y: Floats, table: Floats, intercept: float, gradient: float) -> float:
-    """The probability that x < intercept + gradient y. Unsigned indices spare numba's test for negative ones."""
+    """The probability that x < intercept + gradient y. Unsigned indices spare a test for negative ones."""
     rows, last, one = len(y) - 1, np.uint64(len(x) - 1), np.uint64(1)
     rising, start = gradient > 0, x[0]
     total, cell = 0.0, np.uint64(0)
@@ -152,9 +151,11 @@ def inclination(shares: Array, parallel_edges: Floats, transverse_edges: Floats)
     low = (x[0] or 0.5 * x[1]) / y[len(y) - 1]
     high = x[len(x) - 1] / (y[0] or 0.5 * y[1])
     edges, masses = np.zeros(2 * _MOST_POINTS + 3), np.empty(2 * _MOST_POINTS + 2)
-    count = 0
-    for side in range(len(shares) // (len(x) - 1)):
-        cotangents, below = _refined(_histogram(shares, side, side, x, y), low, high, _YES, _NO)
+    count, cells = 0, len(x) - 1
+    for side in range(len(shares) // cells):
+        cotangents, below = _refined(
+            _histogram(shares[side * cells : (side + 1) * cells], x, y), low, high, YES, NO
+        )
         for n in range(len(below)):  # towards 90° for positive B∥, and on from there for negative
             i = n if side else len(below) - 1 - n
             masses[count] = below[i] - (below[i - 1] if i > 0 else 0.0)
@@ -168,9 +169,9 @@ def inclination(shares: Array, parallel_edges: Floats, transverse_edges: Floats)
 def strength(shares: Array, parallel_edges: Floats, transverse_edges: Floats, as_energy: bool) -> Marginal:
     """B, or B²/8π."""
     x, y = _matched_edges(parallel_edges, 2.0), _matched_edges(transverse_edges, 1.0)
-    histogram = _histogram(shares, np.int64(0), len(shares) // (len(x) - 1) - 1, x, y)
+    histogram = _histogram(shares, x, y)
     least, most = x[0] + y[0], x[len(x) - 1] + y[len(y) - 1]
-    points, below = _refined(histogram, least or max(x[1], y[1]), most, _NO, as_energy)
+    points, below = _refined(histogram, least or max(x[1], y[1]), most, NO, as_energy)
     edges, masses = np.zeros(len(points)), np.empty(len(points) - 1)
     for n in range(len(masses)):
         edges[n + 1] = points[n] / (8 * math.pi) if as_energy else math.sqrt(points[n])
@@ -181,7 +182,7 @@ def strength(shares: Array, parallel_edges: Floats, transverse_edges: Floats, as
 
 @step
 def derived_moments(shares: Array, parallel_nodes: Floats, transverse_nodes: Floats, out: Floats) -> None:
-    """Fill out[θ, B or B²/8π; mean or standard deviation] from the nodes, which weigh far tails better than cells."""
+    """Fill out[θ, B or B²/8π; mean or standard deviation]. The nodes weigh far tails better than cells."""
     count = len(parallel_nodes)
     for power in range(1, 3):
         total = angle = field = energy = 0.0

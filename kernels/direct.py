@@ -11,7 +11,7 @@ import numpy as np
 from .azimuth import azimuth_marginal
 from .derived import derived_moments, inclination, strength
 from .field import Members, component, finest_field, information, joint, members
-from .jit import Array, Floats, kernel, step
+from .jit import NO, YES, Array, Floats, kernel, step
 from .marginal import (
     Marginal,
     from_nodes,
@@ -95,9 +95,9 @@ def summarise_field(
             bperp = from_nodes(np.sqrt(transverse.grid.edges), transverse.masses)
             shares = joint(parallel.given, transverse.given, chosen.weights)
             incl = inclination(shares, parallel.grid.edges, transverse.grid.edges)
-            btot = emag = strength(shares, parallel.grid.edges, transverse.grid.edges, np.False_)
+            btot = emag = strength(shares, parallel.grid.edges, transverse.grid.edges, NO)
             if wanted.energy:
-                emag = strength(shares, parallel.grid.edges, transverse.grid.edges, np.True_)
+                emag = strength(shares, parallel.grid.edges, transverse.grid.edges, YES)
         marginals = (fill, flux, bpar, bperp, incl, btot, emag)
         for q in range(FLUX if model.fill else FILL, BPERP if model.longitudinal else EMAG + wanted.energy):
             _summarise(

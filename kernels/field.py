@@ -89,7 +89,7 @@ def _tilted(signal: Signal, error: float, fill: float) -> tuple[float, float]:
 
 @step
 def component(signal: Signal, fills: Grid, chosen: Members, finest: float) -> Component:
-    """The grid reaches down to the field `finest`, since the inclination and strength need both parts there."""
+    """The grid reaches down to the field `finest`: the inclination and strength need both parts there."""
     grid = _component_grid(signal, fills, finest)
     nodes, count, sides = grid.nodes, len(grid.nodes), signs(signal, grid)
     log_prior, cores = np.empty(count), np.empty(count)

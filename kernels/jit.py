@@ -4,7 +4,7 @@ import contextlib
 import functools
 import logging
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -17,6 +17,8 @@ from .cache import cache_folder
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
+# For arguments: numba would compile a function anew for each literal True or False.
+YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 _OPTIONS = {
     # Kernels are serial and run in a thread pool: numba's own threads fail under fork and under Dask.

@@ -74,7 +74,7 @@ def _simplex(coordinates: Floats, p: int, level: int, fractions: Floats, keys: A
 
 
 @inline
-def _mode(values: Array, rows: Array, weights: Array, count: int, column: int) -> float:
+def _mode(values: Array, rows: Array, weights: Array, count: int, column: int) -> np.floating:
     """One mode, from the column of its lower peaks.
 
     The heaviest corner with two peaks is the guide. The corners vote on which of its peaks leads, and each

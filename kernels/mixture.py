@@ -205,7 +205,7 @@ def _scaled_priors(prior: Prior, grid: Grid, fills: Floats) -> tuple[Floats, Flo
 
 @inline
 def rician_factor(power: int, concentration: float, nodes: Floats, out: Floats) -> None:
-    """Integrating out the azimuth multiplies T's Gaussian by i0e(T T̂ / s²), here i0e(concentration × node)."""
+    """Integrating out the azimuth multiplies T's Gaussian by i0e(T T̂ / s²) = i0e(concentration node)."""
     for i in range(len(nodes) if power == 1 else 0):
         out[i] *= i0e(concentration * nodes[i])
 

@@ -68,5 +68,5 @@ def flat_step(prior: Prior) -> float:
 
 @inline
 def growth_rate(prior: Prior, estimate: float, error: float) -> float:
-    """How fast cells may grow away from a peak: a relative step that resolves the likelihood, within limits."""
+    """How fast cells grow away from a peak: a relative step that resolves the likelihood, within limits."""
     return min(max(error / max(estimate, error), 0.12 + 0.05 * _breadth(prior)), 0.3)

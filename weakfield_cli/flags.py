@@ -43,7 +43,8 @@ class Tally:
         shares = [
             f"{self._share(n)} {MEANINGS[flag]} ({flag.value})" for flag, n in self.flagged.items() if n
         ]
-        return f"Field detected in {self._share(self.detected)} of {self.pixels:,} pixels. Flagged: {', '.join(shares) or 'none'}."
+        detected = f"Field detected in {self._share(self.detected)} of {self.pixels:,} pixels."
+        return f"{detected}\nFlagged: {', '.join(shares) or 'none'}."
 
     def _share(self, count: int) -> str:
         share = 100 * count / self.pixels

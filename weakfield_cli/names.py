@@ -36,6 +36,7 @@ def statistic_maps(settings: Settings, longitudinal: bool) -> list[tuple[str, st
         pairs.insert(pairs.index(("FLUX", "ML")) + 1, ("FLUX", "ML_ERR"))
     if not pairs:
         raise UsageError(
-            f"None of {', '.join(quantities)} has any of {', '.join(statistics)}. Change --quantities or --statistics."
+            f"None of {', '.join(quantities)} has any of {', '.join(statistics)}. "
+            "Change --quantities or --statistics."
         )
     return pairs

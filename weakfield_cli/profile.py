@@ -18,9 +18,10 @@ from .config import resolve_settings
 from .cube import Cube
 from .errors import UsageError, WeakFieldError, warn
 from .flags import DETECTION, MEANINGS, Flag
-from .inference.curves import Curve, Joint, fitted_profiles, posterior_curves
+from .inference.curves import Curve, fitted_profiles, posterior_curves
 from .inference.first_moment import first_moment
 from .inference.inversion import Inversion
+from .inference.joints import Joint
 from .inference.measurement import measure
 from .inference.sampling import read_pixels
 from .inference.setup import Setup, prepare
@@ -30,7 +31,7 @@ from .settings import Settings
 
 @dataclass(frozen=True)
 class Posterior:
-    """One profile's posterior. Numbers are in the units of the maps, and profiles in units of the continuum."""
+    """One profile's posterior, in the units of the maps. Profiles are in units of the continuum."""
 
     name: str
     summaries: Mapping[str, float]  # by the name of the map: "BPAR_MEDIAN", "LOG_BAYES", ...
@@ -75,8 +76,8 @@ def posterior(
     flux, flux_error = measurement.flux[0], measurement.widened[0, FLUX_ERROR]
     if moment and abs(moment[0] - flux) > max(3 * math.hypot(moment[1], flux_error), 0.3 * abs(flux)):
         warn(
-            f"The fit gives a flux of {flux:.4g} G, but the first moment {moment[0]:.4g} G. So V does not have "
-            "the shape of dI/dλ, as under a field that varies with velocity, and the model does not hold."
+            f"The fit gives a flux of {flux:.4g} G, but the first moment {moment[0]:.4g} G. So V does not "
+            "have the shape of dI/dλ, as under a field that varies with velocity, and the model fails."
         )
     return Posterior(
         name,

@@ -1,7 +1,7 @@
 """Run jobs on a Dask cluster: one at a time on each worker, which spends all its threads on it.
 
-Jobs are tied to workers here, and not left to Dask's scheduler. So cores are never oversubscribed, and the loss
-of a worker is blamed on the one file that it held.
+Jobs are tied to workers here, and not left to Dask's scheduler. So cores are never oversubscribed, and the
+loss of a worker is blamed on the one file that it held.
 """
 
 import contextlib

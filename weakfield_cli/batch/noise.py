@@ -15,7 +15,7 @@ from .inputs import find_inputs
 def noise_of_files(
     inputs: Iterable[str], config: str | None, options: Mapping[str, Any]
 ) -> Iterator[tuple[str, Noise | WeakFieldError, bool]]:
-    """Each cube's name, its noise or its fault, and whether it is the only cube. A lone input's fault is raised."""
+    """Each cube's name, its noise or fault, and whether it is the only cube. A lone input's fault raises."""
     settings, observations = resolve_settings(options, config), find_inputs(inputs).observations
     for observation in observations:
         path = str(observation.paths[0])

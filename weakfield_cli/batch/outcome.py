@@ -8,7 +8,7 @@ from ..flags import Tally
 
 @dataclass(frozen=True)
 class Outcome:
-    """Of one cube. `status` is "done", "skipped" by --resume, "checked" by --dry-run, or "failed" for `reason`."""
+    """`status` is "done", "skipped" by --resume, "checked" by --dry-run, or "failed" for `reason`."""
 
     input: Path
     output: Path | None

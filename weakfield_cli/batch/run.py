@@ -175,5 +175,5 @@ def _log_closing(tally: Tally, settings: Settings) -> None:
     log.info(str(tally))
     if settings.fill is None:
         log.info(
-            "FLUX is the magnetogram; BPAR is the field inside the share f. --fill 1 compares with other codes."
+            "FLUX is the magnetogram; BPAR is the field within the share f. To compare codes, use --fill 1."
         )

@@ -11,6 +11,7 @@ from weakfield_kernels.jit import Array, Floats
 from weakfield_kernels.marginal import Marginal
 
 from ..names import inferred_quantities
+from .joints import Joint, joint_posteriors
 from .measurement import Measurement
 from .model import build_model
 from .setup import Setup
@@ -26,14 +27,6 @@ class Curve(NamedTuple):
     values: Floats
     density: Floats
     prior: Floats
-
-
-class Joint(NamedTuple):
-    """density[y, x] per unit of each quantity, in the cells between the edges `x` and `y`."""
-
-    x: Floats
-    y: Floats
-    density: Floats
 
 
 def posterior_curves(
@@ -68,24 +61,23 @@ def posterior_curves(
             model, np.ascontiguousarray(measurement.photon), probabilities, out
         )
         curves["AZIMUTH"] = _azimuth_curve(azimuth, measurement.azimuth[0], measurement.azimuth_scatter[0])
-    return {quantity: curves[quantity] for quantity in inferred}, _joints(found, negative)
-
-
-def _subdivided(values: Floats, parts: int) -> Floats:
-    return np.interp(np.arange(parts * (len(values) - 1) + 1) / parts, np.arange(len(values)), values)
-
-
-def _centres(edges: Floats) -> Floats:
-    return (edges[1:] + edges[:-1]) / 2
+    return {quantity: curves[quantity] for quantity in inferred}, joint_posteriors(found, negative, curves)
 
 
 def _points(marginal: Marginal) -> Points:
-    """Values and densities, along a smooth curve through ln of the cells' densities."""
-    wide = np.diff(marginal.edges) > 0
-    values, density = _subdivided(np.unique(marginal.edges), 4), marginal.density[wide]
-    centres = _centres(marginal.edges)[wide]
-    smooth = PchipInterpolator(centres, np.log(np.maximum(density, 1e-30 * density.max())))
-    density = np.exp(smooth(np.clip(values, centres[0], centres[-1])))
+    """Values and densities, along a curve that is smooth in ln and gives each cell its probability."""
+    edges = np.unique(marginal.edges)
+    means = np.maximum(marginal.density[np.diff(marginal.edges) > 0], 1e-30 * marginal.density.max())
+    steps, logs = np.arange(6 * len(means) + 1) / 6, np.log(means)
+    values = PchipInterpolator(np.arange(len(edges)), edges)(steps)
+    for _ in range(6):
+        density = np.exp(
+            PchipInterpolator(np.arange(len(means)), logs)(np.clip(steps - 0.5, 0, len(means) - 1))
+        )
+        found = ((density[1:] + density[:-1]) / 2 * np.diff(values)).reshape(-1, 6).sum(axis=1) / np.diff(
+            edges
+        )
+        logs += np.clip(np.log(means / found), -1, 1)
     return values, density / trapezoid(density, values)
 
 
@@ -136,48 +128,6 @@ def _azimuth_curve(marginal: Marginal, centre: float, scatter: float) -> Curve:
         density = np.maximum(np.fft.irfft(np.fft.rfft(masses) * waves) / 0.05, 0)
         turns = turns[:-1]
     return Curve(centre + turns, density, np.full_like(turns, 1 / 180))
-
-
-def _joints(found: direct.Curves, negative: bool) -> dict[tuple[str, str], Joint]:
-    fill, parallel, transverse = (found.marginals[q].edges for q in (direct.FILL, direct.BPAR, direct.BPERP))
-    count = int((parallel > 0).sum()) if parallel[0] <= 0 else len(parallel) - 1
-    columns = np.r_[np.arange(len(parallel) - 2, count - 1, -1), np.arange(count)]  # in ascending B∥
-    if negative:
-        parallel, columns = -parallel[::-1], columns[::-1]
-    by_fill = np.zeros((len(found.members.weights), len(fill) - 1))
-    by_fill[np.arange(len(by_fill)), found.members.fills] = found.members.weights
-    joints = {}
-    if found.joint.size:
-        joints["BPAR", "BPERP"] = _joint(parallel, transverse, found.joint[columns].T)
-    if len(fill) > 2:
-        joints["FILL", "BPAR"] = _along_ridges(
-            _joint(fill, parallel, found.parallel_given.T[columns] @ by_fill), 1.0
-        )
-        if found.joint.size:
-            joints["FILL", "BPERP"] = _along_ridges(
-                _joint(fill, transverse, found.transverse_given.T @ by_fill), 0.5
-            )
-    return joints
-
-
-def _joint(x: Floats, y: Floats, shares: Array) -> Joint:
-    shares = np.maximum(shares, 0).astype(float)
-    return Joint(x, y, shares / shares.sum() / np.outer(np.diff(y), np.diff(x)))
-
-
-def _along_ridges(joint: Joint, power: float) -> Joint:
-    """Finer cells, interpolated in f at constant f^power B, which is how the likelihood runs."""
-    x, y = _subdivided(joint.x, 4), _subdivided(joint.y, 3)
-    fills, unit = _centres(joint.x), np.abs(_centres(joint.y)).min()
-    fields, logs = np.arcsinh(_centres(joint.y) / unit), np.log(joint.density + 1e-12 * joint.density.max())
-    density = np.zeros((len(y) - 1, len(x) - 1))
-    for n, fill in enumerate(_centres(x)):
-        k, above = divmod(float(np.interp(fill, fills, np.arange(len(fills)))), 1)
-        for row, weight in ((int(k), 1 - above), (min(int(k) + 1, len(fills) - 1), above)):
-            stretch = np.clip(fill / fills[row], 0.7, 1.4) ** power
-            along = np.interp(np.arcsinh(_centres(y) * stretch / unit), fields, logs[:, row])
-            density[:, n] += weight * stretch * np.exp(along)
-    return _joint(x, y, density * np.outer(np.diff(y), np.diff(x)))
 
 
 def fitted_profiles(setup: Setup, stokes: Array) -> dict[str, Floats]:

@@ -9,14 +9,13 @@ from weakfield_kernels.model import FLUX_ERROR, LINEAR_ERROR
 
 from .summaries import Column, Request
 
-
 _STRENGTHS = ("BTOT", "EMAG")
 
 
 class Encoding:
     """asinh(value / scale), with the modes last. The inclination's value is its cotangent.
 
-    The scale of a signed quantity is its narrowest feature at 0; the others' are tiny, which gives logarithms.
+    A signed quantity's scale is its narrowest feature at 0; the others' are tiny, which gives logarithms.
     The strength's follows hypot(B∥, B⊥) at the same probability, and so takes the curve of hypot out of it.
     """
 
@@ -30,13 +29,13 @@ class Encoding:
 
     def encode(self, results: Floats, pixels: Floats) -> Array:
         """[node, stored column] from the direct engine's results."""
-        values = {column: results[self._request.index(column)] for column in self.columns}
+        values = {column: results[self._request.place(column)] for column in self.columns}
         scales, stored = self._scales(pixels), []
         for column in self.columns:
             scale = self._scale(column, scales, values)
             value = _squash(column, values[column], scale)
             if column.statistic == "MMAP":
-                exact = results[self._request.index(column)[0]]
+                exact = results[self._request.place(column)[0]]
                 rival = _squash(column, exact[direct.RIVAL], scale)
                 lead = np.sign(value - rival) * exact[direct.LEAD]
                 stored += [np.minimum(value, rival), np.maximum(value, rival), lead]

@@ -1,8 +1,8 @@
 """Marginalising an unknown, log-normal gain on each template.
 
-The error of a clear signal is folded into its likelihood, as s² += (ε × estimate)². That Gaussian must not come
-near zero, for it would turn a detection into none, which no gain can do. What cannot be folded in widens the
-intervals afterwards; under a scale-free prior the gain just blurs the posterior in ln B.
+The error of a clear signal is folded into its likelihood, as s² += (ε × estimate)². That Gaussian must not
+come near zero, for it would turn a detection into none, which no gain can do. What cannot be folded in widens
+the intervals afterwards; under a scale-free prior the gain just blurs the posterior in ln B.
 """
 
 import numpy as np
@@ -18,8 +18,9 @@ def fold_in(
 ) -> tuple[Floats, Floats, Floats]:
     """The estimate and error of the widened likelihood, and the gain's variance that is left over.
 
-    The estimate stays `clear` errors above zero. A log-normal has a longer upper tail than a Gaussian; raising
-    the estimate by `skew` ε² restores its median: 1 for F, and 1.5 for T, whose likelihood has a factor T^-1/2.
+    The estimate stays `clear` errors above zero. A log-normal has a longer upper tail than a Gaussian, and
+    raising the estimate by `skew` ε² restores its median: 1 for F, and 1.5 for T, whose likelihood also has a
+    factor T^-1/2.
     """
     relative = (error / np.maximum(estimate, 1e-30)) ** 2
     folded = np.clip(clear**-2 - relative, 0, variance)

@@ -21,7 +21,8 @@ class Store:
     """Rows of numbers under integer keys. It only grows, and a snapshot never changes."""
 
     def __init__(self, width: int, dtype: type) -> None:
-        self._keys, self._rows = np.empty(0, np.int64), np.empty((0, width), dtype)
+        self._keys: Array = np.empty(0, np.int64)
+        self._rows: Array = np.empty((0, width), dtype)
         self._count = 0
         self._known: set[int] | None = None  # only a run that adds something needs it
         self._snapshot: tuple[Array, Array] | None = None

@@ -46,7 +46,7 @@ class Request(NamedTuple):
         quantities, statistics = zip(*self.columns, strict=True)
         return direct.Extras(self.hpd, "EMAG" in quantities, "MEAN" in statistics or "STD" in statistics)
 
-    def index(self, column: Column) -> tuple[int, ...]:
+    def place(self, column: Column) -> tuple[int, ...]:
         """Where the kernel puts a column."""
         quantity, statistic = column
         if not self.of_field:
@@ -69,7 +69,7 @@ Engine = Callable[[Floats], list[Array]]  # each column's values, from pixels[pi
 
 
 def integrate(request: Request, pixels: Floats) -> Floats:
-    """All that the kernel gives, as [..., pixel], so that `request.index` picks a column."""
+    """All that the kernel gives, as [..., pixel], so that `request.place` picks a column."""
     model, probabilities, out = (
         build_model(request.spec),
         np.array(request.probabilities),
@@ -89,6 +89,6 @@ def integrate(request: Request, pixels: Floats) -> Floats:
 def direct_engine(request: Request) -> Engine:
     def summarise(pixels: Floats) -> list[Array]:
         results = integrate(request, pixels)
-        return [results[request.index(column)].astype(np.float32) for column in request.columns]
+        return [results[request.place(column)].astype(np.float32) for column in request.columns]
 
     return summarise

@@ -1,7 +1,7 @@
 """The table engine: the direct kernel at the nodes of a lattice, filled on demand, and interpolation between.
 
 A cell is used only if interpolation reproduces the direct kernel at its probes. Otherwise it is halved, and
-after the last level its pixels go to the direct kernel. None of this depends on which pixels were seen before.
+after the last level its pixels go to the direct kernel. None of this depends on the pixels seen before.
 """
 
 import hashlib
@@ -62,7 +62,7 @@ class Table:
         return [out[self._encoding.columns.index(column)] for column in self._request.columns]
 
     def serve(self, pixels: Floats, positions: Floats, trial: int = -1) -> tuple[Array, Array]:
-        """[column, pixel] in the encoding's order, and whether each pixel was SERVED or is left for DIRECT."""
+        """[column, pixel] in the encoding's order, and whether each pixel is SERVED or left for DIRECT."""
         out, states, needs = self._interpolate(positions, trial)
         waiting = np.flatnonzero(states > kernel.DIRECT)
         needs = needs[waiting]
@@ -123,11 +123,11 @@ def _margin(probability: float) -> float:
 
 def _agrees(request: Request, column: Column, values: Array, exact: Floats) -> Array:
     quantity, statistic = column
-    index = request.index(column)
+    index = request.place(column)
     truth = exact[index]
     if not isinstance(statistic, str):
         low, high = (
-            exact[request.index(Column(quantity, statistic + side * _margin(statistic)))] for side in (-1, 1)
+            exact[request.place(Column(quantity, statistic + side * _margin(statistic)))] for side in (-1, 1)
         )
     elif statistic == "MMAP":
         low, high = exact[index[0], direct.TOP_LOW], exact[index[0], direct.TOP_HIGH]
@@ -141,7 +141,7 @@ def _agrees(request: Request, column: Column, values: Array, exact: Floats) -> A
         low, high = np.where(tied, values, low), np.where(tied, values, high)
     else:
         if statistic in ("MEAN", "STD"):
-            room = 0.02 * exact[request.index(Column(quantity, "STD"))]
+            room = 0.02 * exact[request.place(Column(quantity, "STD"))]
         else:
             room = (0.025 if statistic in ("ALL", "INFO") else 0.1) + np.abs(truth) * (
                 1e-3 if statistic == "ALL" else 0.02

@@ -71,7 +71,7 @@ def _rotation_scatter(cube: Cube, templates: Templates) -> float:
         ratios = []
         for shape in pair:
             core, linear, faraday = sample_profiles(shape, line.doppler_width, cube.filter_fwhm, cube.offsets)
-            stokes = np.float32([1 - _TRIAL_DEPTH * core, linear, faraday, 0 * core])[..., None]
+            stokes = np.array([1 - _TRIAL_DEPTH * core, linear, faraday, 0 * core], np.float32)[..., None]
             rows, _ = templates.project(stokes, 1.0, np.ones((2, len(core))), 1e-3)
             true = templates.recipe.circular * rows[projection.LINEAR_U, 0]
             with np.errstate(all="ignore"):

@@ -51,7 +51,8 @@ def as_table(result: Posterior) -> str:
 
 
 def _verdict(summaries: Mapping[str, float]) -> str:
-    return f"LOG_BAYES {summaries['LOG_BAYES']:.4g} ({'detected' if summaries['LOG_BAYES'] > DETECTION else 'no detection'})"
+    log_bayes = summaries["LOG_BAYES"]
+    return f"LOG_BAYES {log_bayes:.4g} ({'detected' if log_bayes > DETECTION else 'no detection'})"
 
 
 def as_json(result: Posterior) -> str:

@@ -1,4 +1,4 @@
-"""The figure of one profile: the data and their fit, each marginal over its prior, and the joint posteriors."""
+"""The figure of one profile: data and fit, each marginal over its prior, and the joint posteriors."""
 
 import math
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 
 from weakfield_kernels.jit import Floats
 
-from ..inference.curves import Curve, Joint
+from ..inference.curves import Curve
+from ..inference.joints import Joint
 from ..names import unit_of
 from ..profile import Posterior
 from .figure import SYMBOLS, UNIT_LABELS, Figure, new_figure, plain
@@ -18,7 +19,7 @@ _CONTOURS = (0.5, 0.68, 0.95, 0.99)  # of the probability
 
 def draw_posterior(result: Posterior) -> Figure:
     columns = 4 if len(result.observed) == 4 else 3
-    groups = [list(result.observed), list(result.marginals), list(result.joints)]
+    groups: list[list[Any]] = [list(result.observed), list(result.marginals), list(result.joints)]
     if columns == 3:  # few enough panels to follow on
         groups = [[*groups[0], *groups[2]], groups[1]]
     slots = [item for group in groups for item in (*group, *[None] * (-len(group) % columns))]
@@ -65,9 +66,7 @@ def _view(quantity: str, curve: Curve) -> tuple[tuple[float, float], float]:
     if quantity == "FILL":
         return (0, 1), 0
     steps = np.r_[0, np.cumsum(np.diff(curve.values) * (curve.density[1:] + curve.density[:-1]))]
-    low, inner_low, inner_high, high = np.interp(
-        np.array([0.002, 0.16, 0.84, 0.998]) * steps[-1], steps, curve.values
-    )
+    low, high = np.interp(np.array([0.002, 0.998]) * steps[-1], steps, curve.values)
     middle = np.interp(np.linspace(0.1, 0.9, 33) * steps[-1], steps, curve.values)
     pad, angle = 0.15 * (high - low), quantity in ("INCL", "AZIMUTH")
     if angle or high - low < 40 * np.min(middle[8:] - middle[:-8]):
@@ -101,7 +100,7 @@ def _ticks(limits: tuple[float, float], knee: float) -> list[float]:
 
 
 def _stretch(values: Floats, knee: float) -> Floats:
-    """Units of the quantity in a unit of the axis. With it, equal areas on the page are equal probabilities."""
+    """Units of the quantity in a unit of the axis, so that equal areas are equal probabilities."""
     return np.hypot(values, knee) if knee else np.ones_like(values)
 
 
