@@ -12,13 +12,13 @@ from scipy import special
 
 GAINS = np.exp(special.ndtri((np.arange(200) + 0.5) / 200))
 LEVELS = {"LO95": 0.025, "LO68": 0.16, "MEDIAN": 0.5, "HI68": 0.84, "HI95": 0.975}
+# Widening leaves the median in place, so an error of 0.3 is not claimed where the posterior has two peaks.
+CASES = [(linear, "hierarchical", error) for linear in (3, 4, 5, 20) for error in (0.14, 0.2)]
+CASES += [(5, "hierarchical", 0.3), (20, "hierarchical", 0.3)]
+CASES += [(20, "unknown-noise", error) for error in (0.14, 0.2, 0.3)]
 
 
-@pytest.mark.parametrize("error", [0.14, 0.3])
-@pytest.mark.parametrize(
-    ("linear", "model"),
-    [(4, "hierarchical"), (5, "hierarchical"), (20, "hierarchical"), (20, "unknown-noise")],
-)
+@pytest.mark.parametrize(("linear", "model", "error"), CASES)
 def test_a_gain_widens_a_detection_and_never_undoes_it(linear, model, error):
     stokes, scales = profile(10, linear), GAINS ** (error / 2)
     photon = Posterior(stokes, templates_of(stokes), fineness=0.6, fill=1, model=model)["BPERP"]
