@@ -6,8 +6,8 @@ the grid. The only liberty is the choice of axes: f, F = f B∥ and S = √f B�
 slanting ridge. Every marginal is then a histogram of the cells. `fineness` multiplies the number of cells
 along each axis, to show convergence.
 
-The cells adapt from a coarse start, and so can miss a second peak that is sharp along every axis at once. That
-has been seen under unknown noise, with a signal of over 100σ that lies far beyond the prior.
+The cells adapt from a coarse start, and so can miss a second peak that is sharp along every axis at once.
+That has been seen under unknown noise, with a signal of over 100σ that lies far beyond the prior.
 """
 
 from dataclasses import dataclass
