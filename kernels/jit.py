@@ -8,7 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 from numba.core.runtime import rtsys
 from numpy.typing import NDArray
 
@@ -34,7 +34,7 @@ _OPTIONS = {
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
     dispatcher = numba.njit(**_OPTIONS)(function)
-    folder = cache_folder()
+    dispatcher._cache, folder = _NoCache(), cache_folder()
     if folder is not None:
         usual, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
@@ -53,6 +53,11 @@ def step(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A `step` that is always merged into its caller, so that the loop around it can vectorise."""
     return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+
+
+class _NoCache(NullCache):
+    def load_overload(self, signature: Any, context: Any) -> None:
+        _announce_compilation()
 
 
 class _ForgivingCache(FunctionCache):

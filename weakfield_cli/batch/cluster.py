@@ -168,12 +168,10 @@ class _Dispatch:
             self.running[worker] = job, self._client.submit(run_whole_job, task, workers=[worker], pure=False)
 
     def wait(self) -> None:
-        futures = [future for _, future in self.running.values()]
-        if not futures:
-            time.sleep(_POLL_SECONDS if self.queue else 0)
-            return
-        with contextlib.suppress(TimeoutError, CancelledError):
-            distributed.wait(futures, _POLL_SECONDS, "FIRST_COMPLETED")
+        """Until a job ends, or it is time to look at the workers again."""
+        deadline = time.monotonic() + (_POLL_SECONDS if self.queue or self.running else 0)
+        while time.monotonic() < deadline and not any(future.done() for _, future in self.running.values()):
+            time.sleep(0.01)
 
 
 def _for_worker(job: Job, threads: int) -> Job:

@@ -14,6 +14,7 @@ from typing import Any
 
 import click
 
+from ..config import resolve_settings
 from ..errors import UsageError, WeakFieldError, WeakFieldWarning
 from ..settings import OPTIONS, flag
 from ..version import __version__
@@ -38,12 +39,12 @@ def command(function: Function) -> click.Command:
         atexit.register(gc.freeze)
         logger = logging.getLogger("weakfield_cli")
         logger.handlers = [_NoticeHandler()]
-        logger.setLevel(logging.WARNING if arguments.get("quiet") else logging.INFO)
         previous = {number: signal.signal(number, _interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", WeakFieldWarning)
                 warnings.showwarning = lambda message, *_, **__: notify(f"Warning: {message}")
+                logger.setLevel(logging.WARNING if _is_quiet(arguments) else logging.INFO)
                 function(**arguments)
         except UsageError as error:
             raise WrongUsage(str(error)) from None
@@ -59,6 +60,12 @@ def command(function: Function) -> click.Command:
     return click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(
         versioned
     )
+
+
+def _is_quiet(arguments: dict[str, Any]) -> bool:
+    if not arguments.get("config"):
+        return bool(arguments.get("quiet"))
+    return resolve_settings({name: arguments.get(name) for name in OPTIONS}, arguments["config"]).quiet
 
 
 def _interrupt(*_: Any) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from ..config import resolve_settings
 from .common import command, config_option, settings_options
 
 
@@ -31,7 +32,6 @@ def main(
     **options: Any,
 ) -> None:
     """Everything about one profile: a pixel of a cube, a text file of columns, or an LSD profile."""
-    from ..config import resolve_settings
     from ..output import report
     from ..output.atomic import atomic_output, check_output
     from ..profile import posterior

@@ -84,9 +84,10 @@ def _continuum_samples(cube: Cube, profile: Floats) -> Array:
 
 
 def _quiet_level(brightness: Floats) -> float:
-    """The mean of the main population, which leaves out penumbrae and hot pixels."""
-    for _ in range(4):
-        middle = np.median(brightness)
-        distance = np.abs(brightness - middle)
-        brightness = brightness[distance <= 3 * SIGMA_PER_MAD * np.median(distance)]
-    return float(brightness.mean())
+    """The mean of the main population. Its scatter is judged from the bright side, which spots leave alone."""
+    level = float(np.quantile(brightness, 0.6, method="higher"))
+    for _ in range(6):
+        spread = SIGMA_PER_MAD * np.median(brightness[brightness >= min(level, brightness.max())] - level)
+        distance = np.abs(brightness - level)
+        level = float(brightness[distance <= max(2.2 * spread, distance.min())].mean())
+    return level

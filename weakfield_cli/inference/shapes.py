@@ -90,11 +90,13 @@ def _milne_eddington(v: Floats, opacity: float, damping: float) -> Floats:
     With η + iρ = η0 w(v + ia), they are η/(1 + η), η''/(1 + η)² and (η'ρ'' - η''ρ')/(1 + η)³.
     """
     # The Faddeeva function is w(z) = ∫ exp(-k²/4 + ikz) dk / √π over k > 0. On this grid that is one FFT,
-    # which takes far less time than importing scipy.special. The wings' periodic images add under 2e-4.
+    # which takes far less time than importing scipy.special.
     k = _frequencies(v)
     spectrum = opacity * np.exp(-(k**2) / 4 - damping * k) * k[1] / math.sqrt(math.pi)
     spectrum[0] /= 2
     value, first, second = np.fft.ifft(spectrum * (1j * k) ** np.arange(3)[:, None], len(v), norm="forward")
+    end = opacity * k[1] ** 2 / (12 * math.sqrt(math.pi))  # Euler and Maclaurin's correction at k = 0
+    value, first = value - end * damping, first + 1j * end
     absorption = 1 + value.real
     faraday = first.real * second.imag - second.real * first.imag
     return np.array([value.real / absorption, second.real / absorption**2, faraday / absorption**3])

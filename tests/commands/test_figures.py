@@ -1,0 +1,130 @@
+"""`wf-posterior` and `wf-plot`."""
+
+import csv
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from scipy.integrate import cumulative_trapezoid, trapezoid
+from support import SAMPLE, run
+
+import weakfield_cli
+from weakfield_cli.plots.maps import draw_maps
+
+REGION = "90:110,52:70"
+
+
+@pytest.fixture(scope="module")
+def maps():
+    return weakfield_cli.invert(SAMPLE, region=REGION, engine="direct")
+
+
+def test_one_pixel_has_the_numbers_of_the_maps(maps):
+    found = json.loads(run("posterior", SAMPLE, f"--pixel 98 61 --region {REGION} --json").stdout)
+    assert {name: found[name] for name in maps} == {
+        name: pytest.approx(np.asarray(maps[name])[9, 8]) for name in maps
+    }
+    assert found["EMAG_MEDIAN"] == pytest.approx(found["BTOT_MEDIAN"] ** 2 / (8 * np.pi), rel=1e-5)
+
+
+def test_the_curves_carry_the_template_error_as_the_bounds_do():
+    result = weakfield_cli.posterior(SAMPLE, (98, 61), fill=1)
+    for quantity, (values, density, _) in result.marginals.items():
+        bounds = [result.summaries[f"{quantity}_{name}"] for name in ("LO68", "MEDIAN", "HI68")]
+        below = np.interp(bounds, values, cumulative_trapezoid(density, values, initial=0))
+        assert below == pytest.approx([0.16, 0.5, 0.84], abs=0.02), quantity
+
+
+@pytest.mark.parametrize("options", ["--pixel 98 61", "--pixel 3 3 --longitudinal --fill 1 --interval hpd"])
+def test_the_table_the_figure_and_the_curves(tmp_path, options):
+    result = run("posterior", SAMPLE, options, "-o", tmp_path / "one.png", "--curves", tmp_path / "one.csv")
+    assert result.exit_code == 0 and "MEDIAN" in result.stdout and "LOG_BAYES" in result.stdout
+    assert (tmp_path / "one.png").read_bytes().startswith(b"\x89PNG")
+    with (tmp_path / "one.csv").open() as handle:
+        flux = np.array([row[1:] for row in csv.reader(handle) if row[0] == "FLUX"], float)
+    assert trapezoid(flux[:, 1:], flux[:, 0], axis=0) == pytest.approx(1, abs=0.01)
+
+
+def test_curves_are_the_same_in_fits_and_npz(tmp_path):
+    for name in ("one.fits", "one.npz"):
+        assert run("posterior", SAMPLE, "--pixel 98 61 --curves", tmp_path / name).exit_code == 0
+    with np.load(tmp_path / "one.npz") as arrays, fits.open(tmp_path / "one.fits", memmap=False) as hdus:
+        np.testing.assert_array_equal(hdus["BPERP"].data["DENSITY"], arrays["BPERP_density"])
+        np.testing.assert_array_equal(hdus["BPAR_BPERP_DENSITY"].data, arrays["BPAR_BPERP_density"])
+
+
+def write_lsd(path, wings=0.0, null=0.0):
+    """A star with 150 G in its line's core, and wings that may be unpolarised."""
+    v, rng = np.arange(-90, 91, 1.8), np.random.default_rng(0)
+    core = 0.1 * np.exp(-(((v - 20) / 10) ** 2))
+    circular = -4.6686e-13 * 5000 * 1.2 * 299792.458 * 150 * core * 2 * (v - 20) / 10**2
+    intensity = 1 - core - wings * np.exp(-(((v - 20) / 30) ** 2))
+    errors = np.where(np.abs(v) > 60, 2e-3, 5e-5)
+    noisy = [share * circular + rng.normal(size=len(v)) * errors for share in (1, null)]
+    columns = [v, intensity, 0 * v + 1e-3, noisy[0], errors, noisy[1], errors]
+    np.savetxt(
+        path, np.transpose(columns), header=f"*** d=0.1 lande=1.200 wl= 500.0\n {len(v)} 6", comments=""
+    )
+    return path
+
+
+def test_a_stellar_profile_is_weighted_by_its_errors_and_checked_by_its_null(tmp_path):
+    result = run("posterior", write_lsd(tmp_path / "star.lsd"), "--json --quiet")
+    found = json.loads(result.stdout)
+    assert found["FLUX_MEDIAN"] == pytest.approx(150, abs=8) and found["FLUX_STD"] < 4
+    assert found["first_moment"]["flux"] == pytest.approx(150, rel=0.12)
+    assert found["null"]["LOG_BAYES"] < 1 and result.stderr == ""
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"), [({"wings": 0.04}, "first moment"), ({"null": 0.5}, "null profile")]
+)
+def test_a_doubtful_stellar_profile_is_warned_of(tmp_path, fault, words):
+    result = run("posterior", write_lsd(tmp_path / "star.lsd", **fault), "--quiet")
+    assert result.exit_code == 0 and result.stderr.startswith("Warning:") and words in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("", "--pixel X Y"),
+        ("--pixel 128 0", "0 to 127"),
+        ("--pixel 1 1 -o a.fits", ".png"),
+        ("--pixel 1 1 --step 1", "--step"),
+    ],
+)
+def test_wrong_usage_of_posterior(options, words):
+    result = run("posterior", SAMPLE, options)
+    assert result.exit_code == 2 and words in result.stderr
+
+
+def test_the_quick_look_is_in_arcseconds_with_unconstrained_pixels_greyed(maps):
+    panels = {axes.get_title().split(", ")[0]: axes for axes in draw_maps(maps, None, None).axes}
+    flux, azimuth = (panels[title].images[-1] for title in (r"Flux $f\,B_\parallel$", "Azimuth"))
+    assert flux.norm.vmin == -flux.norm.vmax and not np.ma.is_masked(flux.get_array())
+    assert np.allclose(azimuth.cmap(0.0), azimuth.cmap(1.0), atol=0.1)
+    assert flux.get_extent() == pytest.approx([2.6, 4.6, -1.2, 0.6])  # 0.1″ pixels about the frame's centre
+    for title in ("Azimuth", "Inclination", r"$B_\perp$"):
+        np.testing.assert_array_equal(panels[title].images[-1].get_array().mask, maps["FLAGS"] & 32 > 0)
+
+
+def test_plot_writes_a_figure_and_names_what_the_file_lacks(maps, tmp_path):
+    maps.write(tmp_path / "maps.fits")
+    plot = ("plot", tmp_path / "maps.fits", "-o", tmp_path / "maps.pdf")
+    assert "Did you mean" in run(*plot, "--quantities bperp_hi99").stderr
+    assert run(*plot, "--quantities flux,log_bayes,flags,chi2 --statistic mmap").exit_code == 0
+    assert (tmp_path / "maps.pdf").read_bytes().startswith(b"%PDF")
+    assert "--overwrite" in run(*plot).stderr
+
+
+def test_without_matplotlib_there_is_a_one_line_hint(tmp_path):
+    program = (
+        "import sys; sys.modules['matplotlib'] = None; from weakfield_cli.commands.plot import main; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", program, SAMPLE, "-o", tmp_path / "a.png"], capture_output=True, text=True
+    )
+    assert done.returncode == 1 and len(done.stderr.splitlines()) == 1 and "[plot]" in done.stderr

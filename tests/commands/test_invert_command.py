@@ -1,0 +1,141 @@
+"""`wf-invert` and `wf-noise-estimate` on one file: what they say, and how they refuse."""
+
+import json
+import os
+import pty
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from astropy.io import fits
+from support import SAMPLE, images, run, start, write_cube
+
+
+@pytest.fixture
+def cube(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return write_cube(tmp_path / "cube.fits", size=24)
+
+
+def test_the_sample_gives_its_true_flux_and_the_run_explains_itself(tmp_path):
+    result = run("invert", SAMPLE, "--region 30:90,20:60 -o", tmp_path / "maps.fits")
+    assert result.exit_code == 0 and result.stdout == ""
+    for words in (
+        "fe5250",
+        "noise Q",
+        "Templates: saturated",
+        "detected in",
+        "FLUX is the magnetogram",
+        "--fill 1",
+    ):
+        assert words in result.stderr
+    maps, truth = (
+        images(tmp_path / "maps.fits"),
+        fits.getdata(SAMPLE, "TRUE_FLUX", memmap=False)[20:60, 30:90],
+    )
+    assert np.median(np.abs(maps["FLUX_MEDIAN"] - truth)) < 3
+    assert np.corrcoef(maps["FLUX_MEDIAN"].ravel(), truth.ravel())[0, 1] > 0.98
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        ("missing.fits -o maps.fits", 1, "no such file"),
+        ("cube.fits", 2, "-o FILE"),
+        ("cube.fits -o nowhere/maps.fits", 1, "no folder nowhere"),
+        ("cube.fits -o cube.fits --overwrite", 1, "is an input"),
+        ("cube.fits -o link.fits --overwrite", 1, "is an input"),
+        ("cube.fits -o run.toml --config run.toml --overwrite", 1, "is an input"),
+        ("cube.fits -o old.fits", 1, "--overwrite"),
+        ("cube.fits -o old.fits --resume", 1, "not made from this input"),
+        ("cube.fits -o /dev/null --overwrite", 1, "not an ordinary file"),
+        ("cube.fits -o maps.fits.gz", 2, "--compress"),
+        ("cube.fits old.fits -o maps.fits", 2, "Give -o a folder"),
+        ("short.fits -o maps.fits", 1, "short.fits"),
+        ("cube.fits -o maps.fits --sigma-min 0", 2, "cannot be normalised"),
+        ("cube.fits -o maps.fits --sigma-max inf", 2, "cannot be normalised"),
+        ("cube.fits -o maps.fits --noise-min 1 --noise-max 0.1", 2, "must be below"),
+        ("cube.fits -o maps.fits --noise nan", 2, "--noise"),
+        ("cube.fits -o maps.fits --fill 1.5", 2, "--fill"),
+        ("cube.fits -o maps.fits --model gausian", 2, "Did you mean 'gaussian'"),
+        ("cube.fits -o maps.fits --statistics map", 2, "--model gaussian"),
+        ("cube.fits -o maps.fits --statistics lo90", 2, "--credible"),
+        ("cube.fits -o maps.fits --longitudinal --quantities bperp", 2, "not inferred"),
+        ("cube.fits -o maps.fits --engine table --interval hpd", 2, "--engine direct"),
+    ],
+)
+def test_a_mistake_gets_one_message_and_changes_no_file(cube, arguments, status, words):
+    folder = cube.parent
+    (folder / "link.fits").symlink_to(cube)
+    (folder / "short.fits").write_bytes(cube.read_bytes()[:9000])
+    (folder / "run.toml").write_text("fill = 1\n")
+    write_cube(folder / "old.fits", seed=1)
+    before = {path: path.read_bytes() for path in folder.iterdir()}
+    result = run("invert", arguments)
+    assert result.exit_code == status
+    assert words in result.stderr and len(result.stderr.splitlines()) == 1
+    assert {path: path.read_bytes() for path in folder.iterdir()} == before
+
+
+def test_the_command_line_beats_the_config_file(cube):
+    (cube.parent / "run.toml").write_text(
+        'fill = 0.5\nquantities = "flux"\nquiet = true\nengine = "direct"\n'
+    )
+    result = run("invert", "cube.fits -o maps.fits --config run.toml --fill 1")
+    settings = json.loads(fits.getval("maps.fits", "PRPARA1"))
+    assert (settings["fill"], settings["quantities"], result.stderr) == (1, ["FLUX"], "")
+
+
+def test_a_dry_run_says_what_it_would_do_and_writes_nothing(cube):
+    result = run("invert", "cube.fits -o maps.fits --dry-run")
+    assert "imax-v5-6" in result.stdout and "Would write maps.fits" in result.stdout
+    assert list(cube.parent.iterdir()) == [cube]
+
+
+def test_warnings_are_plain_lines_even_when_quiet(cube):
+    result = run("invert", "cube.fits -o maps.fits --quiet --engine direct --noise 1e-3,2e-3,1e-3")
+    assert result.exit_code == 0 and result.stderr.startswith("Warning: The noise of Q")
+
+
+def test_a_terminal_gets_a_progress_bar(cube):
+    ours, theirs = pty.openpty()
+    with start(
+        "wf-invert",
+        "cube.fits -o maps.fits --engine direct",
+        stderr=theirs,
+        env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "9"},
+    ) as process:
+        assert process.wait() == 0
+    assert "pixel/s" in os.read(ours, 2**16).decode()
+    os.close(ours)
+    os.close(theirs)
+
+
+@pytest.mark.parametrize("command", ["invert", "noise_estimate", "plot", "posterior", "synth"])
+def test_help_imports_nothing_slow(command):
+    program = f"""
+import sys
+from weakfield_cli.commands.{command} import main
+main(["--help"], standalone_mode=False)
+sys.exit(" ".join(sorted({{"numpy", "numba", "astropy"}} & set(sys.modules))) or None)
+"""
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "") and "Usage" in done.stdout
+
+
+def test_presets_and_lines_are_listed():
+    result = run("invert", "--list")
+    assert result.exit_code == 0 and "imax-v5-6" in result.stdout and "ca8542" in result.stdout
+
+
+def test_the_noise_of_one_cube_is_one_json_object():
+    noise = json.loads(run("noise_estimate", SAMPLE, "--json").stdout)
+    level = pytest.approx(1e-3, rel=0.03)
+    assert noise == {"Q": level, "U": level, "V": level, "method": "continuum"}
+
+
+def test_the_noise_of_many_cubes_goes_on_past_a_bad_one(cube):
+    result = run("noise_estimate", "missing.fits cube.fits --json", SAMPLE)
+    assert result.exit_code == 1 and "missing.fits failed" in result.stderr
+    assert [json.loads(line)["input"] for line in result.stdout.splitlines()] == ["cube.fits", str(SAMPLE)]
