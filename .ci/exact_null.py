@@ -1,8 +1,8 @@
 """Copy the reference posteriors, with the evidence for no field under unknown noise put right.
 
-The references sum that evidence, ∫ σ^(-3N-1) exp(-Σ(Q² + U² + V²) / 2σ²) dσ, over 160 midpoints in ln σ. For a
-strong signal the integrand rises by e^45 across the last cell, and LOG_BAYES comes out up to 19 too high. The
-integral is an incomplete gamma function, which replaces the sum here. Nothing else is changed.
+The references sum that evidence, ∫ σ^(-3N-1) exp(-Σ(Q² + U² + V²) / 2σ²) dσ, over 160 midpoints in ln σ. For
+a strong signal the integrand rises by e^45 across the last cell, and LOG_BAYES comes out up to 19 too high.
+The integral is an incomplete gamma function, which replaces the sum here. Nothing else is changed.
 """
 
 import shlex

@@ -6,7 +6,6 @@ where the direct kernel's density is within 7 % of its peak, or on a rival peak 
 
 import argparse
 import shlex
-import time
 
 import numpy as np
 
@@ -92,10 +91,14 @@ def compare(options: str, pixels: Floats) -> str:
     )
     modes = np.mean([e for column, e in errors.items() if column.statistic == "MMAP"])
     _, states = tables[0].serve(pixels, Axes(spec).locate(pixels))
-    return (
-        f"{everything.max():.4f} ({worst.quantity}) | {np.quantile(everything, 0.999):.4f} | {100 * modes:.3f} % | "
-        f"{errors[Column('EVIDENCE', 'ALL')].max():.3f} | {100 * states.mean():.2f} % | {len(tables[0].file.nodes):,}"
-    )
+    cells = [
+        f"{everything.max():.4f} ({worst.quantity})",
+        f"{np.quantile(everything, 0.999):.4f}",
+        f"{100 * modes:.3f} %",
+        f"{errors[Column('EVIDENCE', 'ALL')].max():.3f}",
+        f"{100 * states.mean():.2f} %",
+    ]
+    return " | ".join(cells)
 
 
 def main() -> None:
@@ -105,13 +108,10 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=list(CASES))
     arguments = parser.parse_args()
     pixels = varied_pixels(arguments.pixels, arguments.spread)
-    print(
-        "| Model | Worst quantile | 99.9 % of pixels | Modes off | LOG_BAYES | Sent to direct | Nodes | Seconds |"
-    )
-    print("|---|---|---|---|---|---|---|---|")
+    print("| Model | Worst quantile | 99.9 % of pixels | Modes off | LOG_BAYES | Sent to direct |")
+    print("|---|---|---|---|---|---|")
     for case in arguments.cases:
-        start = time.perf_counter()
-        print(f"| {case} | {compare(CASES[case], pixels)} | {time.perf_counter() - start:.0f} |", flush=True)
+        print(f"| {case} | {compare(CASES[case], pixels)} |", flush=True)
 
 
 if __name__ == "__main__":

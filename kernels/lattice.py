@@ -16,7 +16,7 @@ AXES, LEVELS = 5, 4
 BITS = 12  # of a key, for each axis
 LANES = 8  # float32 in a vector; a row of values is a whole number of them
 SERVED, DIRECT, NEEDS_CELL, NEEDS_NODES = range(4)
-_SAME_PEAK = 1.5  # how far apart, in stored units, two corners' modes may be and still count as one peak
+SAME_PEAK = 1.5  # how far apart, in stored units, two corners' modes may be and still count as one peak
 
 
 class Lattice(NamedTuple):
@@ -89,13 +89,15 @@ def _mode(values: Array, rows: Array, weights: Array, count: int, column: int) -
         heaviest = max(say, heaviest)
     for corner in range(count if first != second else 0):
         lower, upper = values[rows[corner], lowers], values[rows[corner], uppers]
-        alone = np.copysign(np.float32(LONE_LEAD), upper + upper - first - second)
-        lead += weights[corner] * (values[rows[corner], leads] + np.float32(lower == upper) * alone)
+        margin = values[rows[corner], leads]
+        top = lower + np.float32(margin > zero) * (upper - lower)
+        margin = abs(margin) + np.float32(lower == upper) * np.float32(LONE_LEAD)
+        lead += weights[corner] * np.copysign(margin, top + top - first - second)
     target = second if lead > zero else first
     for corner in range(count):
         lower, upper = values[rows[corner], lowers] - target, values[rows[corner], uppers] - target
         nearest = lower + np.float32(lower + upper < zero) * (upper - lower)
-        share = weights[corner] * np.float32(abs(nearest) < np.float32(_SAME_PEAK))
+        share = weights[corner] * np.float32(abs(nearest) < np.float32(SAME_PEAK))
         total, weight = total + share * nearest, weight + share
     return target + total / weight
 

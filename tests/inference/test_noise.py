@@ -21,7 +21,7 @@ def frame(scan="imax", side=150, seed=0):
 
 def assert_measured(cube, scan, method):
     noise = estimate_noise(cube, axes="stokes,wave,y,x", **SCANS[scan])
-    assert [noise.Q, noise.U, noise.V] == pytest.approx(LEVELS, rel=0.03)
+    np.testing.assert_allclose([noise.Q, noise.U, noise.V], LEVELS, rtol=0.03)
     assert noise.method == method
 
 
@@ -56,7 +56,7 @@ def test_an_apodised_border_an_offset_and_a_spot_do_not_count():
 def test_without_a_continuum_sample_the_residuals_serve():
     cube = frame("hmi", 70)[0]
     noise = estimate_noise(cube, axes="stokes,wave,y,x", continuum_level=COUNTS, **SCANS["hmi"])
-    assert [noise.Q, noise.U, noise.V] == pytest.approx(LEVELS, rel=0.03)
+    np.testing.assert_allclose([noise.Q, noise.U, noise.V], LEVELS, rtol=0.03)
     assert noise.method == "residuals" and "residuals" in str(noise)
 
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy import special
 from support import SCANS, invert, observe
 
-from weakfield_cli import UsageError
+from weakfield_cli import UsageError, WeakFieldWarning
 from weakfield_cli.inference.shapes import sample_profiles
 from weakfield_cli.line import LineShape
 
@@ -121,7 +121,8 @@ def test_a_dense_asymmetric_line_follows_its_own_slope():
 
 def test_three_samples_give_wide_intervals_and_no_failure():
     cube = observe(count=300, bpar=200)[:, [0, 3, 4]]
-    maps = invert(cube, offsets=(-80, 80, 227))
+    with pytest.warns(WeakFieldWarning, match="Three samples"):
+        maps = invert(cube, offsets=(-80, 80, 227))
     assert np.mean((maps["BPAR_LO95"] < 200) & (maps["BPAR_HI95"] > 200)) > 0.85
 
 

@@ -46,9 +46,8 @@ def posterior_curves(
     for q, quantity in enumerate(direct.FIELD_QUANTITIES):
         if quantity in inferred and quantity != "EMAG":
             spread = measurement.log_spreads.get(quantity, np.zeros(0)).sum()
-            curve = _curve(
-                _blurred(quantity, _points(found.marginals[q]), spread), _points(prior.marginals[q])
-            )
+            ours, theirs = (_points(of.marginals[q], quantity == "BPERP") for of in (found, prior))
+            curve = _curve(_blurred(quantity, ours, spread), theirs)
             curves[quantity] = _mirrored(quantity, curve, negative)
     if "EMAG" in inferred:
         field, density, before = (part[curves["BTOT"].values > 0] for part in curves["BTOT"])
@@ -64,7 +63,7 @@ def posterior_curves(
     return {quantity: curves[quantity] for quantity in inferred}, joint_posteriors(found, negative, curves)
 
 
-def _points(marginal: Marginal) -> Points:
+def _points(marginal: Marginal, rises_from_zero: bool = False) -> Points:
     """Values and densities, along a curve that is smooth in ln and gives each cell its probability."""
     edges = np.unique(marginal.edges)
     means = np.maximum(marginal.density[np.diff(marginal.edges) > 0], 1e-30 * marginal.density.max())
@@ -78,6 +77,8 @@ def _points(marginal: Marginal) -> Points:
             edges
         )
         logs += np.clip(np.log(means / found), -1, 1)
+    if rises_from_zero and edges[0] == 0:
+        density[:6] = 2 * means[0] * values[:6] / edges[1]
     return values, density / trapezoid(density, values)
 
 

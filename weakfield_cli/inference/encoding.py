@@ -4,7 +4,7 @@ import numpy as np
 
 from weakfield_kernels import direct
 from weakfield_kernels.jit import Array, Floats
-from weakfield_kernels.lattice import LANES, restore
+from weakfield_kernels.lattice import LANES, SAME_PEAK, restore
 from weakfield_kernels.model import FLUX_ERROR, LINEAR_ERROR
 
 from .summaries import Column, Request
@@ -37,6 +37,8 @@ class Encoding:
             if column.statistic == "MMAP":
                 exact = results[self._request.place(column)[0]]
                 rival = _squash(column, exact[direct.RIVAL], scale)
+                if column.quantity == "INCL":  # its near peaks are ripples, and move too far across a cell
+                    rival = np.where(np.abs(value - rival) < SAME_PEAK, value, rival)
                 lead = np.sign(value - rival) * exact[direct.LEAD]
                 stored += [np.minimum(value, rival), np.maximum(value, rival), lead]
             else:

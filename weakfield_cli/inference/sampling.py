@@ -84,7 +84,7 @@ def _continuum_samples(cube: Cube, profile: Floats) -> Array:
 
 
 def _quiet_level(brightness: Floats) -> float:
-    """The mean of the main population. Its scatter is judged from the bright side, which spots leave alone."""
+    """The mean of the main population, whose scatter is judged from the bright side, clear of spots."""
     level = float(np.quantile(brightness, 0.6, method="higher"))
     for _ in range(6):
         spread = SIGMA_PER_MAD * np.median(brightness[brightness >= min(level, brightness.max())] - level)

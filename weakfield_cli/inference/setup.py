@@ -116,7 +116,7 @@ def prepare(cube: Cube, settings: Settings) -> Setup:
         settings,
         spec,
         templates,
-        TemplateError.of(cube, templates),
+        TemplateError.of(cube, templates, settings.fill),
         level,
         origin,
         noise,

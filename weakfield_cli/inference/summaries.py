@@ -89,6 +89,6 @@ def integrate(request: Request, pixels: Floats) -> Floats:
 def direct_engine(request: Request) -> Engine:
     def summarise(pixels: Floats) -> list[Array]:
         results = integrate(request, pixels)
-        return [results[request.place(column)].astype(np.float32) for column in request.columns]
+        return [results[request.place(column)].copy() for column in request.columns]
 
     return summarise

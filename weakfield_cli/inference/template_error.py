@@ -27,20 +27,26 @@ class TemplateError:
     step: float  # between samples near the core, in the line's FWHM
     rotation: float  # relative scatter of the magneto-optical rotation, from that of the line's shape
     rotation_growth: float  # of its next order, as x²; a wide filter averages that away
+    unmagnetised: float  # 1 - f if f is known, else 0: that light does not broaden I along with the field
 
     @classmethod
-    def of(cls, cube: Cube, templates: Templates) -> "TemplateError":
+    def of(cls, cube: Cube, templates: Templates, fill: float | None) -> "TemplateError":
         middle = np.abs(cube.offsets[1:] + cube.offsets[:-1]).argsort()[: max(len(cube.offsets) // 2, 2)]
         step = np.diff(cube.offsets)[middle].mean() / _apparent_fwhm(cube)
         rotation = _rotation_scatter(cube, templates) if templates.name == "saturated" else 0.0
         growth = 1 / (1 + 2.5 * (templates.table.blur / cube.line.doppler_width) ** 2)
-        return cls(templates.name in ("lagrange", "gaussian"), min(step, 0.85), rotation, growth)
+        return cls(
+            templates.name in ("lagrange", "gaussian"), min(step, 0.85), rotation, growth, 1 - (fill or 1)
+        )
 
     def gains(self, rows: Floats, x: Floats) -> tuple[Floats, Floats]:
         """ε_V² and ε_L²."""
         if self.exact:
             return np.zeros_like(x), np.zeros_like(x)
-        circular = rows[projection.CIRCULAR_VARIANCE] + (0.06 * np.tanh(2.5 * x**2)) ** 2
+        circular = (
+            rows[projection.CIRCULAR_VARIANCE]
+            + ((0.06 + 0.04 * self.unmagnetised) * np.tanh(2.5 * x**2)) ** 2
+        )
         # Zeeman broadening desaturates the line, so its opacity matters less.
         square, linear = np.minimum(x, 1.5) ** 2, rows[projection.LINEAR_VARIANCE]
         linear = linear - np.minimum(linear, 0.03) * (1 - (1 + 1.3 * square) ** -2) + (0.12 * square**2) ** 2
@@ -51,7 +57,8 @@ class TemplateError:
 
     def linear_gain(self, rows: Floats, x: Floats) -> Floats:
         """The mean of T̂/T: the next order in B weakens Q and U."""
-        return np.where(self.exact | np.isnan(rows[projection.WIDTH]), 1, 1 - 0.27 * np.minimum(x, 0.7) ** 2)
+        loss = (0.27 + 0.4 * self.unmagnetised) * np.minimum(x, 0.7) ** 2
+        return np.where(self.exact | np.isnan(rows[projection.WIDTH]), 1, 1 - loss)
 
     def rotation_share(self, x: Floats) -> Floats:
         """The share of the correction that stays uncertain."""

@@ -11,7 +11,7 @@ from weakfield_kernels.line_fit import CHANNELS, ShapeTable
 from weakfield_kernels.templates import FITTED, LAGRANGE, WING, Recipe
 
 from ..cube import Cube
-from ..errors import UsageError
+from ..errors import UsageError, warn
 from .sampling import observed_fwhm
 from .shapes import FWHM_PER_SIGMA, gaussian_table, saturated_table
 
@@ -48,6 +48,10 @@ def choose_templates(cube: Cube, wanted: str) -> Templates:
                 "--templates wing, or give the line an opacity and a damping in a TOML file."
             )
         table = saturated_table(line.shape, line.doppler_width, cube.filter_fwhm)
+    if _KINDS[name] == FITTED and len(offsets) < 4:
+        warn(
+            "Three samples cannot fix the line's width, so the usual one is assumed. Fields may be 25 % off."
+        )
     circular, linear = line.splitting * line.g_eff, line.splitting**2 * line.g_lin / 4
     stencils = _stencils(offsets, 3 if name == "lagrange" else min(5, len(offsets)))
     core = math.hypot(line.doppler_width, blur)

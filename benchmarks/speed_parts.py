@@ -1,0 +1,159 @@
+"""The parts of speed.py that run as processes of their own. Each imports only what it needs."""
+
+import sys
+import time
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+OFFSETS = np.array([-80, -40, 40, 80, 227.0])
+SPLITTING = 3 * 4.6686e-10 * 5250.208**2  # mÅ per G
+NOISE = 1e-3
+
+
+def frame(path: str, side: str) -> None:
+    """The quiet Sun of wf-synth, repeated every 234 pixels, with fresh noise."""
+    from weakfield_cli.synthesis.observe import observe
+    from weakfield_cli.synthesis.recipe import resolve_recipe
+
+    size = int(side)
+    scene, _ = observe(resolve_recipe({"size": min(size, 234), "noise": 0}))
+    cube = np.tile(scene, (-(-size // 234),) * 2)[..., :size, :size]
+    fits.writeto(path, cube + NOISE * np.random.default_rng(0).standard_normal(cube.shape, np.float32))
+
+
+def derivatives(intensity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    slope = np.gradient(intensity, OFFSETS, axis=0, edge_order=2)
+    return -SPLITTING * slope, -(SPLITTING**2) / 4 * np.gradient(slope, OFFSETS, axis=0, edge_order=2)
+
+
+def least_squares(path: str) -> None:
+    intensity, *polarisation = fits.getdata(path).astype(float)
+    circular, linear = derivatives(intensity)
+    q, u, v = (
+        (s * t).sum(0) / (t * t).sum(0) for s, t in zip(polarisation, (linear, linear, circular), strict=True)
+    )
+    maps = np.array([v, np.hypot(q, u) ** 0.5, np.arctan2(u, q) / 2], np.float32)
+    fits.writeto(Path(path).with_name("plain.fits"), maps, overwrite=True)
+
+
+def invert_file(path: str, **options: Any) -> float:
+    import weakfield_cli
+
+    output = Path(path).with_name("maps.fits")
+    output.unlink(missing_ok=True)
+    start = time.perf_counter()
+    weakfield_cli.invert_files(path, output, **options)
+    return time.perf_counter() - start
+
+
+def stages(path: str) -> None:
+    from weakfield_cli import pipeline
+    from weakfield_cli.batch import job
+    from weakfield_cli.inference import inversion, table, templates
+    from weakfield_cli.output import maps_file
+
+    invert_file(path)
+    seconds: Counter[str] = Counter()
+    inner = [0.0]
+
+    def clock(owner: Any, name: str, stage: str) -> None:
+        function: Callable[..., Any] = getattr(owner, name)
+
+        def timed(*arguments: Any) -> Any:
+            start = time.perf_counter()
+            inner.append(0.0)
+            result = function(*arguments)
+            spent = time.perf_counter() - start
+            seconds[stage] += spent - inner.pop()
+            inner[-1] += spent
+            return result
+
+        setattr(owner, name, timed)
+
+    clock(job, "prepare", "Continuum and noise")
+    clock(pipeline, "input_digest", "Digest of the input")
+    clock(pipeline, "read_pixels", "Reading and byte swapping")
+    clock(templates.Templates, "project", "Line fit and projection")
+    clock(inversion, "measure", "Template errors and azimuth")
+    clock(table.Table, "__call__", "Lattice")
+    clock(inversion.Inversion, "invert_pixels", "Signs, widening and flags")
+    clock(maps_file.MapsWriter, "write", "Checksums and writing")
+    total = invert_file(path, threads=1)
+    print("| Stage, on one thread | Seconds |\n|---|---|")
+    for stage, spent in (*seconds.items(), ("All, without start-up", total)):
+        print(f"| {stage} | {spent:.2f} |")
+
+
+def threads(path: str) -> None:
+    print("| Without start-up | 1 thread, s | 2 threads, s | Gain |\n|---|---|---|---|")
+    for name, options in (
+        ("table, whole frame", {}),
+        ("direct, 200 × 200", {"engine": "direct", "region": "0:200,0:200"}),
+    ):
+        one, two = np.median(
+            [[invert_file(path, threads=n, **options) for n in (1, 2)] for _ in range(5)], axis=0
+        )
+        print(f"| {name} | {one:.2f} | {two:.2f} | {one / two:.2f} |")
+
+
+def emcee(path: str) -> None:
+    """Sample one pixel's hierarchical posterior until its quantiles are good to about 0.01 in probability."""
+    import emcee as sampler
+    from scipy.special import erf
+
+    import weakfield_cli
+
+    cube = fits.getdata(path)[..., :234, :234].reshape(4, 5, -1).astype(float)
+    stokes = cube[
+        ..., np.argmax(np.abs(cube[1] + 1j * cube[2]).sum(axis=0) * (np.abs(cube[3]).max(axis=0) < 0.02))
+    ]
+    circular = derivatives(stokes[0])[0]
+    bends = 2 * np.diff(np.diff(stokes[0]) / np.diff(OFFSETS)) / (OFFSETS[2:] - OFFSETS[:-2])
+    linear = -(SPLITTING**2) / 4 * np.pad(bends, 1, "edge")
+
+    def log_posterior(points: np.ndarray) -> np.ndarray:
+        """In f, F, ln T and χ, where the ridges are straight; with the Jacobian from f, B∥, B⊥."""
+        fill, flux, log_t, azimuth = points.T[..., None]
+        inside = (fill > 0) & (fill < 1) & (np.abs(azimuth - start[3]) < np.pi / 2) & (np.abs(log_t) < 30)
+        fill, t = np.where(inside, fill, 1), np.exp(np.where(inside, log_t, 0))
+        bpar, squared = np.abs(flux) / fill, t / fill
+        prior = (erf(bpar / 0.1 / 2**0.5) - erf(bpar / 4000 / 2**0.5)) / bpar / fill
+        prior *= np.exp(-squared / 2 / 4000**2) - np.exp(-squared / 2 / 0.1**2)
+        misfit = (stokes[3] - flux * circular) ** 2 + np.abs(
+            stokes[1] + 1j * stokes[2] - t * np.exp(2j * azimuth) * linear
+        ) ** 2
+        return np.where(inside, np.log(prior + 1e-300), -np.inf)[:, 0] - misfit.sum(axis=1) / 2 / NOISE**2
+
+    options = {"instrument": "imax-v5-6", "templates": "lagrange", "noise": NOISE, "continuum_level": 1}
+    ours = weakfield_cli.posterior(stokes, **options).summaries
+    start = np.array([0.5, ours["FLUX_ML"], 2 * np.log(ours["BPERP_ML"]), np.radians(ours["AZIMUTH_ML"])])
+    chain = sampler.EnsembleSampler(32, 4, log_posterior, vectorize=True)
+    chain.random_state = np.random.RandomState(0).get_state()
+    began = time.perf_counter()
+    chain.run_mcmc(start + 0.01 * np.random.default_rng(0).normal(size=(32, 4)), 6000)
+    seconds, points = time.perf_counter() - began, chain.get_chain(discard=500, flat=True)
+    independent = len(points) / chain.get_autocorr_time(discard=500, tol=0).max()
+    print(f"emcee: {seconds:.1f} s for one pixel, {independent:.0f} independent samples; ", end="")
+    print(
+        f"{seconds * 936**2 / 86400:.0f} days of one core for a frame. Its share of samples below our bounds:"
+    )
+    for name, values in (
+        ("BPAR", points[:, 1] / points[:, 0]),
+        ("BPERP", np.sqrt(np.exp(points[:, 2]) / points[:, 0])),
+    ):
+        print(
+            name,
+            *(
+                f"{s} {np.mean(values < ours[f'{name}_{s}']):.3f}"
+                for s in ("LO95", "LO68", "MEDIAN", "HI68", "HI95")
+            ),
+        )
+
+
+if __name__ == "__main__":
+    globals()[sys.argv[1].replace("-", "_")](*sys.argv[2:])
