@@ -1,4 +1,4 @@
-"""What the benchmarks of whole processes share. It imports nothing large: a child inherits its peak memory."""
+"""Timing whole processes. It imports nothing large, since a child inherits its parent's peak memory."""
 
 import os
 import subprocess

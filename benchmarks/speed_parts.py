@@ -55,7 +55,7 @@ def stages(path: str) -> None:
     from weakfield_cli import pipeline
     from weakfield_cli.batch import job
     from weakfield_cli.inference import inversion, table, templates
-    from weakfield_cli.output import maps_file
+    from weakfield_cli.output import maps_file, provenance
 
     invert_file(path)
     seconds: Counter[str] = Counter()
@@ -83,6 +83,7 @@ def stages(path: str) -> None:
     clock(table.Table, "__call__", "Lattice")
     clock(inversion.Inversion, "invert_pixels", "Signs, widening and flags")
     clock(maps_file.MapsWriter, "write", "Checksums and writing")
+    provenance._file_digest.cache_clear()
     total = invert_file(path, threads=1)
     print("| Stage, on one thread | Seconds |\n|---|---|")
     for stage, spent in (*seconds.items(), ("All, without start-up", total)):
@@ -90,14 +91,34 @@ def stages(path: str) -> None:
 
 
 def threads(path: str) -> None:
-    print("| Without start-up | 1 thread, s | 2 threads, s | Gain |\n|---|---|---|---|")
-    for name, options in (
-        ("table, whole frame", {}),
-        ("direct, 200 × 200", {"engine": "direct", "region": "0:200,0:200"}),
-    ):
-        one, two = np.median(
-            [[invert_file(path, threads=n, **options) for n in (1, 2)] for _ in range(5)], axis=0
-        )
+    from weakfield_cli.api import open_cube
+    from weakfield_cli.inference.inversion import Inversion
+    from weakfield_cli.inference.sampling import read_pixels
+    from weakfield_cli.inference.setup import prepare
+    from weakfield_cli.settings import Settings
+    from weakfield_cli.threads import run_all
+
+    cube = open_cube(path, None, Settings())
+
+    def computing(engine: str, rows: int, height: int) -> Callable[[int], float]:
+        inversion = Inversion(prepare(cube, Settings(engine=engine)))
+        blocks = [read_pixels(cube, start, start + height, False) for start in range(0, rows, height)]
+
+        def timed(count: int) -> float:
+            start = time.perf_counter()
+            run_all(lambda block: inversion.invert_pixels(block)[1], blocks, count, lambda _: None)
+            return time.perf_counter() - start
+
+        return timed
+
+    runs = {
+        "Computing stages, table": computing("table", 936, 36),
+        "Computing stages, direct, 32 rows": computing("direct", 32, 2),
+        "File to file, without start-up": lambda count: invert_file(path, threads=count),
+    }
+    print("| | 1 thread, s | 2 threads, s | Gain |\n|---|---|---|---|")
+    for name, timed in runs.items():
+        one, two = np.median([[timed(1), timed(2)] for _ in range(5)], axis=0)
         print(f"| {name} | {one:.2f} | {two:.2f} | {one / two:.2f} |")
 
 

@@ -53,3 +53,7 @@ def test_an_upper_limit_is_told_from_a_detection_and_from_no_information():
     assert flags == 48 and min(bits) > 1
     flags, *bits = look(3e-2)
     assert flags == 48 and max(bits) < 1
+
+
+def test_a_fully_split_line_is_flagged_strong():
+    assert (invert(observe("dense", bpar=2800, bperp=800), "dense")["FLAGS"] & 4).all()

@@ -77,11 +77,12 @@ def _local_cluster(settings: Settings) -> Iterator[str]:
     ):
         try:
             yield cluster.scheduler_address
-        finally:  # an orderly stop would wait for the files under way
+        except BaseException:  # an orderly stop would wait for the files under way
             for nanny in cluster.workers.values():
                 nanny.auto_restart = False
                 with contextlib.suppress(OSError, TypeError):
                     os.kill(nanny.pid, signal.SIGKILL)
+            raise
 
 
 def run_on_cluster(client: Any, jobs: list[Job]) -> Generator[Outcome, None, None]:

@@ -22,7 +22,7 @@ class Outcome:
 
     def __str__(self) -> str:
         if self.status == "failed":
-            return f"{self.input} failed: {self.reason}"
+            return f"{self.input} failed: {self.reason.removeprefix(f'{self.input}: ')}"
         if self.tally is None:
             return f"{self.input} {self.status}."
         detected = 100 * self.tally.detected / self.tally.pixels

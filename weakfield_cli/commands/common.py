@@ -70,6 +70,7 @@ def _is_quiet(arguments: dict[str, Any]) -> bool:
 
 def _interrupt(*_: Any) -> None:
     """Unwind, which removes partial files; but leave soon even if something swallows or delays that."""
+    logging.disable()  # Dask reports every connection that this cuts
     threading.Timer(_SECONDS_TO_UNWIND, _leave).start()
     raise KeyboardInterrupt
 

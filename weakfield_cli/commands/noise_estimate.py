@@ -27,7 +27,7 @@ def main(inputs: tuple[str, ...], as_json: bool, config: str | None, **options: 
         results += 1
         if isinstance(noise, WeakFieldError):
             failed += 1
-            notify(f"{name} failed: {noise}")
+            notify(f"{name} failed: {str(noise).removeprefix(f'{name}: ')}")
         elif as_json:
             click.echo(json.dumps(dataclasses.asdict(noise) | ({} if alone else {"input": name})))
         else:

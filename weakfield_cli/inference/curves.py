@@ -137,6 +137,8 @@ def fitted_profiles(setup: Setup, stokes: Array) -> dict[str, Floats]:
     )
     fitted = {"V": rows[projection.FLUX] * t_v}
     if not setup.spec.longitudinal:
+        if rows[projection.CORE_SAMPLES, 0]:
+            t_l[t_l == 0] = np.nan  # the wing law says nothing of the core
         fitted |= {"Q": rows[projection.LINEAR_Q] * t_l, "U": rows[projection.LINEAR_U] * t_l}
     if np.isfinite(rows[projection.WIDTH, 0]):
         fitted["I"] = stokes[0, :, 0] / setup.level - residual

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from weakfield_kernels import projection
 from weakfield_kernels.jit import Array
 
 from ..flags import Flag
 from .measurement import Measurement
 from .summaries import Column
+from .templates import signal_power
 
 STRONG_SPLITTING = 1.0  # Doppler widths
 LEAST_INFORMATION = 1.0  # bits
@@ -19,23 +19,18 @@ USUAL_MISFIT = 1e-3  # rms, of the continuum: what asymmetries leave in the quie
 
 
 def diagnose(measurement: Measurement, noise: float, summaries: Mapping[Column, Array]) -> Array:
-    flags = Flag.STRONG_FIELD.value * (measurement.splitting > STRONG_SPLITTING)
-    flags += Flag.POOR_FIT.value * _fits_poorly(measurement, noise)
+    rows, freedom = measurement.rows, measurement.freedom
+    signal = signal_power(rows)
+    variance = 2 / (9 * freedom)
+    root = 1 - variance + POOR_FIT_DEVIATES * np.sqrt(variance)  # of χ²/freedom, after Wilson and Hilferty
+    unexplained = measurement.misfit - freedom * (root * root * root + (USUAL_MISFIT / noise) ** 2)
+    flags = Flag.POOR_FIT.value * (unexplained > signal)
+    # A fully split line no longer fits the templates, but its polarisation still takes a strong field.
+    strong = measurement.splitting**2 * (signal + np.maximum(unexplained, 0)) > STRONG_SPLITTING**2 * signal
+    flags += Flag.STRONG_FIELD.value * strong
     for part, flag in (("BPAR", Flag.BPAR_FROM_PRIOR), ("BPERP", Flag.BPERP_FROM_PRIOR)):
         if Column(part, "INFO") in summaries:
             # An upper limit can carry bits, but below the limit the value is still the prior's.
             undetected = summaries[Column("EVIDENCE", part)] < LEAST_LOG_BAYES
             flags += flag.value * (undetected | (summaries[Column(part, "INFO")] < LEAST_INFORMATION))
     return flags
-
-
-def _fits_poorly(measurement: Measurement, noise: float) -> Array:
-    """Beyond noise and the usual misfit, the fit leaves more of the polarisation than it explains."""
-    rows, freedom = measurement.rows, measurement.freedom
-    variance = 2 / (9 * freedom)
-    root = 1 - variance + POOR_FIT_DEVIATES * np.sqrt(variance)  # of χ²/freedom, after Wilson and Hilferty
-    signal = (rows[projection.FLUX] / rows[projection.FLUX_ERROR]) ** 2
-    signal += (rows[projection.LINEAR_Q] ** 2 + rows[projection.LINEAR_U] ** 2) / rows[
-        projection.LINEAR_ERROR
-    ] ** 2
-    return measurement.misfit > freedom * (root * root * root + (USUAL_MISFIT / noise) ** 2) + signal

@@ -10,7 +10,7 @@ from weakfield_kernels.jit import Array, Floats
 
 from ..errors import warn
 from .sampling import SIGMA_PER_MAD, Sample
-from .templates import Templates
+from .templates import Templates, signal_power
 
 _FEWEST_VALUES = 50  # which give the noise to 10 %
 _QUIET_SHARE = 0.75  # of the pixels, ranked by their signal in the line
@@ -88,8 +88,9 @@ def _core_spread(values: Array) -> float:
     for _ in range(60):
         core = share * np.exp(-0.5 * ((x - mean) / spread) ** 2) / (spread * math.sqrt(2 * math.pi))
         members = counts * core / (core + (1 - share) / 10 + 1e-300)
-        share, mean = members.sum() / counts.sum(), np.average(x, weights=members)
-        spread = max(math.sqrt(np.average((x - mean) ** 2, weights=members)), 0.5)
+        total = members.sum()
+        share, mean = total / counts.sum(), members @ x / total
+        spread = max(math.sqrt(members @ (x - mean) ** 2 / total), 0.5)
     return rough * spread
 
 
@@ -98,10 +99,7 @@ def _in_residuals(stokes: Array, level: float, templates: Templates) -> list[flo
     rows = rows[:, np.isfinite(rows[projection.FLUX])]
     if not rows.size:
         return [0.0] * (len(stokes) - 1)
-    power = (rows[projection.FLUX] / rows[projection.FLUX_ERROR]) ** 2
-    power += (rows[projection.LINEAR_Q] ** 2 + rows[projection.LINEAR_U] ** 2) / rows[
-        projection.LINEAR_ERROR
-    ] ** 2
+    power = signal_power(rows)
     rows = rows[:, power <= np.quantile(power, 0.5, method="higher")]
     freedom = np.full(rows.shape[1], stokes.shape[1] - 1.0)
     if freedom.sum() < _FEWEST_VALUES:

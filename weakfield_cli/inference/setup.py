@@ -100,6 +100,11 @@ def prepare(cube: Cube, settings: Settings) -> Setup:
     templates = choose_templates(cube, settings.templates)
     sample = take_sample(cube, longitudinal)
     level, origin = continuum_level(sample, settings.continuum_level)
+    if settings.noise and not (settings.continuum_level or sample.in_continuum.any() or cube.line.shape):
+        warn(
+            f"No sample reaches the continuum, so --noise is taken in units of the brightest, {level:.4g}. "
+            "Give --continuum-level if it should be in other units."
+        )
     if settings.noise is None and cube.errors is not None:
         errors = cube.errors[[0, -1] if longitudinal else slice(None)] / level
         noise = noise_of([float(np.sqrt(np.mean(row**2))) for row in errors[1:]], "file")

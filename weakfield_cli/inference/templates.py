@@ -34,6 +34,14 @@ class Templates:
         return rows, projection.project(stokes, level, weights, noise, self.recipe, self.table, rows)
 
 
+def signal_power(rows: Floats) -> Floats:
+    """The χ² that the fit explains."""
+    linear = rows[projection.LINEAR_Q] ** 2 + rows[projection.LINEAR_U] ** 2
+    return (rows[projection.FLUX] / rows[projection.FLUX_ERROR]) ** 2 + linear / rows[
+        projection.LINEAR_ERROR
+    ] ** 2
+
+
 def choose_templates(cube: Cube, wanted: str) -> Templates:
     line, blur = cube.line, math.sqrt(2) * cube.filter_fwhm / FWHM_PER_SIGMA
     offsets = np.array(cube.offsets, float)

@@ -1,7 +1,6 @@
 """FITS checksums, built up block by block so that a map is never held or read back whole."""
 
 import numpy as np
-from astropy.io import fits
 
 _PUNCTUATION = frozenset(b":;<=>?@[\\]^_`")
 WHOLE = 0xFFFFFFFF  # the sum of an HDU whose CHECKSUM is right
@@ -22,7 +21,7 @@ def sealed(cards: str, data_sum: int) -> bytes:
     """A whole header: `cards`, then DATASUM, CHECKSUM and END."""
 
     def header(checksum: str) -> bytes:
-        sums = fits.Card("DATASUM", str(fold(data_sum))).image + fits.Card("CHECKSUM", checksum).image
+        sums = f"DATASUM = '{fold(data_sum):<8}'".ljust(80) + f"CHECKSUM= '{checksum}'".ljust(80)
         text = cards + sums + "END"
         return (text + " " * (-len(text) % 2880)).encode("ascii")
 

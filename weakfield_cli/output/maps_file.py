@@ -1,5 +1,6 @@
 """The maps file: an empty primary HDU, then an image a map. Blocks of pixels go straight to their places."""
 
+import functools
 import io
 import os
 import threading
@@ -24,7 +25,12 @@ def data_type(name: str) -> np.dtype:
 
 
 def _cards(cards: Sequence[tuple[str, Card]]) -> str:
-    return "".join(fits.Card(*card).image for card in cards)
+    return "".join(_image(*card) for card in cards)
+
+
+@functools.lru_cache(maxsize=512, typed=True)  # formatting cards is a third of the cost of a small file
+def _image(keyword: str, value: Card) -> str:
+    return str(fits.Card(keyword, value).image)
 
 
 def _own_cards(name: str) -> list[tuple[str, Card]]:

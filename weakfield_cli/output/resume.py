@@ -29,27 +29,17 @@ def finished_header(path: Path, cube: Cube, settings: Settings) -> fits.Header |
                 f"{path} exists and was not made from this input. Use --overwrite to replace it, or choose "
                 "another output."
             )
-        return (
-            header if same_bytes and digests[2] == setup_digest(cube, settings) and _is_whole(path) else None
-        )
+        is_current = same_bytes and digests[2] == setup_digest(cube, settings)
+        return header if is_current and _is_whole(path, header.get("NEXTEND")) else None
 
 
-def _is_whole(path: Path) -> bool:
-    """Every HDU is there, and each sums to its checksum."""
-    try:
-        with fits.open(path, disable_image_compression=True) as hdus:
-            places = [hdus.fileinfo(i) for i in range(len(hdus))]
-            if len(hdus) != hdus[0].header["NEXTEND"] + 1:
-                return False
-    except Exception:
-        return False
-    if places[-1]["datLoc"] + places[-1]["datSpan"] != path.stat().st_size:
-        return False
+def _is_whole(path: Path, maps: object) -> bool:
+    """Every HDU is there, and together they sum to their checksums."""
+    total = extensions = 0
     with path.open("rb") as handle:
-        for place in places:
-            total, end = 0, place["datLoc"] + place["datSpan"]
-            for start in range(place["hdrLoc"], end, 2**22):
-                total += word_sum(handle.read(min(2**22, end - start)))
-            if fold(total) != WHOLE:
+        while chunk := handle.read(1024 * 2880):
+            if len(chunk) % 2880:
                 return False
-    return True
+            total += word_sum(chunk)
+            extensions += sum(chunk.startswith(b"XTENSION= ", start) for start in range(0, len(chunk), 2880))
+    return extensions == maps and fold(total) == WHOLE

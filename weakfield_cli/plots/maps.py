@@ -135,7 +135,7 @@ def _colours(kind: str, values: NDArray) -> dict[str, Any]:
         limit = float(np.quantile(np.abs(values), 0.97)) if values.any() else 1.0
         return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
     if kind == "CONTINUUM":
-        return {"cmap": "afmhot", "vmin": low - 0.3 * (high - low), "vmax": high + 0.1 * (high - low)}
+        return {"cmap": "afmhot", "vmin": max(low - 0.3 * (high - low), 0), "vmax": high + 0.1 * (high - low)}
     if kind == "LOG_BAYES":
         return {"cmap": "viridis", "norm": AsinhNorm(5, min(low, 0), max(high, 10))}
     if kind in ("BTOT", "EMAG") and values.any():

@@ -85,6 +85,8 @@ def _scale_axis(axes: Any, which: str, quantity: str, curve: Curve) -> float:
         ticks = _ticks(limits, knee)
         getattr(axes, f"set_{which}ticks")(ticks, [f"{t:g}" for t in ticks])
         getattr(axes, f"set_{which}ticks")([], minor=True)
+    else:
+        axes.locator_params(axis=which, nbins=4)
     axes.set(**{f"{which}lim": limits, f"{which}label": _label(quantity)})
     return knee
 
