@@ -32,7 +32,8 @@ def cache_folder() -> Path | None:
 
 
 def _candidate_roots() -> list[Path]:
-    chosen = os.environ.get("WF_INVERT_CACHE")
-    home = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111
-    roots = [Path(chosen).absolute()] if chosen else [home / "wf-invert"] if home.is_absolute() else []
-    return [*roots, Path(os.environ.get("TMPDIR") or "/tmp") / f"wf-invert-{os.getuid()}"]
+    """The folder that the user names, or else their cache folder; and then a temporary one."""
+    usual = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME") or "~/.cache"
+    chosen = os.path.expanduser(os.environ.get("WF_INVERT_CACHE") or f"{usual}/wf-invert")  # noqa: PTH111 - never raises
+    temporary = Path(os.environ.get("TMPDIR") or "/tmp") / f"wf-invert-{os.getuid()}"
+    return [temporary] if chosen.startswith("~") else [Path(chosen).absolute(), temporary]

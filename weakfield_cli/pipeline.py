@@ -17,7 +17,7 @@ from .output import maps_file
 from .output.atomic import atomic_output, temporary_part
 from .output.provenance import input_digest, primary_header
 from .progress import progress_bar
-from .threads import available_cores, run_all
+from .threads import run_all
 
 Sink = Callable[[int, Mapping[str, NDArray]], None]  # takes a block's first pixel, and its maps
 _BLOCK_PIXELS = {"table": 2**15, "direct": 2**11}
@@ -45,16 +45,18 @@ def invert_to_file(setup: Setup, path: Path, overwrite: bool, progress: bool) ->
             plain, primary_header(setup, len(names), Tally(), ""), names, cube.shape, cube.sky
         )
         tally, digest = _run(inversion, writer.write, progress)
-        writer.finish(primary_header(setup, len(names), tally, digest))
+        header = primary_header(setup, len(names), tally, digest)
         if packed:
-            maps_file.compress(plain, part)
+            writer.finish_compressed(header, part, setup.settings.thread_count)
+        else:
+            writer.finish(header)
     return tally
 
 
 def _run(inversion: Inversion, sink: Sink, progress: bool) -> tuple[Tally, str]:
     """The tally of the pixels, and the digest of the input, which is one more task for the threads."""
     setup, tally, digest = inversion.setup, Tally(), []
-    (rows, columns), threads = setup.cube.shape, setup.settings.threads or available_cores()
+    (rows, columns), threads = setup.cube.shape, setup.settings.thread_count
     pixels = min(_BLOCK_PIXELS[setup.engine], _BLOCK_VALUES // (4 * len(setup.cube.offsets)))
     height = max(min(pixels // columns, -(-rows // threads)), 1)
 
@@ -73,5 +75,5 @@ def _run(inversion: Inversion, sink: Sink, progress: bool) -> tuple[Tally, str]:
 
     with progress_bar(rows * columns, "pixel", progress) as advance:
         run_all(task, [None, *range(0, rows, height)], threads, collect)
-    save_tables()
+    save_tables(at_once=False)
     return tally, digest[0]

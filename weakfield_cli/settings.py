@@ -9,6 +9,7 @@ from typing import Any
 
 from . import parsing as p
 from .errors import UsageError, suggestion
+from .threads import available_cores
 
 QUANTITIES = ("FILL", "BPAR", "BPERP", "AZIMUTH", "FLUX", "INCL", "BTOT", "EMAG")
 TRANSVERSE_QUANTITIES = ("BPERP", "AZIMUTH", "INCL", "BTOT", "EMAG")
@@ -126,6 +127,10 @@ class Settings:
         for first, second in (("offsets", "wavelengths"), ("scheduler", "workers")):
             if getattr(self, first) is not None and getattr(self, second) is not None:
                 raise UsageError(f"--{first} and --{second} exclude each other. Give one of them.")
+
+    @property
+    def thread_count(self) -> int:
+        return self.threads or available_cores()
 
     @property
     def bounds(self) -> tuple[str, ...]:

@@ -14,6 +14,7 @@ from ..config import resolve_settings
 from ..cube import Cube
 from ..errors import UsageError, WeakFieldError, warn
 from ..flags import Tally
+from ..inference.table import save_tables
 from ..names import statistic_maps
 from ..output.atomic import remove_abandoned_parts, write_errors
 from ..progress import on_terminal, progress_bar
@@ -107,6 +108,7 @@ def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[
             _log_outcome(outcome, f"[{len(started)}/{len(jobs)}] ", first=not any(o.notes for o in outcomes))
             summary.add(outcome)
             outcomes.append(outcome)
+    save_tables(at_once=True)
     _log_batch(outcomes, summary.path, settings)
     return outcomes
 

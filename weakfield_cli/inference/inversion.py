@@ -85,8 +85,10 @@ class Inversion:
 
     def _values(self, measurement: Measurement) -> dict[str, Array]:
         field, evidence = self._engines
-        summaries = dict(zip(self.field.columns, field(measurement.widened), strict=True))
-        summaries |= zip(self.evidence.columns, evidence(measurement.photon), strict=True)
+        summaries = dict(zip(self.evidence.columns, evidence(measurement.photon), strict=True))
+        null = np.empty(len(measurement.flux))
+        direct.null_evidence(build_model(self.setup.spec), np.ascontiguousarray(measurement.photon), null)
+        summaries |= zip(self.field.columns, field(measurement.widened), strict=True)  # last: see warmup.py
         values = point_estimates(self.setup, measurement, {s for _, s in self._pairs})
         negative = measurement.flux < 0
         for quantity, statistic in self._integrated:
@@ -99,8 +101,6 @@ class Inversion:
                 value = sources[0]
             values[f"{quantity}_{statistic}"] = value
         self._add_remaining_gains(measurement, values)
-        null = np.empty(len(negative))
-        direct.null_evidence(build_model(self.setup.spec), np.ascontiguousarray(measurement.photon), null)
         km_per_offset = 1e-3 * LIGHT_SPEED / self.setup.cube.line.wavelength
         return values | {
             "LOG_BAYES": summaries[Column("EVIDENCE", "ALL")] - null,

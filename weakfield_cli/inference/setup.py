@@ -11,6 +11,7 @@ from weakfield_kernels.jit import Floats
 from ..cube import Cube
 from ..errors import WeakFieldError, warn
 from ..settings import OPTIONS, Settings
+from . import warmup
 from .model import ModelSpec
 from .noise import Noise, measure_noise, noise_of
 from .sampling import SIGMA_PER_MAD, Sample, take_sample
@@ -98,6 +99,8 @@ def requested(cube: Cube, settings: Settings) -> dict[str, Any]:
 def prepare(cube: Cube, settings: Settings) -> Setup:
     longitudinal = settings.longitudinal or cube.stokes == "IV"
     templates = choose_templates(cube, settings.templates)
+    if settings.thread_count > 1 and not settings.dry_run:
+        warmup.start()
     sample = take_sample(cube, longitudinal)
     level, origin = continuum_level(sample, settings.continuum_level)
     if settings.noise and not (settings.continuum_level or sample.in_continuum.any() or cube.line.shape):

@@ -4,6 +4,7 @@ import contextlib
 import os
 import tempfile
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,7 +13,8 @@ import numpy as np
 from weakfield_kernels.jit import Array
 from weakfield_kernels.lattice import fill_table
 
-_KEYS_A_STEP = 128
+_KEYS_A_STEP = 512
+_SECONDS_BETWEEN_SAVES = 20
 _MOST_BYTES = 100 * 2**20  # a larger lattice starts afresh at the next file
 _MOST_FILES = 16
 
@@ -59,12 +61,13 @@ class Store:
         """Compute the rows of those keys that have none."""
         # Threads mostly miss the same keys. Each takes them in an order of its own, so they share the work.
         keys = np.random.default_rng(threading.get_ident()).permutation(np.unique(keys))
-        for start in range(0, len(keys), _KEYS_A_STEP):
-            part = keys[start : start + _KEYS_A_STEP]
+        while True:
             with self._lock:
-                part = part[self._is_new(part)]
-            if len(part):
-                self._add(part, compute(part))
+                keys = keys[self._is_new(keys)]
+            if not len(keys):
+                return
+            part = keys[: min(max(len(keys) // 8, 128), _KEYS_A_STEP)]
+            self._add(part, compute(part))
 
     def _is_new(self, keys: Array) -> Array:
         if self._known is None:
@@ -99,7 +102,7 @@ class LatticeFile:
                     self.cells.adopt(saved["cell_keys"], saved["cells"])
         except Exception:
             self._clear()
-        self._saved = len(self.nodes) + len(self.cells)
+        self._saved, self._due = len(self.nodes) + len(self.cells), 0.0
 
     @property
     def is_overgrown(self) -> bool:
@@ -108,11 +111,12 @@ class LatticeFile:
     def _clear(self) -> None:
         self.nodes, self.cells = Store(self._width, np.float32), Store(1, np.int8)
 
-    def save(self) -> None:
+    def save(self, at_once: bool) -> None:
+        """Unless `at_once`, only now and then: a batch of small files adds a few nodes with each."""
         size = len(self.nodes) + len(self.cells)
-        if self._path is None or size == self._saved:
+        if self._path is None or size == self._saved or not (at_once or time.monotonic() > self._due):
             return
-        self._saved = size
+        self._saved, self._due = size, time.monotonic() + _SECONDS_BETWEEN_SAVES
         (cell_keys, cells), (node_keys, nodes) = self.cells.contents(), self.nodes.contents()
         with (
             contextlib.suppress(OSError),

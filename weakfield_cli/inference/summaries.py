@@ -8,7 +8,9 @@ import numpy as np
 from weakfield_kernels import direct
 from weakfield_kernels.jit import Array, Floats
 
+from ..settings import Settings
 from ..threads import check_for_stop
+from . import warmup
 from .model import ModelSpec, build_model
 
 MIRRORED = {"FLUX": 0.0, "BPAR": 0.0, "INCL": 180.0}  # when V changes sign, each becomes this less itself
@@ -76,6 +78,8 @@ def integrate(request: Request, pixels: Floats) -> Floats:
         request.blank(len(pixels)),
     )
     pixels = np.ascontiguousarray(pixels)
+    if request.of_field:
+        warmup.wait()
     for start in range(0, len(pixels), _PIXELS_A_CALL):
         check_for_stop()
         part = slice(start, start + _PIXELS_A_CALL)
@@ -84,6 +88,10 @@ def integrate(request: Request, pixels: Floats) -> Floats:
         else:
             direct.summarise_evidence(model, pixels[part], probabilities, out[part])
     return np.moveaxis(out, 0, -1)
+
+
+def compile_field_kernel() -> None:
+    integrate(Request(ModelSpec.of(Settings(), False, 5), (Column("BPAR", 0.5),), (0.5,)), np.ones((1, 5)))
 
 
 def direct_engine(request: Request) -> Engine:

@@ -5,6 +5,7 @@ after the last level its pixels go to the direct kernel. None of this depends on
 """
 
 import hashlib
+import logging
 import threading
 from pathlib import Path
 
@@ -42,10 +43,10 @@ def table_engine(request: Request) -> "Table":
         return table
 
 
-def save_tables() -> None:
+def save_tables(at_once: bool) -> None:
     with _tables_lock:
         for table in _tables.values():
-            table.file.save()
+            table.file.save(at_once)
 
 
 class Table:
@@ -53,6 +54,10 @@ class Table:
         self._request, self._axes, self._encoding = request, Axes(request.spec), Encoding(request)
         self._direct = direct_engine(request._replace(columns=tuple(self._encoding.columns)))
         self.file = LatticeFile(_cache_path(request), self._encoding.width)
+        if request.of_field and not len(self.file.nodes):
+            logging.getLogger("weakfield_cli").info(
+                "Filling the lattice for these settings. Later runs reuse it."
+            )
 
     def __call__(self, pixels: Floats) -> list[Array]:
         out, states = self.serve(pixels, self._axes.locate(pixels))

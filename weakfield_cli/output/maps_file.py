@@ -1,7 +1,6 @@
 """The maps file: an empty primary HDU, then an image a map. Blocks of pixels go straight to their places."""
 
 import functools
-import io
 import os
 import threading
 from collections.abc import Mapping, Sequence
@@ -14,9 +13,12 @@ from numpy.typing import NDArray
 from ..cube import Card
 from ..flags import MEANINGS
 from ..names import unit_of
-from .checksum import sealed
+from ..threads import run_all
+from .checksum import sealed, word_sum
+from .compression import compress_image
 
 FORMAT = 1
+_COMPRESSION_BYTES = 2**27  # of maps that are compressed at once
 _PRIMARY = [("SIMPLE", True), ("BITPIX", 8), ("NAXIS", 0), ("EXTEND", True)]
 
 
@@ -38,6 +40,10 @@ def _own_cards(name: str) -> list[tuple[str, Card]]:
     return [("EXTNAME", name), ("BUNIT", unit_of(name)), *(legend if name == "FLAGS" else [])]
 
 
+def _bitpix(name: str) -> int:
+    return 32 if name == "FLAGS" else -32
+
+
 class MapsWriter:
     """Fills an empty file. Threads may call `write` at once, for different pixels."""
 
@@ -50,17 +56,13 @@ class MapsWriter:
         sky: Mapping[str, Card],
     ) -> None:
         self._path, self._lock, self._sums = path, threading.Lock(), dict.fromkeys(names, 0)
-        axes = _cards(
-            [("NAXIS", 2), ("NAXIS1", shape[1]), ("NAXIS2", shape[0]), ("PCOUNT", 0), ("GCOUNT", 1)]
-        )
-        shared, size = _cards(list(sky.items())), 4 * shape[0] * shape[1]
-        self._cards, self._starts = {}, {}
-        end = len(self._primary(primary))
+        self._shape, self._size = shape, 4 * shape[0] * shape[1]
+        shared = _cards(list(sky.items()))
+        self._cards = {name: _cards(_own_cards(name)) + shared for name in names}
+        self._starts, end = {}, len(_primary(primary))
         for name in names:
-            kind = _cards([("XTENSION", "IMAGE"), ("BITPIX", 32 if name == "FLAGS" else -32)])
-            self._cards[name] = kind + axes + _cards(_own_cards(name)) + shared
-            self._starts[name] = end + -(-(len(self._cards[name]) + 3 * 80) // 2880) * 2880
-            end = self._starts[name] + size + -size % 2880
+            self._starts[name] = end + len(self._header(name))
+            end = self._starts[name] + self._size + -self._size % 2880
         os.truncate(path, end)
 
     def write(self, first_pixel: int, maps: Mapping[str, NDArray]) -> None:
@@ -78,30 +80,36 @@ class MapsWriter:
     def finish(self, primary: fits.Header) -> None:
         """Write the headers. `primary` must be as long as the first one was."""
         with self._path.open("r+b") as handle:
-            handle.write(self._primary(primary))
-            for name, cards in self._cards.items():
-                header = sealed(cards, self._sums[name])
-                handle.seek(self._starts[name] - len(header))
+            handle.write(_primary(primary))
+            for name, start in self._starts.items():
+                header = self._header(name)
+                handle.seek(start - len(header))
                 handle.write(header)
 
-    @staticmethod
-    def _primary(header: fits.Header) -> bytes:
-        return sealed(_cards(_PRIMARY) + header.tostring(endcard=False, padding=False), 0)
+    def finish_compressed(self, primary: fits.Header, target: Path, threads: int) -> None:
+        """Instead of `finish`: copy the maps, compressed, into another empty file, a few at a time."""
+        names, packed = list(self._cards), dict[str, bytes]()
+        group = min(threads, max(_COMPRESSION_BYTES // self._size, 1))
+        with target.open("r+b") as handle:
+            handle.write(_primary(primary))
+            for start in range(0, len(names), group):
+                run_all(self._compressed, names[start : start + group], group, packed.update)
+                handle.writelines(packed.pop(name) for name in names[start : start + group])
+
+    def _header(self, name: str) -> bytes:
+        axes = [("NAXIS", 2), ("NAXIS1", self._shape[1]), ("NAXIS2", self._shape[0])]
+        layout = _cards(
+            [("XTENSION", "IMAGE"), ("BITPIX", _bitpix(name)), *axes, ("PCOUNT", 0), ("GCOUNT", 1)]
+        )
+        return sealed(layout + self._cards[name], self._sums[name])
+
+    def _compressed(self, name: str) -> dict[str, bytes]:
+        with self._path.open("rb") as handle:
+            handle.seek(self._starts[name])
+            layout, data = compress_image(handle.read(self._size), self._shape, _bitpix(name))
+        data += bytes(-len(data) % 2880)
+        return {name: sealed(_cards(layout) + self._cards[name], word_sum(data)) + data}
 
 
-def compress(plain: Path, target: Path) -> None:
-    """Copy a maps file into an empty one, tile-compressed without loss, a map at a time."""
-    with fits.open(plain, memmap=False) as hdus, target.open("r+b") as handle:
-        hdus[0].writeto(handle, checksum=True)
-        for hdu in hdus[1:]:
-            header = hdu.header.copy()
-            del header["CHECKSUM"], header["DATASUM"]
-            rows = min(max(2**16 // header["NAXIS1"], 1), header["NAXIS2"])
-            tile = (rows, header["NAXIS1"])
-            packed = fits.CompImageHDU(
-                hdu.data, header, compression_type="GZIP_2", quantize_level=0, tile_shape=tile
-            )
-            buffer = io.BytesIO()
-            fits.HDUList([fits.PrimaryHDU(), packed]).writeto(buffer, checksum=True)
-            handle.write(buffer.getbuffer()[2880:])
-            del hdu.data
+def _primary(header: fits.Header) -> bytes:
+    return sealed(_cards(_PRIMARY) + header.tostring(endcard=False, padding=False), 0)
