@@ -57,3 +57,11 @@ def test_an_upper_limit_is_told_from_a_detection_and_from_no_information():
 
 def test_a_fully_split_line_is_flagged_strong():
     assert (invert(observe("dense", bpar=2800, bperp=800), "dense")["FLAGS"] & 4).all()
+
+
+@pytest.mark.parametrize("engine", ["table", "direct"])
+def test_whole_rows_may_be_blank(engine):
+    cube = observe(bpar=100).reshape(4, 5, 8, 8)
+    cube[:, :, :6] = np.nan
+    maps = invert(cube, engine=engine, threads=4, statistics="median,std,ml")
+    assert (maps["FLAGS"][:48] == 1).all() and maps["FLUX_MEDIAN"][48:] == pytest.approx(100, abs=15)

@@ -68,9 +68,8 @@ def _local_cluster(settings: Settings) -> Iterator[str]:
             threads_per_worker=settings.threads or max(available_cores() // settings.workers, 1),
             host="127.0.0.1",
             dashboard_address=None,
-            scheduler_kwargs={
-                "dashboard_address": "127.0.0.1:0"
-            },  # its HTTP port opens even with no dashboard
+            # The scheduler's HTTP port opens even with no dashboard.
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
             memory_limit=0,
             silence_logs=logging.CRITICAL,
         ) as cluster,
@@ -112,7 +111,7 @@ class _Dispatch:
         workers = self._client.nthreads()
         for worker in workers.keys() - self._checked:
             version = self._client.run(installed_version, workers=[worker], on_error="return").get(worker)
-            if isinstance(version, OSError):  # it has just gone
+            if version is None or isinstance(version, OSError):  # it has just gone
                 del workers[worker]
             elif version != __version__:
                 found = (

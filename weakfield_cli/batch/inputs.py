@@ -43,7 +43,7 @@ def find_inputs(arguments: Iterable[str | os.PathLike[str]]) -> Inputs:
         raise WeakFieldError(
             f"There is no data file in {', '.join(typed) or 'the input'}. Name the cubes to invert."
         )
-    is_collection = paths != [Path(argument) for argument in typed] or any(os.path.isdir(p) for p in paths)  # noqa: PTH112 - never raises
+    is_collection = paths != list(map(Path, typed)) or any(map(os.path.isdir, paths))
     return Inputs(list(observations.values()), lists, is_collection)
 
 
@@ -71,7 +71,7 @@ def output_stems(observations: Sequence[Observation]) -> list[str]:
     stems = [observation.name for observation in observations]
     for rename in (
         lambda stem, o: f"{o.paths[0].absolute().parent.name}_{stem}",
-        lambda stem, o: tagged(stem, o),
+        tagged,
     ):
         counts = Counter(stem.casefold() for stem in stems)
         stems = [

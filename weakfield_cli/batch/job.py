@@ -38,10 +38,9 @@ class Job:
 
     def output_of(self, cube: Cube) -> Path:
         stem = self.stem + cube.name.removeprefix(self.observation.name)
-        return (
-            self.folder
-            / f"{tagged(stem, self.observation) if stem.casefold() in self.taken else stem}_maps.fits"
-        )
+        if stem.casefold() in self.taken:
+            stem = tagged(stem, self.observation)
+        return self.folder / f"{stem}_maps.fits"
 
     def failure(self, reason: str) -> Outcome:
         return Outcome(self.observation.paths[0], None, "failed", " ".join(reason.split()))
@@ -62,16 +61,8 @@ def process_cube(
                 source, output, "skipped", noise=tuple(noise[s] for s in "QUV"), tally=tally_of(header)
             )
     setup = prepare(cube, settings)
-    outcome = Outcome(
-        source,
-        output,
-        "checked",
-        "",
-        0,
-        (setup.noise.Q, setup.noise.U, setup.noise.V),
-        None,
-        tuple(setup.describe()),
-    )
+    levels = setup.noise.Q, setup.noise.U, setup.noise.V
+    outcome = Outcome(source, output, "checked", noise=levels, notes=tuple(setup.describe()))
     if output is None or settings.dry_run:
         return outcome
     if alone:

@@ -10,6 +10,7 @@ from collections.abc import Generator, Iterable
 from pathlib import Path
 from typing import Any
 
+from ..api import PathLike
 from ..config import resolve_settings
 from ..cube import Cube
 from ..errors import UsageError, WeakFieldError, warn
@@ -25,7 +26,6 @@ from .job import Job, process_cube, run_job
 from .outcome import Outcome
 from .summary import Summary
 
-PathLike = str | os.PathLike[str]
 log = logging.getLogger("weakfield_cli")
 _FITS_ENDINGS = (".fits", ".fts", ".fit", ".fz")
 
@@ -94,9 +94,8 @@ def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[
         if settings.scheduler or settings.workers:
             from .cluster import connect, run_on_cluster
 
-            stack.callback(
-                remove_abandoned_parts, folder
-            )  # of workers that were lost, or stopped with the run
+            # Workers that are lost, or stopped with the run, leave their temporary files.
+            stack.callback(remove_abandoned_parts, folder)
             results = run_on_cluster(stack.enter_context(connect(settings)), jobs)
         summary = _open_folder(folder, settings, jobs[0].protected)
         stack.callback(summary.write)

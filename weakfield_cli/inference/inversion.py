@@ -33,25 +33,27 @@ class Inversion:
         tails = [round(0.5 - level / 200, 12) for level in settings.credible]
         probabilities = (0.5, *(p for tail in tails for p in (tail, _opposite(tail))))
         self._probability = dict(zip(("MEDIAN", *settings.bounds), probabilities, strict=True))
-        parts = ("BPAR",) if spec.longitudinal else ("BPAR", "BPERP")
-        self._widened: dict[str, list[str]] = {}
+        self._widened: dict[str, list[str]] = {}  # the statistics that a template's gain widens
         for quantity, statistic in self._pairs:
             if statistic in (*settings.bounds, "STD") and quantity not in ("FILL", "AZIMUTH"):
                 self._widened.setdefault(quantity, []).append(statistic)
         self._centre = "MMAP" if settings.interval == "hpd" else "MEDIAN"
-        centres = [(quantity, self._centre) for quantity in self._widened]
-        self._integrated = [
-            pair for pair in dict.fromkeys(self._pairs + centres) if pair[1] not in _POINT_ESTIMATES
-        ]
-        needed = [column for pair in self._integrated for column in self._columns(*pair)]
-        field = [Column(part, "INFO") for part in parts] + [c for c in needed if c.quantity != "AZIMUTH"]
-        evidence = [Column("EVIDENCE", part) for part in ("ALL", *parts)] + [
-            c for c in needed if c.quantity == "AZIMUTH"
-        ]
-        self.field = Request(spec, tuple(dict.fromkeys(field)), probabilities, settings.interval == "hpd")
-        self.evidence = Request(spec, tuple(dict.fromkeys(evidence)), probabilities)
+        needed = dict.fromkeys(self._pairs + [(quantity, self._centre) for quantity in self._widened])
+        self._integrated = [pair for pair in needed if pair[1] not in _POINT_ESTIMATES]
+        field, evidence = self._engine_columns()
+        self.field = Request(spec, field, probabilities, settings.interval == "hpd")
+        self.evidence = Request(spec, evidence, probabilities)
         make = table_engine if setup.engine == "table" else direct_engine
         self._engines = make(self.field), make(self.evidence)
+
+    def _engine_columns(self) -> tuple[tuple[Column, ...], tuple[Column, ...]]:
+        """What the flags and the maps need of the field's kernel, and of the evidence's."""
+        parts = ("BPAR",) if self.setup.spec.longitudinal else ("BPAR", "BPERP")
+        field = [Column(part, "INFO") for part in parts]
+        evidence = [Column("EVIDENCE", part) for part in ("ALL", *parts)]
+        for quantity, statistic in self._integrated:
+            (evidence if quantity == "AZIMUTH" else field).extend(self._columns(quantity, statistic))
+        return tuple(dict.fromkeys(field)), tuple(dict.fromkeys(evidence))
 
     @property
     def names(self) -> list[str]:

@@ -85,9 +85,8 @@ class Table:
         nodes, values = self.file.nodes.snapshot(lambda rows: np.arange(len(rows)))
         cells, _ = self.file.cells.snapshot(np.ravel)
         count = positions.shape[1]
-        out = np.zeros(
-            (len(self._encoding.columns), count | 16), np.float32
-        )  # rows 2^n apart would share cache sets
+        stride = count | 16  # rows that are 2^n apart would share the processor's cache sets
+        out = np.zeros((len(self._encoding.columns), stride), np.float32)
         states, needs = np.empty(count, np.int8), np.empty((count, kernel.AXES + 1), np.int64)
         lattice = kernel.Lattice(nodes, cells, values, self._encoding.modes)
         kernel.interpolate(lattice, np.ascontiguousarray(positions), trial, out, states, needs)
@@ -128,31 +127,38 @@ def _margin(probability: float) -> float:
 
 def _agrees(request: Request, column: Column, values: Array, exact: Floats) -> Array:
     quantity, statistic = column
-    index = request.place(column)
-    truth = exact[index]
-    if not isinstance(statistic, str):
-        low, high = (
-            exact[request.place(Column(quantity, statistic + side * _margin(statistic)))] for side in (-1, 1)
-        )
-    elif statistic == "MMAP":
-        low, high = exact[index[0], direct.TOP_LOW], exact[index[0], direct.TOP_HIGH]
-        low = (
-            np.where(np.abs(truth) <= direct.LEAST_FLUX_MODE, np.minimum(low, 0), low)
-            if quantity == "FLUX"
-            else low
-        )
-        rival = exact[index[0], direct.RIVAL]
-        tied = (exact[index[0], direct.LEAD] < 0.05) & (np.abs(values - rival) < np.abs(values - truth))
-        low, high = np.where(tied, values, low), np.where(tied, values, high)
-    else:
-        if statistic in ("MEAN", "STD"):
-            room = 0.02 * exact[request.place(Column(quantity, "STD"))]
-        else:
-            room = (0.025 if statistic in ("ALL", "INFO") else 0.1) + np.abs(truth) * (
-                1e-3 if statistic == "ALL" else 0.02
-            )
+    truth = exact[request.place(column)]
+    if statistic == "MMAP":
+        return _is_on_top(quantity, values, exact[request.place(column)[0]])
+    if isinstance(statistic, str):
+        room = _room(request, column, exact)
         low, high = truth - room, truth + room
-    rounding = 3e-7 * np.abs(truth)
+    else:
+        sides = (Column(quantity, statistic + side * _margin(statistic)) for side in (-1, 1))
+        low, high = (exact[request.place(side)] for side in sides)
+    return _is_within(values, low, high)
+
+
+def _room(request: Request, column: Column, exact: Floats) -> Floats:
+    """How far a moment, the information or an evidence may be off."""
+    if column.statistic in ("MEAN", "STD"):
+        return 0.02 * exact[request.place(Column(column.quantity, "STD"))]
+    # The evidence of one component only sets a flag.
+    absolute, relative = {"ALL": (0.025, 1e-3), "INFO": (0.025, 0.02)}.get(str(column.statistic), (0.1, 0.02))
+    return absolute + relative * np.abs(exact[request.place(column)])
+
+
+def _is_on_top(quantity: str, values: Array, exact: Floats) -> Array:
+    """Whether a mode lies on the highest peak, or nearer to one that is as good as level with it."""
+    mode, low = exact[direct.MODE], exact[direct.TOP_LOW]
+    if quantity == "FLUX":
+        low = np.where(np.abs(mode) <= direct.LEAST_FLUX_MODE, np.minimum(low, 0), low)
+    tied = (exact[direct.LEAD] < 0.05) & (np.abs(values - exact[direct.RIVAL]) < np.abs(values - mode))
+    return tied | _is_within(values, low, exact[direct.TOP_HIGH])
+
+
+def _is_within(values: Array, low: Floats, high: Floats) -> Array:
+    rounding = 3e-7 * np.abs(values)
     return (low - rounding <= values) & (values <= high + rounding)
 
 
