@@ -98,6 +98,24 @@ def test_warnings_are_plain_lines_even_when_quiet(cube):
     assert result.exit_code == 0 and result.stderr.startswith("Warning: The noise of Q")
 
 
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        (
+            "--sigma-par 100 --sigma-perp 50",
+            "ignores --sigma-par and --sigma-perp. Did you mean --model gaussian?",
+        ),
+        ("--noise-max 0.1", "ignores --noise-max. Did you mean --model unknown-noise?"),
+        ("--model gaussian --sigma-max 500", "ignores --sigma-max. Did you mean --model hierarchical?"),
+        ("--model gaussian --sigma-par 100 --sigma-min 0.1", ""),
+        ("--model unknown-noise --sigma-max 500 --noise-max 0.1", ""),
+    ],
+)
+def test_an_option_of_another_model_is_warned_of(cube, options, words):
+    result = run("invert", "cube.fits -o maps.fits --quiet --dry-run", options)
+    assert result.exit_code == 0 and words in result.stderr and bool(result.stderr) == bool(words)
+
+
 def test_a_terminal_gets_a_progress_bar(cube):
     ours, theirs = pty.openpty()
     with start(

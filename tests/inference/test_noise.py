@@ -83,3 +83,11 @@ def test_data_without_noise_ask_for_it():
 def test_doubtful_levels_are_warned_of(options, words):
     with pytest.warns(WeakFieldWarning, match=words):
         invert(observe(count=4), **options)
+
+
+@pytest.mark.parametrize("shares", [(0.5, 0.5, 1), (1, 1, 0.5)])
+def test_a_given_noise_far_below_the_scatter_is_warned_of(shares):
+    cube, options = frame(side=30)[0], {"continuum_level": COUNTS, "quantities": "flux"}
+    invert(cube, noise=LEVELS, **options)
+    with pytest.warns(WeakFieldWarning, match="well below the scatter"):
+        invert(cube, noise=LEVELS * shares, **options)

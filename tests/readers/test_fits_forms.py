@@ -235,7 +235,8 @@ def test_slightly_wrong_cards(path):
 
 def test_precedence_is_option_then_file_then_preset(path):
     write(path, DATA, wavelength_cards(6173.3356 + V5 / 900) | {"FILTFWHM": 50.0})
-    cube = open_one(path, instrument="imax-v5-6")
+    with pytest.warns(WeakFieldWarning, match="the file holds fe6173, which is used"):
+        cube = open_one(path, instrument="imax-v5-6")
     assert_holds(cube, DATA, V5 / 0.9, "fe6173")
     assert cube.filter_fwhm == 50
     cube = open_one(path, instrument="imax-v5-6", offsets=V5 + 1, line="fe6302", filter_fwhm=0)

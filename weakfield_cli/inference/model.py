@@ -9,9 +9,15 @@ from weakfield_kernels.jit import Floats
 from weakfield_kernels.model import Model, NoisePrior
 from weakfield_kernels.prior import parallel_prior, transverse_prior
 
-from ..settings import Settings
+from ..errors import warn
+from ..settings import OPTIONS, Settings, flag
 
 CLEAR_RATIO = 6.0  # of signal to error: beyond it the prior's spike at 0 leaves no trace
+_PRIOR_OPTIONS = {
+    "hierarchical": ("sigma_min", "sigma_max"),
+    "gaussian": ("sigma_par", "sigma_perp"),
+    "unknown-noise": ("sigma_min", "sigma_max", "noise_min", "noise_max"),
+}
 
 
 @dataclass(frozen=True)
@@ -41,6 +47,15 @@ class ModelSpec:
         """The signals over error that are as significant as `ratios` are with known noise."""
         freedom = self.noise.freedom
         return np.sqrt(freedom * np.expm1(ratios**2 / (freedom + 3))) if freedom else ratios
+
+
+def warn_of_idle_options(settings: Settings) -> None:
+    """An option of another model's prior changes nothing, and the user would believe that it had."""
+    for model, names in _PRIOR_OPTIONS.items():
+        idle = [name for name in names if name not in _PRIOR_OPTIONS[settings.model]]
+        if changed := [flag(name) for name in idle if getattr(settings, name) != OPTIONS[name].default]:
+            warn(f"The {settings.model} model ignores {' and '.join(changed)}. Did you mean --model {model}?")
+            return
 
 
 @functools.lru_cache(maxsize=8)

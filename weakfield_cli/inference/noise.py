@@ -1,7 +1,7 @@
 """The noise of Q, U and V, measured in the continuum or in the residuals of the weak-field fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from .templates import Templates, signal_power
 
 _FEWEST_VALUES = 50  # which give the noise to 10 %
 _QUIET_SHARE = 0.75  # of the pixels, ranked by their signal in the line
+_MOST_EXCESS = 1.5  # of the measured noise over the given one
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,23 @@ def measure_noise(sample: Sample, level: float, templates: Templates) -> Noise:
     if sample.in_continuum.sum() * sample.stokes.shape[2] >= _FEWEST_VALUES:
         return noise_of([spread / level for spread in _in_continuum(sample)], "continuum")
     return noise_of(_in_residuals(sample.stokes, level, templates), "residuals")
+
+
+def check_given_noise(given: Noise, sample: Sample, level: float) -> None:
+    """Warn if the continuum scatters far more, for then noise passes for field."""
+    few = replace(sample, stokes=sample.stokes[..., :: max(sample.stokes.shape[2] // 2000, 1)])
+    if few.in_continuum.all() or few.in_continuum.sum() * few.stokes.shape[2] < 10 * _FEWEST_VALUES:
+        return
+    measured = np.array(_in_continuum(few)) / level
+    # Where even the quieter pixels show far more in the line, the scatter may be the wings of that signal.
+    in_line = np.sqrt(np.mean((few.stokes[1:, ~few.in_continuum] / level) ** 2, axis=1))
+    is_noise = np.quantile(in_line, 0.25, axis=1) < 3 * measured
+    expected = np.array([given.linear, given.linear, given.V])[-len(measured) :]
+    if np.any(is_noise & (measured > _MOST_EXCESS * expected)):
+        warn(
+            f"--noise is well below the scatter of these data: {noise_of(measured.tolist(), 'continuum')}. "
+            "Noise will pass for field. Check --noise and --continuum-level, or leave them out."
+        )
 
 
 def _in_continuum(sample: Sample) -> list[float]:

@@ -12,8 +12,8 @@ from ..cube import Cube
 from ..errors import WeakFieldError, warn
 from ..settings import OPTIONS, Settings
 from . import warmup
-from .model import ModelSpec
-from .noise import Noise, measure_noise, noise_of
+from .model import ModelSpec, warn_of_idle_options
+from .noise import Noise, check_given_noise, measure_noise, noise_of
 from .sampling import SIGMA_PER_MAD, Sample, take_sample
 from .template_error import TemplateError
 from .templates import Templates, choose_templates
@@ -97,6 +97,7 @@ def requested(cube: Cube, settings: Settings) -> dict[str, Any]:
 
 
 def prepare(cube: Cube, settings: Settings) -> Setup:
+    warn_of_idle_options(settings)
     longitudinal = settings.longitudinal or cube.stokes == "IV"
     templates = choose_templates(cube, settings.templates)
     if settings.thread_count > 1 and not settings.dry_run:
@@ -153,7 +154,10 @@ def _uniform_noise(sample: Sample, level: float, templates: Templates, settings:
     if settings.noise is not None:
         if max(settings.noise) > 0.3:
             warn(f"--noise {max(settings.noise):g} is in units of the continuum, not counts. Is it meant?")
-        return noise_of(list(settings.noise[-count:]), "given")
+        given = noise_of(list(settings.noise[-count:]), "given")
+        if settings.model != "unknown-noise":
+            check_given_noise(given, sample, level)
+        return given
     measured = measure_noise(sample, level, templates)
     if settings.model != "unknown-noise":
         return measured

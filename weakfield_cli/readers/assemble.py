@@ -11,7 +11,7 @@ from ..cube import Card, Cube
 from ..errors import UsageError, WeakFieldError, warn
 from ..line import Line
 from ..settings import Settings
-from . import layout, presets, spectrum, wavelengths, window
+from . import layout, presets, slips, spectrum, wavelengths, window
 from .area import Area, choose_area
 from .frame import Frame
 from .plausibility import line_fault, stokes_fault
@@ -79,6 +79,9 @@ def make_plan(source: Source, settings: Settings) -> Plan:
     sampling = _checked(sampling or _preset_sampling(preset, frame), frame)
     line = spectrum.choose_line(settings, sampling, source.line, preset.line if preset else None)
     offsets, remark = spectrum.offsets_from(sampling, line)
+    slips.check_span(offsets, line, sampling.origin)
+    slips.check_order(sampling, source.sampling)
+    slips.check_preset(preset, line, settings)
     own = _line_samples(source, sampling, offsets, intensity, line)
     samples = window.select(offsets, settings.window) if settings.window else own
     if not source.is_profile and (fault := line_fault(offsets[own], intensity[own], line, intensity)):
@@ -103,6 +106,7 @@ def make_cubes(source: Source, settings: Settings, plan: Plan | None = None) -> 
     width = next(
         it for it in (settings.filter_fwhm, source.filter_fwhm, defaults.filter_fwhm) if it is not None
     )
+    slips.check_filter(width, plan.offsets)
     is_known = width or settings.filter_fwhm == 0 or source.filter_fwhm == 0
     filter_note = (
         f"Filter FWHM {width:g} mÅ." if is_known else "Filter width unknown, taken as 0: see --filter-fwhm."

@@ -69,13 +69,13 @@ def _described(source: Source, hdus: list[Hdu], settings: Settings) -> Source:
     if settings.axes is not None and order and sorted(order) not in (sorted("IQUV"), sorted("IV")):
         order = None
     source = replace(source, axes=axes, stokes=order, line=_line(cards), filter_fwhm=_filter(cards))
-    if wavelengths.are_given(settings):
-        return source
     try:
         return replace(
             source, sampling=wavelengths.from_header(cards, hdus, wave, shape[-wave] if wave else 0)
         )
     except WeakFieldError as error:
+        if wavelengths.are_given(settings):
+            return source
         raise WeakFieldError(f"{error} --offsets or --wavelengths replace the file's wavelengths.") from None
 
 
