@@ -18,13 +18,23 @@ CASES += [(5, "hierarchical", 0.3), (20, "hierarchical", 0.3)]
 CASES += [(20, "unknown-noise", error) for error in (0.14, 0.2, 0.3)]
 
 
-@pytest.mark.parametrize(("linear", "model", "error"), CASES)
-def test_a_gain_widens_a_detection_and_never_undoes_it(linear, model, error):
+def checked_quantiles(linear, model, error):
     stokes, scales = profile(10, linear), GAINS ** (error / 2)
     photon = Posterior(stokes, templates_of(stokes), fineness=0.6, fill=1, model=model)["BPERP"]
     maps = invert([stokes], fill=1, model=model, template_error=(0, error))
     found = [photon.cdf(maps[f"BPERP_{statistic}"] * scales).mean() for statistic in LEVELS]
     assert found == pytest.approx(list(LEVELS.values()), abs=0.03)
+    return maps, photon, scales
+
+
+@pytest.mark.parametrize("linear", [5, 20])
+def test_a_large_gain_still_gives_the_quantiles_of_a_clear_signal(linear):
+    checked_quantiles(linear, "hierarchical", 0.8)
+
+
+@pytest.mark.parametrize(("linear", "model", "error"), CASES)
+def test_a_gain_widens_a_detection_and_never_undoes_it(linear, model, error):
+    maps, photon, scales = checked_quantiles(linear, model, error)
 
     def density(field):
         return np.mean(scales * photon.density(np.multiply.outer(field, scales)), axis=-1)
