@@ -1,7 +1,6 @@
 """Slips in what is said of the data: a value in the wrong unit, or an option that the file contradicts."""
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import catalog
 from ..catalog import Preset
@@ -9,8 +8,7 @@ from ..errors import UsageError, warn
 from ..line import Line
 from ..settings import Settings
 from .source import Sampling
-
-Floats = NDArray[np.float64]
+from .spectrum import Floats, lies_at
 
 _LEAST_FILTER = 1.0  # mÅ: a resolving power of five million
 _FAR_ULTRAVIOLET = 2000.0  # Å; the visible and near-infrared lines, in nm, all lie below
@@ -58,7 +56,7 @@ def check_preset(preset: Preset | None, line: Line, settings: Settings) -> None:
     if preset is None or not settings.instrument or settings.line or settings.lambda0:
         return
     expected = catalog.find_line(preset.line)
-    if abs(expected.wavelength - line.wavelength) > 0.2:
+    if not lies_at(expected, line.wavelength):
         warn(
             f"Preset {preset.name} is for {expected.name}, but the file holds {line.name}, which is used. "
             "Check --instrument, or confirm the line with --line."

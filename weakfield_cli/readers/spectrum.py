@@ -25,6 +25,7 @@ _SPELLINGS = {
     "pm": ("pm",),
     "km/s": ("km/s", "kms-1", "kms", "km.s-1"),
 }
+_SAME_LINE = 0.2  # Å between two values for the centre of one line
 _FIX = "Give --offsets or --wavelengths to settle it."
 
 
@@ -33,6 +34,10 @@ def unit_named(spelling: str) -> str | None:
     return next(
         (unit for unit, words in _SPELLINGS.items() if {word, word.removesuffix("s")} & set(words)), None
     )
+
+
+def lies_at(line: Line, wavelength: float) -> bool:
+    return abs(line.wavelength - wavelength) < _SAME_LINE
 
 
 def choose_line(settings: Settings, sampling: Sampling, stated: Line | None, preset: str | None) -> Line:
@@ -77,14 +82,12 @@ def offsets_from(sampling: Sampling, line: Line) -> tuple[Floats, str]:
 
 def _line_at(wavelength: float, g_eff: float | None, stated: Line | None) -> Line:
     """The line of --lambda0. Without --g-eff it is a known line, of which only the centre moves."""
-    if stated is not None and (
-        stated.levels is None or (g_eff is None and abs(stated.wavelength - wavelength) < 0.2)
-    ):
+    if stated is not None and (stated.levels is None or (g_eff is None and lies_at(stated, wavelength))):
         return stated
     if g_eff is not None:
         return Line(f"{wavelength:g} Å", wavelength, g_eff, g_eff**2)
     nearest = min(catalog.lines().values(), key=lambda line: abs(line.wavelength - wavelength))
-    if abs(nearest.wavelength - wavelength) > 0.2:
+    if not lies_at(nearest, wavelength):
         raise UsageError(f"no known line lies at --lambda0 {wavelength:g} Å. Give its --g-eff too.")
     return nearest
 
@@ -95,9 +98,7 @@ def _identify(sampling: Sampling, preset: Line | None) -> Line:
         known = catalog.lines().values()
         by_reading = ([line for line in known if _covers(air, line)] for *_, air in _readings(sampling))
         found = next(filter(None, by_reading), [])
-    if preset is not None and (
-        not found or any(abs(it.wavelength - preset.wavelength) < 0.2 for it in found)
-    ):
+    if preset is not None and (not found or any(lies_at(it, preset.wavelength) for it in found)):
         return preset
     if len(found) == 1:
         return found[0]
