@@ -127,16 +127,16 @@ def _margin(probability: float) -> float:
 
 def _agrees(request: Request, column: Column, values: Array, exact: Floats) -> Array:
     quantity, statistic = column
-    truth = exact[request.place(column)]
     if statistic == "MMAP":
         return _is_on_top(quantity, values, exact[request.place(column)[0]])
+    truth = exact[request.place(column)]
     if isinstance(statistic, str):
         room = _room(request, column, exact)
         low, high = truth - room, truth + room
     else:
         sides = (Column(quantity, statistic + side * _margin(statistic)) for side in (-1, 1))
         low, high = (exact[request.place(side)] for side in sides)
-    return _is_within(values, low, high)
+    return _is_within(values, low, high, truth)
 
 
 def _room(request: Request, column: Column, exact: Floats) -> Floats:
@@ -154,11 +154,11 @@ def _is_on_top(quantity: str, values: Array, exact: Floats) -> Array:
     if quantity == "FLUX":
         low = np.where(np.abs(mode) <= direct.LEAST_FLUX_MODE, np.minimum(low, 0), low)
     tied = (exact[direct.LEAD] < 0.05) & (np.abs(values - exact[direct.RIVAL]) < np.abs(values - mode))
-    return tied | _is_within(values, low, exact[direct.TOP_HIGH])
+    return tied | _is_within(values, low, exact[direct.TOP_HIGH], mode)
 
 
-def _is_within(values: Array, low: Floats, high: Floats) -> Array:
-    rounding = 3e-7 * np.abs(values)
+def _is_within(values: Array, low: Floats, high: Floats, truth: Floats) -> Array:
+    rounding = 3e-7 * np.abs(truth)  # not of the values, or an infinite one would pass
     return (low - rounding <= values) & (values <= high + rounding)
 
 
