@@ -13,8 +13,8 @@ test: .venv/has-test
 	$(BIN)/pytest -n 2
 
 lint: .venv/has-lint .venv/has-test
-	$(BIN)/ruff check . .ci
-	$(BIN)/ruff format --check . .ci
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
 clean:
