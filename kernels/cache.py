@@ -16,7 +16,7 @@ def cache_folder() -> Path | None:
     numba alone would miss a change in a function that a cached one calls from another file.
     """
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     for root in _candidate_roots():
         folder = root / digest.hexdigest()[:16]
