@@ -9,14 +9,16 @@ import shlex
 
 import numpy as np
 
-from weakfield_cli.config import resolve_settings
-from weakfield_cli.inference.axes import Axes
-from weakfield_cli.inference.model import ModelSpec
-from weakfield_cli.inference.summaries import Column, Request, integrate
-from weakfield_cli.inference.table import Table
-from weakfield_cli.threads import available_cores, run_all
-from weakfield_kernels import direct
-from weakfield_kernels.jit import Floats
+from weakfield_cli.inference.priors import Priors
+from weakfield_cli.inference.weak_field.columns import Column, Request
+from weakfield_cli.inference.weak_field.direct_engine import integrate
+from weakfield_cli.inference.weak_field.lattice.coordinates import Coordinates
+from weakfield_cli.inference.weak_field.lattice.engine import LatticeEngine
+from weakfield_cli.options.config import resolve_settings
+from weakfield_cli.util.arrays import Floats
+from weakfield_cli.util.threads import available_cores, run_all
+from weakfield_kernels.numerics.summaries import Summary
+from weakfield_kernels.weak_field.direct import Quantity
 
 LEVELS = (0.5, 0.16, 0.84, 0.025, 0.975)
 STEPS = np.array([-0.024, -0.016, -0.01, -0.006, -0.003, 0, 0.003, 0.006, 0.01, 0.016, 0.024])
@@ -44,7 +46,7 @@ def varied_pixels(count: int, spread: float) -> Floats:
     )
 
 
-def disagreements(request: Request, table: Table, pixels: Floats) -> dict[Column, Floats]:
+def disagreements(request: Request, table: LatticeEngine, pixels: Floats) -> dict[Column, Floats]:
     dense = request._replace(probabilities=tuple(p + step for p in LEVELS for step in STEPS))
     exact, errors = integrate(dense, pixels), {}
     for column, values in zip(request.columns, table(pixels), strict=True):
@@ -52,9 +54,9 @@ def disagreements(request: Request, table: Table, pixels: Floats) -> dict[Column
         if column.statistic == "MMAP":
             row = exact[index[0]]
             room = 1e-6 * np.abs(values) + (0.011 if column.quantity == "FLUX" else 0)
-            on_top = (row[direct.TOP_LOW] - room <= values) & (values <= row[direct.TOP_HIGH] + room)
-            on_rival = np.abs(values - row[direct.RIVAL]) < np.abs(values - row[direct.MODE])
-            errors[column] = 1.0 * ~(on_top | (on_rival & (row[direct.LEAD] < 0.1)))
+            on_top = (row[Summary.TOP_LOW] - room <= values) & (values <= row[Summary.TOP_HIGH] + room)
+            on_rival = np.abs(values - row[Summary.RIVAL]) < np.abs(values - row[Summary.MODE])
+            errors[column] = 1.0 * ~(on_top | (on_rival & (row[Summary.LEAD] < 0.1)))
         elif isinstance(column.statistic, str):
             errors[column] = np.abs(values - exact[index]) - 1e-3 * np.abs(exact[index])
         else:
@@ -70,13 +72,13 @@ def disagreements(request: Request, table: Table, pixels: Floats) -> dict[Column
 
 def compare(options: str, pixels: Floats) -> str:
     settings = resolve_settings(dict(option.split("=") for option in shlex.split(options)))
-    spec = ModelSpec.of(settings, False, 5)
-    quantities = direct.FIELD_QUANTITIES[1 if spec.fill else 0 : -1]
-    field = Request(spec, tuple(Column(q, s) for q in quantities for s in ("MMAP", *LEVELS)), LEVELS)
+    priors = Priors.of(settings.inference, False, 5)
+    quantities = list(Quantity.__members__)[1 if priors.fill else 0 : -1]
+    field = Request(priors, tuple(Column(q, s) for q in quantities for s in ("MMAP", *LEVELS)), LEVELS)
     evidence = Request(
-        spec, (Column("EVIDENCE", "ALL"), Column("AZIMUTH", 0.84), Column("AZIMUTH", 0.975)), LEVELS
+        priors, (Column("EVIDENCE", "ALL"), Column("AZIMUTH", 0.84), Column("AZIMUTH", 0.975)), LEVELS
     )
-    tables, parts = [Table(field), Table(evidence)], []
+    tables, parts = [LatticeEngine(field), LatticeEngine(evidence)], []
     run_all(
         lambda block: disagreements(field, tables[0], block) | disagreements(evidence, tables[1], block),
         np.array_split(pixels, 20),
@@ -90,7 +92,7 @@ def compare(options: str, pixels: Floats) -> str:
         np.max(list(quantiles.values()), axis=0),
     )
     modes = np.mean([e for column, e in errors.items() if column.statistic == "MMAP"])
-    _, states = tables[0].serve(pixels, Axes(spec).locate(pixels))
+    _, states = tables[0].serve(pixels, Coordinates(priors).locate(pixels))
     cells = [
         f"{everything.max():.4f} ({worst.quantity})",
         f"{np.quantile(everything, 0.999):.4f}",

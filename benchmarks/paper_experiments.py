@@ -18,7 +18,8 @@ from scipy import integrate, optimize
 
 from weakfield_cli import Posterior, invert, posterior
 from weakfield_cli.catalog import find_line, find_preset
-from weakfield_cli.synthesis.milne import Array, Atmosphere, synthesize
+from weakfield_cli.synthesis.milne import Atmosphere, synthesize
+from weakfield_cli.util.arrays import Array
 
 PAPER = {"templates": "lagrange", "continuum_level": 1, "axes": "stokes,wave,y,x", "engine": "direct"}
 COLOURS = "#0072B2", "#D55E00", "#009E73", "#CC79A7"

@@ -52,10 +52,11 @@ def invert_file(path: str, **options: Any) -> float:
 
 
 def stages(path: str) -> None:
-    from weakfield_cli import pipeline
-    from weakfield_cli.batch import job
-    from weakfield_cli.inference import inversion, table, templates
+    from weakfield_cli.data.cube import Cube
+    from weakfield_cli.inference.weak_field.lattice.engine import LatticeEngine
+    from weakfield_cli.measurement.templates import Templates
     from weakfield_cli.output import maps_file, provenance
+    from weakfield_cli.run import frame, pipeline
 
     invert_file(path)
     seconds: Counter[str] = Counter()
@@ -75,13 +76,13 @@ def stages(path: str) -> None:
 
         setattr(owner, name, timed)
 
-    clock(job, "prepare", "Continuum and noise")
-    clock(pipeline, "input_digest", "Digest of the input")
-    clock(pipeline, "read_pixels", "Reading and byte swapping")
-    clock(templates.Templates, "project", "Line fit and projection")
-    clock(inversion, "measure", "Template errors and azimuth")
-    clock(table.Table, "__call__", "Lattice")
-    clock(inversion.Inversion, "invert_pixels", "Signs, widening and flags")
+    clock(pipeline, "calibrate", "Continuum and noise")
+    clock(frame, "input_digest", "Digest of the input")
+    clock(Cube, "pixels", "Reading and byte swapping")
+    clock(Templates, "project", "Line fit and projection")
+    clock(pipeline.Measurer, "measure", "Template errors and azimuth")
+    clock(LatticeEngine, "__call__", "Lattice")
+    clock(pipeline.Pipeline, "invert", "Signs, widening and flags")
     clock(maps_file.MapsWriter, "write", "Checksums and writing")
     provenance._file_digest.cache_clear()
     total = invert_file(path, threads=1)
@@ -91,22 +92,20 @@ def stages(path: str) -> None:
 
 
 def threads(path: str) -> None:
-    from weakfield_cli.api import open_cube
-    from weakfield_cli.inference.inversion import Inversion
-    from weakfield_cli.inference.sampling import read_pixels
-    from weakfield_cli.inference.setup import prepare
-    from weakfield_cli.settings import Settings
-    from weakfield_cli.threads import run_all
+    from weakfield_cli.options.settings import Settings
+    from weakfield_cli.run.api import open_cube
+    from weakfield_cli.run.pipeline import Pipeline
+    from weakfield_cli.util.threads import run_all
 
-    cube = open_cube(path, None, Settings())
+    cube = open_cube(path, None, Settings().reading)
 
     def computing(engine: str, rows: int, height: int) -> Callable[[int], float]:
-        inversion = Inversion(prepare(cube, Settings(engine=engine)))
-        blocks = [read_pixels(cube, start, start + height, False) for start in range(0, rows, height)]
+        pipeline = Pipeline(cube, Settings().changed(engine=engine))
+        blocks = [range(start, start + height) for start in range(0, rows, height)]
 
         def timed(count: int) -> float:
             start = time.perf_counter()
-            run_all(lambda block: inversion.invert_pixels(block)[1], blocks, count, lambda _: None)
+            run_all(pipeline.invert, blocks, count, lambda _: None)
             return time.perf_counter() - start
 
         return timed

@@ -6,14 +6,15 @@ The names below are the public API. Every module beneath is internal, and may ch
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from .errors import UsageError, WeakFieldError, WeakFieldWarning
-from .version import __version__
+from .util.errors import UsageError, WeakFieldError, WeakFieldWarning
+from .util.version import __version__
 
 if TYPE_CHECKING:
-    from .api import estimate_noise, invert
-    from .batch.run import invert_files
-    from .maps import Maps, read_maps
-    from .profile import Posterior, posterior
+    from .data.posterior import Posterior
+    from .output.maps import Maps, read_maps
+    from .run.api import estimate_noise, invert
+    from .run.batch.files import invert_files
+    from .run.one_profile import posterior
 
 __all__ = [
     "Maps",
@@ -31,13 +32,13 @@ __all__ = [
 
 # Loaded on first use, so that the commands answer --help without importing numba and astropy.
 _MODULES = {
-    "estimate_noise": ".api",
-    "invert": ".api",
-    "invert_files": ".batch.run",
-    "Maps": ".maps",
-    "read_maps": ".maps",
-    "Posterior": ".profile",
-    "posterior": ".profile",
+    "estimate_noise": ".run.api",
+    "invert": ".run.api",
+    "invert_files": ".run.batch.files",
+    "Maps": ".output.maps",
+    "read_maps": ".output.maps",
+    "Posterior": ".data.posterior",
+    "posterior": ".run.one_profile",
 }
 
 

@@ -12,7 +12,7 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 from support import SAMPLE, run
 
 import weakfield_cli
-from weakfield_cli.plots.maps import draw_maps
+from weakfield_cli.output.plots.quick_look import draw_maps
 
 REGION = "90:110,52:70"
 

@@ -6,9 +6,9 @@ import warnings
 import numpy as np
 from astropy.io import fits
 
-from weakfield_cli.config import resolve_settings
-from weakfield_cli.errors import WeakFieldWarning
+from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.readers import group_files, open_observation
+from weakfield_cli.util.errors import WeakFieldWarning
 
 V5 = np.array([-80.0, -40, 40, 80, 227])
 V8 = np.array([-120.0, -80, -40, 0, 40, 80, 120, 227])
@@ -49,7 +49,7 @@ def set_card(path, key, image):
 
 
 def open_all(*paths, **options):
-    settings = resolve_settings(options)
+    settings = resolve_settings(options).reading
     return [cube for found in group_files(paths) for cube in open_observation(found, settings)]
 
 

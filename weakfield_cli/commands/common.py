@@ -14,10 +14,11 @@ from typing import Any
 
 import click
 
-from ..config import resolve_settings
-from ..errors import UsageError, WeakFieldError, WeakFieldWarning
-from ..settings import OPTIONS, flag
-from ..version import __version__
+from weakfield_cli.options.config import resolve_settings
+from weakfield_cli.options.groups import flag
+from weakfield_cli.options.settings import OPTIONS, STAGE_OF
+from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning
+from weakfield_cli.util.version import __version__
 
 Function = Callable[..., Any]
 _SECONDS_TO_UNWIND = 1.5
@@ -65,7 +66,7 @@ def command(function: Function) -> click.Command:
 def _is_quiet(arguments: dict[str, Any]) -> bool:
     if not arguments.get("config"):
         return bool(arguments.get("quiet"))
-    return resolve_settings({name: arguments.get(name) for name in OPTIONS}, arguments["config"]).quiet
+    return resolve_settings({name: arguments.get(name) for name in OPTIONS}, arguments["config"]).run.quiet
 
 
 def _interrupt(*_: Any) -> None:
@@ -82,12 +83,12 @@ def _leave() -> None:
 
 
 def settings_options(*wanted: str) -> Callable[[Function], Function]:
-    """Add the named options, or whole groups of them. Values arrive unparsed, or as None if not given."""
+    """Add the named options, or all those of a named stage. Values arrive unparsed, or as None."""
 
     def decorate(function: Function) -> Function:
         for name, field in reversed(OPTIONS.items()):
             about = field.metadata
-            if name in wanted or about["group"] in wanted:
+            if name in wanted or STAGE_OF[name] in wanted:
                 kind = {"metavar": about["metavar"]} if about["metavar"] else {"is_flag": True}
                 description = about["help"] + _default_text(field.default)
                 function = click.option(flag(name), name, default=None, help=description, **kind)(function)

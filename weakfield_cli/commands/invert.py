@@ -4,15 +4,16 @@ from typing import Any
 
 import click
 
-from ..errors import WeakFieldError
+from weakfield_cli.util.errors import WeakFieldError
+
 from .common import command, config_option, settings_options
 
 
 def _list_catalogue(context: click.Context, _: click.Parameter, wanted: bool) -> None:
     if wanted:
-        from ..catalog import listing
+        from weakfield_cli.catalog.listing import catalogue_text
 
-        click.echo(listing())
+        click.echo(catalogue_text())
         context.exit()
 
 
@@ -20,7 +21,7 @@ def _list_catalogue(context: click.Context, _: click.Parameter, wanted: bool) ->
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
 @click.option("-o", "--output", metavar="OUT", help="The maps file; a folder for several cubes.")
 @config_option
-@settings_options("data", "inference", "maps", "run", "batch")
+@settings_options("reading", "calibration", "measurement", "inference", "maps", "run")
 @click.option(
     "--list",
     is_flag=True,
@@ -34,7 +35,7 @@ def main(inputs: tuple[str, ...], output: str | None, config: str | None, **opti
 
     Each INPUT is a file, a folder, a quoted glob, or @FILE with one of these a line.
     """
-    from ..batch.run import invert_files
+    from weakfield_cli.run.batch.files import invert_files
 
     outcomes = invert_files(inputs, output, config=config, **options)
     for outcome in outcomes:

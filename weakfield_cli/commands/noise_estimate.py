@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from ..errors import WeakFieldError
+from weakfield_cli.util.errors import WeakFieldError
+
 from .common import command, config_option, notify, settings_options
 
 
@@ -14,13 +15,13 @@ from .common import command, config_option, notify, settings_options
 @click.argument("inputs", nargs=-1, required=True, metavar="CUBE...")
 @click.option("--json", "as_json", is_flag=True, help="Print an object a cube, with Q, U, V and method.")
 @config_option
-@settings_options("data", "longitudinal", "templates", "quiet")
+@settings_options("reading", "continuum_level", "templates", "quiet")
 def main(inputs: tuple[str, ...], as_json: bool, config: str | None, **options: Any) -> None:
     """Measure the noise of Q, U and V, in units of the continuum.
 
     Each CUBE is a file, a folder, a quoted glob, or @FILE with one of these a line.
     """
-    from ..batch.noise import noise_of_files
+    from weakfield_cli.run.batch.noise_survey import noise_of_files
 
     results = failed = 0
     for name, noise, alone in noise_of_files(inputs, config, options):

@@ -16,7 +16,7 @@ from .common import command, settings_options
     "--quantities", metavar="LIST", help="Quantities or maps to show, such as flux,bperp_hi95,vlos."
 )
 @click.option("--statistic", metavar="NAME", help="The statistic to show of each quantity. Default: MEDIAN.")
-@settings_options("run")
+@settings_options("overwrite", "quiet")
 def main(
     maps: Path,
     output: Path,
@@ -26,9 +26,9 @@ def main(
     quiet: bool | None,
 ) -> None:
     """Draw a quick-look figure of a maps file."""
-    from ..maps import read_maps
-    from ..plots.figure import check_figure, save_figure
-    from ..plots.maps import draw_maps
+    from weakfield_cli.output.maps import read_maps
+    from weakfield_cli.output.plots.figure import check_figure, save_figure
+    from weakfield_cli.output.plots.quick_look import draw_maps
 
     check_figure(output, bool(overwrite), [maps])
     figure = draw_maps(read_maps(maps), quantities.split(",") if quantities else None, statistic)

@@ -6,7 +6,8 @@ from typing import Any
 
 import click
 
-from ..config import resolve_settings
+from weakfield_cli.options.config import resolve_settings
+
 from .common import command, config_option, settings_options
 
 
@@ -20,7 +21,8 @@ from .common import command, config_option, settings_options
 @click.option("--curves", type=Path, metavar="FILE", help="Save the curves: .fits, .npz or .csv.")
 @click.option("--json", "as_json", is_flag=True, help="Print the summaries as one JSON object.")
 @config_option
-@settings_options("data", "inference", "quantities", "statistics", "engine", "run")
+@settings_options("reading", "calibration", "measurement", "inference")
+@settings_options("quantities", "statistics", "credible", "interval", "engine", "overwrite", "quiet")
 def main(
     source: tuple[str, ...],
     pixel: tuple[int, int] | None,
@@ -32,17 +34,17 @@ def main(
     **options: Any,
 ) -> None:
     """Everything about one profile: a pixel of a cube, a text file of columns, or an LSD profile."""
-    from ..output import report
-    from ..output.atomic import atomic_output, check_output
-    from ..profile import posterior
+    from weakfield_cli.output import report
+    from weakfield_cli.output.atomic import atomic_output, check_output
+    from weakfield_cli.run.one_profile import posterior
 
-    overwrite, inputs = resolve_settings(options, config).overwrite, [Path(name) for name in source]
+    overwrite, inputs = resolve_settings(options, config).run.overwrite, [Path(name) for name in source]
     if curves:
         report.check_curves_name(curves)
         check_output(curves, overwrite, inputs)
     if figure:
-        from ..plots.figure import check_figure, save_figure
-        from ..plots.posterior import draw_posterior
+        from weakfield_cli.output.plots.figure import check_figure, save_figure
+        from weakfield_cli.output.plots.posterior_figure import draw_posterior
 
         check_figure(figure, overwrite, inputs)
     result = posterior(list(source), pixel or None, step=step, config=config, **options)

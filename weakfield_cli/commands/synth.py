@@ -5,10 +5,11 @@ from typing import Any
 
 import click
 
-from .. import parsing
-from ..errors import UsageError
-from ..output.atomic import atomic_output
-from ..synthesis.recipe import Recipe, resolve_recipe
+from weakfield_cli.options import parsing
+from weakfield_cli.output.atomic import atomic_output
+from weakfield_cli.synthesis.recipe import Recipe, resolve_recipe
+from weakfield_cli.util.errors import UsageError
+
 from .common import command, settings_options
 
 logger = logging.getLogger(__name__)
@@ -37,8 +38,8 @@ def main(output: str, **options: Any) -> None:
     path = parsing.path(output)
     inputs = [parsing.path(options[name]) for name in ("instrument", "line") if options[name]]
     with atomic_output(path, bool(options["overwrite"]), inputs) as part:
-        from ..synthesis.cubefile import write_cube
-        from ..synthesis.observe import observe
+        from weakfield_cli.synthesis.cubefile import write_cube
+        from weakfield_cli.synthesis.observe import observe
 
         write_cube(part, recipe, *observe(recipe, progress=not options["quiet"]))
     logger.info("Wrote %s: %s", path, _description(recipe))

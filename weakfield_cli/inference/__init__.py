@@ -1,1 +1,1 @@
-"""From a checked cube to maps: calibration, templates, posteriors and flags."""
+"""From measurements to posteriors: the priors, and a folder for each solver."""

@@ -7,7 +7,7 @@ import secrets
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from ..errors import WeakFieldError
+from weakfield_cli.util.errors import WeakFieldError
 
 PART_SUFFIX = ".wf-part"
 

@@ -8,7 +8,7 @@ import gzip
 
 import numpy as np
 
-from ..cube import Card
+from weakfield_cli.data.cube import Card
 
 _TILE_PIXELS = 2**16
 

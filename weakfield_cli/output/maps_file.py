@@ -10,20 +10,17 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import NDArray
 
-from ..cube import Card
-from ..flags import MEANINGS
-from ..names import unit_of
-from ..threads import run_all
+from weakfield_cli.data.cube import Card
+from weakfield_cli.data.flags import MEANINGS
+from weakfield_cli.data.map_names import data_type, unit_of
+from weakfield_cli.util.threads import run_all
+
 from .checksum import sealed, word_sum
 from .compression import compress_image
 
 FORMAT = 1
 _COMPRESSION_BYTES = 2**27  # of maps that are compressed at once
 _PRIMARY = [("SIMPLE", True), ("BITPIX", 8), ("NAXIS", 0), ("EXTEND", True)]
-
-
-def data_type(name: str) -> np.dtype:
-    return np.dtype(np.int32 if name == "FLAGS" else np.float32)
 
 
 def _cards(cards: Sequence[tuple[str, Card]]) -> str:

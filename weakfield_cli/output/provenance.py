@@ -6,40 +6,49 @@ import hashlib
 import json
 import math
 import os
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from astropy.io import fits
 
-from ..cube import Cube
-from ..flags import MEANINGS, Flag, Tally
-from ..inference.setup import Setup, requested
-from ..settings import Settings
-from ..threads import check_for_stop
-from ..version import __version__
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.flags import MEANINGS, Flag, Tally
+from weakfield_cli.util.threads import check_for_stop
+from weakfield_cli.util.version import __version__
+
 from .maps_file import FORMAT
 
 
-def primary_header(setup: Setup, maps: int, tally: Tally, digest: str) -> fits.Header:
+@dataclass(frozen=True)
+class Provenance:
+    cube: Cube
+    settings: Mapping[str, Any]  # all that shaped the maps, with what the file and the data decided
+    setup_digest: str
+    maps: int  # how many there are
+
+
+def primary_header(provenance: Provenance, tally: Tally, digest: str) -> fits.Header:
     """Its length does not depend on `tally` or `digest`, which are known last."""
-    cube = setup.cube
+    cube = provenance.cube
     now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
     name = cube.sources[0].name if cube.sources else "(array)"
     return fits.Header(
         [
             ("WFFORMAT", FORMAT, "version of the maps format"),
-            ("NEXTEND", maps, "number of maps"),
+            ("NEXTEND", provenance.maps, "number of maps"),
             ("DATE", now, "when this file was made, UTC"),
             ("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards"),
             ("WFSOURCE", _ascii(name)),
             ("WFNAME", _ascii(cube.name)),
             ("WFDIGEST", digest, "of the input files' bytes"),
             ("WFPLACE", place_digest(cube), "of the input's path"),
-            ("WFSETUP", setup_digest(cube, setup.settings), "of the version and settings"),
+            ("WFSETUP", provenance.setup_digest, "of the version and settings"),
             ("PRSTEP1", "STOKES-INVERSION", "processing step"),
             ("PRPROC1", "wf-invert", "Bayesian weak-field inference"),
             ("PRPVER1", __version__, "its version"),
-            ("PRPARA1", to_json(setup.resolved())),
+            ("PRPARA1", to_json(provenance.settings)),
             ("WFPIXELS", tally.pixels, "pixels in a map"),
             ("WFDETECT", tally.detected, "pixels with LOG_BAYES > 5"),
             *(
@@ -73,21 +82,19 @@ def _ascii(name: str) -> str:
     return escaped.replace("'", r"\x27").replace("&", r"\x26")
 
 
-def _short(text: bytes) -> str:
+def short_digest(text: bytes) -> str:
     return hashlib.sha256(text).hexdigest()[:32]
 
 
-def setup_digest(cube: Cube, settings: Settings) -> str:
-    return _short(to_json({"version": __version__, **requested(cube, settings)}).encode())
-
-
 def place_digest(cube: Cube) -> str:
-    return _short(os.fsencode(cube.sources[0].resolve()) if cube.sources else b"")
+    return short_digest(os.fsencode(cube.sources[0].resolve()) if cube.sources else b"")
 
 
 def input_digest(cube: Cube) -> str:
     states = [(path, path.stat()) for path in cube.sources]
-    return _short(b"".join(_file_digest(path, s.st_ino, s.st_size, s.st_ctime_ns) for path, s in states))
+    return short_digest(
+        b"".join(_file_digest(path, s.st_ino, s.st_size, s.st_ctime_ns) for path, s in states)
+    )
 
 
 @functools.lru_cache(maxsize=8)  # the steps of a time series share a file

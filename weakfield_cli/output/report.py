@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from ..errors import UsageError
-from ..flags import DETECTION, MEANINGS, Flag
-from ..names import unit_of
-from ..profile import Posterior
-from ..settings import QUANTITIES
+from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag
+from weakfield_cli.data.map_names import QUANTITIES, unit_of
+from weakfield_cli.data.posterior import Posterior
+from weakfield_cli.util.errors import UsageError
 
 
 def _by_quantity(summaries: Mapping[str, float]) -> dict[str, dict[str, float]]:

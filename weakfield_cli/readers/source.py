@@ -4,29 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
-from numpy.typing import NDArray
+from weakfield_cli.data.cube import Card
+from weakfield_cli.data.line import Line
 
-from ..cube import Card
-from ..line import Line
-from .cards import Cards
-from .pixels import Pixels
+from .fits.cards import Cards
+from .spectral_axis import SpectralAxis
+from .storage.pixels import Pixels
 
 Sky = Callable[[tuple[str, ...], int], Mapping[str, Card]]  # from the axes' names and a time step
-
-
-@dataclass(frozen=True)
-class Sampling:
-    """Positions along the wavelength axis, in the file's order: wavelengths, offsets or velocities."""
-
-    values: NDArray[np.float64]
-    unit: str  # as the file spells it; empty if it names none
-    origin: str  # where they come from, for the user
-    relative: bool = False  # known to count from the line
-
-    @classmethod
-    def of_offsets(cls, offsets: tuple[float, ...] | NDArray[np.float64], origin: str) -> "Sampling":
-        return cls(np.array(offsets, np.float64), "mÅ", origin, relative=True)
 
 
 @dataclass(frozen=True)
@@ -39,7 +24,7 @@ class Source:
     kind: str  # the format, for the user
     axes: Mapping[int, str] = field(default_factory=dict)  # the names of those axes that the file names
     stokes: str | None = None  # in the file's order
-    sampling: Sampling | None = None
+    spectral_axis: SpectralAxis | None = None
     line: Line | None = None
     filter_fwhm: float | None = None
     instrument: str | None = None  # the preset that the format implies; * stands for any mode

@@ -3,8 +3,10 @@
 import numpy as np
 from scipy.special import wofz
 
-from ..line import LIGHT_SPEED, Line
-from .milne import Array, Atmosphere, Values
+from weakfield_cli.data.line import LIGHT_SPEED, Line
+from weakfield_cli.util.arrays import Floats
+
+from .milne import Atmosphere, Values
 
 Range = tuple[float, float]
 
@@ -53,7 +55,7 @@ def atmosphere_of_profile(
     )
 
 
-def _voigt_inverse(damping: Values, level: Values) -> Array:
+def _voigt_inverse(damping: Values, level: Values) -> Floats:
     """The v > 0 at which H(a, v) = level, by Newton's method on ln H, with H' = -2 Re[(v + i a) w]."""
     v = np.sqrt(-np.log(level))
     for _ in range(8):

@@ -7,7 +7,8 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import ArrayLike, NDArray
 
-from ..version import __version__
+from weakfield_cli.util.version import __version__
+
 from .milne import Atmosphere
 from .recipe import Recipe
 

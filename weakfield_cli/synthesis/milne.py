@@ -13,11 +13,12 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import wofz
 
-from ..line import LIGHT_SPEED, Line
+from weakfield_cli.data.line import LIGHT_SPEED, Line
+from weakfield_cli.util.arrays import Floats
+
 from .zeeman import Component, zeeman_pattern
 
-Array = NDArray[np.float64]
-Values = float | Array
+Values = float | Floats
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 FILTER_REACH = 5.0  # standard deviations of the filter that are summed over
@@ -43,7 +44,7 @@ class Atmosphere:
     velocity: Values = 0.0  # km/s, positive away from the observer
     continuum: Values = 1.0
 
-    def arrays(self) -> list[Array]:
+    def arrays(self) -> list[Floats]:
         """The parameters in their order, each broadcast over all pixels."""
         fields = dataclasses.fields(self)
         return list(np.broadcast_arrays(*(np.asarray(getattr(self, f.name), dtype=float) for f in fields)))
@@ -51,7 +52,7 @@ class Atmosphere:
 
 def synthesize(
     atmosphere: Atmosphere, line: Line, offsets_mA: ArrayLike, filter_fwhm_mA: float = 0.0
-) -> Array:
+) -> Floats:
     """I, Q, U and V as (4, wavelength, *pixels), in the units of `continuum`."""
     values = atmosphere.arrays()
     columns = [value.ravel() for value in values]
@@ -66,7 +67,7 @@ def synthesize(
     return stokes.reshape(4, offsets.size, *values[0].shape)
 
 
-def _filter_rule(offsets: Array, fwhm: float, doppler_width: float) -> tuple[Array, Array | None]:
+def _filter_rule(offsets: Floats, fwhm: float, doppler_width: float) -> tuple[Floats, Floats | None]:
     """Wavelengths to synthesise, and the (sample, node) weights of a Gaussian filter, if there is one.
 
     On an even grid the sum converges exponentially: these steps leave under 1e-6 of the continuum.
@@ -81,7 +82,7 @@ def _filter_rule(offsets: Array, fwhm: float, doppler_width: float) -> tuple[Arr
     return nodes, weights / weights.sum(axis=1, keepdims=True)
 
 
-def _emergent(atmosphere: Atmosphere, line: Line, offsets: Array) -> Array:
+def _emergent(atmosphere: Atmosphere, line: Line, offsets: Floats) -> Floats:
     """S = Ic [(1 - d) e + d K⁻¹ e] with e = (1, 0, 0, 0), mixed with the field-free profile."""
     centre = 1e3 * line.wavelength * atmosphere.velocity / LIGHT_SPEED
     reduced = np.asarray((offsets - centre) / atmosphere.doppler_width + 1j * atmosphere.damping, complex)
@@ -96,7 +97,7 @@ def _emergent(atmosphere: Atmosphere, line: Line, offsets: Array) -> Array:
 
 def _propagation(
     atmosphere: Atmosphere, line: Line, reduced: NDArray[np.complex128]
-) -> tuple[Array, Array, Array]:
+) -> tuple[Floats, Floats, Floats]:
     """The elements of K: 1 + η_I, (η_Q, η_U, η_V) and (ρ_Q, ρ_U, ρ_V), at v + i a.
 
     Absorption η is the real part of the Faddeeva function, and dispersion ρ its imaginary part.
@@ -116,7 +117,7 @@ def _propagation(
     return 1 + (sigma + linear).real, vector.real, vector.imag
 
 
-def _unno_rachkovsky(total: Array, eta: Array, rho: Array) -> Array:
+def _unno_rachkovsky(total: Floats, eta: Floats, rho: Floats) -> Floats:
     """K⁻¹ (1, 0, 0, 0), with `total` = 1 + η_I:
 
     I = total (total² + ρ²) / Δ          (Q, U, V) = -[total² η + total ρ × η + (η·ρ) ρ] / Δ

@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from .. import catalog
-from .. import parsing as p
-from ..config import resolve_settings
-from ..errors import UsageError
-from ..line import Line
-from ..settings import flag
+from weakfield_cli import catalog
+from weakfield_cli.data.line import Line
+from weakfield_cli.options import parsing as p
+from weakfield_cli.options.config import resolve_settings
+from weakfield_cli.options.groups import flag
+from weakfield_cli.util.errors import UsageError
 
 SIDES = 8, 2048  # pixels
 MOST_VALUES = 2**28  # 1 GB of float32
@@ -47,16 +47,18 @@ def resolve_recipe(options: Mapping[str, Any]) -> Recipe:
     """From raw options; None means not given. They win over the preset, which is imax-v5-6 by default."""
     own = {name: _parsed(name, options[name]) for name in _PARSERS if options.get(name) is not None}
     settings = resolve_settings({name: value for name, value in options.items() if name not in _PARSERS})
-    preset = catalog.find_preset(settings.instrument or "imax-v5-6")
-    offsets = settings.offsets or preset.offsets
+    preset = catalog.find_preset(settings.reading.instrument or "imax-v5-6")
+    offsets = settings.reading.offsets or preset.offsets
     if offsets is None:
         raise UsageError(f"--instrument {preset.name} has no fixed sampling. Give --offsets.")
     return Recipe(
-        line=catalog.find_line(settings.line or preset.line),
+        line=catalog.find_line(settings.reading.line or preset.line),
         offsets=offsets,
-        filter_fwhm=preset.filter_fwhm if settings.filter_fwhm is None else settings.filter_fwhm,
-        stokes="IV" if settings.longitudinal or len(preset.stokes) == 2 else "IQUV",
-        fill=settings.fill,
+        filter_fwhm=preset.filter_fwhm
+        if settings.reading.filter_fwhm is None
+        else settings.reading.filter_fwhm,
+        stokes="IV" if settings.reading.longitudinal or len(preset.stokes) == 2 else "IQUV",
+        fill=settings.inference.fill,
         **own,
     )
 

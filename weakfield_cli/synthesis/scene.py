@@ -11,9 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage, spatial
 
-from ..line import Line
+from weakfield_cli.data.line import Line
+from weakfield_cli.util.arrays import Floats
+
 from .atmospheres import REFERENCE_WIDTH, atmosphere_of_profile
-from .milne import Array, Atmosphere
+from .milne import Atmosphere
 
 GRANULE_SPACING = 1.6
 CONTRAST = 0.13  # rms of the continuum
@@ -31,23 +33,23 @@ class Canvas:
     shape: tuple[int, int]
     pixel: float
 
-    def texture(self, scale: float) -> Array:
+    def texture(self, scale: float) -> Floats:
         """Noise of unit variance, smooth over `scale`."""
         spectrum = np.fft.rfft2(self.rng.normal(size=self.shape))
         gain = ndimage.fourier_gaussian(np.ones(self.shape), scale / self.pixel)
         return np.fft.irfft2(spectrum * gain[:, : spectrum.shape[1]], self.shape) / np.sqrt(np.mean(gain**2))
 
-    def blur(self, image: Array, scale: float) -> Array:
+    def blur(self, image: Floats, scale: float) -> Floats:
         return ndimage.gaussian_filter(image, scale / self.pixel)
 
-    def places(self, weights: Array, per_area: float) -> list[tuple[int, int]]:
+    def places(self, weights: Floats, per_area: float) -> list[tuple[int, int]]:
         """At least two pixels (y, x), drawn in proportion to `weights`."""
         count = max(2, round(per_area * weights.size * self.pixel**2))
         chances = weights.ravel() + 1e-12
         chosen = self.rng.choice(weights.size, count, p=chances / chances.sum())
         return [divmod(int(index), self.shape[1]) for index in chosen]
 
-    def around(self, y: int, x: int, radius: float) -> tuple[tuple[slice, slice], Array, Array]:
+    def around(self, y: int, x: int, radius: float) -> tuple[tuple[slice, slice], Floats, Floats]:
         """A window about a pixel, and the distances of its pixels in y and x."""
         reach = math.ceil(radius / self.pixel)
         rows = slice(max(y - reach, 0), min(y + reach + 1, self.shape[0]))
@@ -76,7 +78,7 @@ def quiet_sun(
     )
 
 
-def _granulation(canvas: Canvas) -> tuple[Array, Array]:
+def _granulation(canvas: Canvas) -> tuple[Floats, Floats]:
     """How far inside a granule each pixel lies, from 0 to 1, and the brightness pattern, of unit variance."""
     walls, cell = _cells(canvas, GRANULE_SPACING, warp=0.09)
     # A soft minimum of the distances to the walls rounds the corners.
@@ -88,7 +90,7 @@ def _granulation(canvas: Canvas) -> tuple[Array, Array]:
     return inside, (pattern - pattern.mean()) / pattern.std()
 
 
-def _cells(canvas: Canvas, spacing: float, warp: float) -> tuple[Array, Array]:
+def _cells(canvas: Canvas, spacing: float, warp: float) -> tuple[Floats, Floats]:
     """Voronoi cells of a shaken lattice, bent a little: the distances to six walls, and the cell's number."""
     spans = [np.arange(-2 * spacing, size * canvas.pixel + 2 * spacing, spacing) for size in canvas.shape]
     seeds = np.stack(np.meshgrid(*spans), axis=-1).reshape(-1, 2)
@@ -100,7 +102,7 @@ def _cells(canvas: Canvas, spacing: float, warp: float) -> tuple[Array, Array]:
     return (distances[..., 1:] ** 2 - distances[..., :1] ** 2) / (2 * gaps), nearest[..., 0]
 
 
-def _network(canvas: Canvas, lanes: Array) -> Array:
+def _network(canvas: Canvas, lanes: Floats) -> Floats:
     """B∥ of flux elements, in the lanes along the borders of supergranules."""
     border = _cells(canvas, 24.0, warp=0.03)[0].min(axis=-1)
     clumps = np.exp(canvas.texture(1.5) - ((border - border.min()) / 1.5) ** 2)
@@ -114,19 +116,19 @@ def _network(canvas: Canvas, lanes: Array) -> Array:
     return STRONGEST_ELEMENT * np.tanh(total)
 
 
-def _with_canopy(canvas: Canvas, vertical: Array) -> Array:
+def _with_canopy(canvas: Canvas, vertical: Floats) -> Floats:
     """(Bx, By, B∥) of elements that fan out with height."""
     slope_y, slope_x = np.gradient(canvas.blur(vertical, 0.25), canvas.pixel)
     return np.stack([-0.2 * slope_x, -0.2 * slope_y, vertical])
 
 
-def _internetwork(canvas: Canvas, lanes: Array) -> Array:
+def _internetwork(canvas: Canvas, lanes: Floats) -> Floats:
     """(Bx, By, B∥) of the weak tangled field, whose vertical part is swept into the lanes."""
     vertical = canvas.texture(0.22) * np.exp(0.6 * canvas.texture(0.8)) * (3 + 28 * canvas.blur(lanes, 0.08))
     return np.stack([18 * canvas.texture(0.35), 18 * canvas.texture(0.35), vertical])
 
 
-def _loops(canvas: Canvas, inside: Array) -> Array:
+def _loops(canvas: Canvas, inside: Floats) -> Floats:
     """(Bx, By, B∥) of horizontal patches at the edges of granules, each between two opposite feet."""
     field = np.zeros((3, *canvas.shape))
     for y, x in canvas.places(np.exp(-(((inside - 0.65) / 0.12) ** 2)), LOOPS_PER_AREA):
@@ -139,14 +141,14 @@ def _loops(canvas: Canvas, inside: Array) -> Array:
     return field
 
 
-def _filling(canvas: Canvas, element: Array) -> Array:
+def _filling(canvas: Canvas, element: Floats) -> Floats:
     return np.minimum(0.625 + 0.275 * np.tanh(canvas.texture(1.0)) + 0.5 * element, 1)
 
 
-def _line_formation(canvas: Canvas, granules: Array, element: Array, line: Line) -> Atmosphere:
+def _line_formation(canvas: Canvas, granules: Floats, element: Floats, line: Line) -> Atmosphere:
     """Granules are bright and rise, lanes sink and broaden the line, elements shine and weaken it."""
 
-    def between(low: float, high: float, trend: Array) -> Array:
+    def between(low: float, high: float, trend: Floats) -> Floats:
         return low + (high - low) * (1 + np.tanh(trend + 0.5 * canvas.texture(0.4))) / 2
 
     flow = -0.9 * canvas.blur(granules, 0.08) + 0.45 * canvas.texture(0.9)

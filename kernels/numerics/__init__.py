@@ -1,0 +1,1 @@
+"""Tools that know no physics: special functions, grids, and summaries of a density."""

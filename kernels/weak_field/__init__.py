@@ -1,0 +1,1 @@
+"""The weak-field posterior, by quadrature and by interpolation."""

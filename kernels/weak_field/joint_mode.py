@@ -1,0 +1,50 @@
+"""The joint MAP of the gaussian model: the peak of the paper's eq:log_posterior in f, B∥, B⊥ and χ."""
+
+import math
+
+from ..runtime.jit import Floats, kernel, step
+from .model import Number
+
+_SCAN = 48
+_DEEPEST = -24.0  # ln f
+
+
+@step
+def _best_field(
+    pixel: Floats, sigma_par: float, sigma_perp: float, fill: float
+) -> tuple[float, float, float]:
+    """B∥ and B⊥ at the peak for this f, where χ = χ̂, and ln of the posterior there."""
+    variance = (fill * sigma_par) ** 2 + pixel[Number.FLUX_ERROR] ** 2
+    parallel, height = (
+        pixel[Number.FLUX] * fill * sigma_par**2 / variance,
+        -0.5 * pixel[Number.FLUX] ** 2 / variance,
+    )
+    if sigma_perp == 0:
+        return parallel, 0.0, height
+    # x = B⊥² maximises ln(x)/2 - x/2σ² - (f x - T̂)²/2s², and so solves a x² - b x - 1/2 = 0.
+    a = (fill / pixel[Number.LINEAR_ERROR]) ** 2
+    b = fill * pixel[Number.LINEAR] / pixel[Number.LINEAR_ERROR] ** 2 - 0.5 / sigma_perp**2
+    root = math.sqrt(b * b + 2 * a)
+    x = (b + root) / (2 * a) if b > 0 else 1 / (root - b)
+    height += 0.5 * (
+        math.log(x)
+        - x / sigma_perp**2
+        - ((fill * x - pixel[Number.LINEAR]) / pixel[Number.LINEAR_ERROR]) ** 2
+    )
+    return parallel, math.sqrt(x), height
+
+
+@kernel
+def joint_mode(pixels: Floats, sigma_par: float, sigma_perp: float, fill: float, out: Floats) -> None:
+    """Fill out[:, pixel] with f, |B∥| and B⊥. A `fill` of 0 is free; a `sigma_perp` of 0 means V alone."""
+    for p in range(len(pixels)):
+        best, top, low, high = 0.0, -math.inf, _DEEPEST, 0.0
+        for _ in range(0 if fill else 5):  # scan ln f, and again around the best node
+            stride = (high - low) / _SCAN
+            for i in range(_SCAN + 1):
+                height = _best_field(pixels[p], sigma_par, sigma_perp, math.exp(high - i * stride))[2]
+                if height > top:
+                    best, top = high - i * stride, height
+            low, high = best - stride, min(best + stride, 0.0)
+        out[0, p] = fill or math.exp(best)
+        out[1, p], out[2, p], _ = _best_field(pixels[p], sigma_par, sigma_perp, out[0, p])

@@ -1,0 +1,72 @@
+"""Priors of x = |B∥| and of x = B⊥², in the form that the kernels look up.
+
+Each is a mixture, log-uniform in σ from σ_min to σ_max, of a Gaussian B∥ or a Rayleigh B⊥ (the paper's
+eq:prior_hierarchical_known_noise). Equal bounds give its non-hierarchical eq:prior.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..runtime.jit import Floats, inline
+
+_TABLE_STEP = 0.04
+_LOG_X = np.arange(-50, 50, _TABLE_STEP)
+_erf = np.vectorize(math.erf)
+
+
+class Prior(NamedTuple):
+    """p(x) = exp(core(ln x) - decay x^power): a smooth table, and the widest Gaussian's tail exactly."""
+
+    core: Floats  # for B∥, of the density over both signs
+    cumulative: Floats  # ∫ p from 0 to x
+    decay: float
+    power: int  # 2 for B∥, which also has two signs; 1 for B⊥²
+    narrow: float  # the scales of x at σ_min and at σ_max
+    wide: float
+
+
+def parallel_prior(sigma_min: float, sigma_max: float) -> Prior:
+    """p(B) = [erf(B / √2σ_min) - erf(B / √2σ_max)] / (2 B ln(σ_max / σ_min))."""
+    x, span = np.exp(_LOG_X), math.log(sigma_max / sigma_min)
+    if span < 1e-5:
+        core = np.full_like(x, 1 / (math.sqrt(2 * math.pi) * sigma_max))
+    else:
+        inner, outer = x / (math.sqrt(2) * sigma_max), x / (math.sqrt(2) * sigma_min)
+        near = (_erf(outer) - _erf(inner)) * np.exp(np.minimum(inner, 1) ** 2)
+        far = _erfcx(inner) - _erfcx(outer) * np.exp(inner**2 - outer**2)
+        core = np.where(inner < 1, near, far) / (2 * x * span)
+    return _tabulate(core, 0.5 / sigma_max**2, 2, sigma_min, sigma_max)
+
+
+def transverse_prior(sigma_min: float, sigma_max: float) -> Prior:
+    """p(x) = [exp(-x / 2σ_max²) - exp(-x / 2σ_min²)] / (2 x ln(σ_max / σ_min)), for x = B⊥²."""
+    x, span = np.exp(_LOG_X), math.log(sigma_max / sigma_min)
+    narrow, wide = 2 * sigma_min**2, 2 * sigma_max**2
+    core = np.full_like(x, 1 / wide) if span < 1e-5 else -np.expm1(x / wide - x / narrow) / (2 * x * span)
+    return _tabulate(core, 1 / wide, 1, narrow, wide)
+
+
+def _erfcx(x: Floats) -> Floats:
+    small, large = np.minimum(x, 25), np.maximum(x, 25)
+    series = (1 - 0.5 / large**2 + 0.75 / large**4) / (large * math.sqrt(math.pi))
+    return np.where(x < 25, np.vectorize(math.erfc)(small) * np.exp(small**2), series)
+
+
+def _tabulate(core: Floats, decay: float, power: int, narrow: float, wide: float) -> Prior:
+    x = np.exp(_LOG_X)
+    masses = core * np.exp(-decay * x**power) * x * _TABLE_STEP
+    return Prior(np.log(core), np.cumsum(masses) - masses / 2, decay, power, float(narrow), float(wide))
+
+
+@inline
+def look_up(table: Floats, log_x: float) -> float:
+    position = min(max((log_x + 50) / _TABLE_STEP, 0.0), len(table) - 1.001)
+    i = np.uint32(position)
+    return table[i] + (position - i) * (table[i + np.uint32(1)] - table[i])
+
+
+@inline
+def log_density(prior: Prior, x: float) -> float:
+    return look_up(prior.core, math.log(x)) - prior.decay * (x * x if prior.power == 2 else x)

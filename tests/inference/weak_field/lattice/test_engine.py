@@ -1,0 +1,110 @@
+"""The table engine agrees with the direct one, and its cache costs time only."""
+
+import shutil
+
+import numpy as np
+import pytest
+from support import assert_same_maps, invert, observe
+
+from weakfield_cli.inference.weak_field.lattice import engine
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    """An empty cache folder. Calling the fixture forgets what is in memory, as a new process would."""
+    monkeypatch.setattr(engine, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(engine, "_engines", {})
+    return lambda: engine._engines.clear()
+
+
+def varied(count, seed=0):
+    rng = np.random.default_rng(seed)
+    sizes = np.exp(rng.uniform(0, np.log(900), (2, count)))
+    return observe(
+        count=count, seed=seed, bpar=sizes[0] * rng.choice([-1, 1], count), bperp=sizes[1] ** 0.5 * 25
+    )
+
+
+@pytest.mark.parametrize(
+    ("count", "options"),
+    [
+        (300, {}),
+        (300, {"fill": 1}),
+        (200, {"longitudinal": True}),
+        (150, {"model": "gaussian"}),
+        (60, {"model": "unknown-noise"}),
+        (40, {"model": "unknown-noise", "noise_min": 9e-4, "noise_max": 1.2e-3, "fill": 1}),
+    ],
+)
+def test_quantiles_agree_within_a_hundredth_in_probability(count, options):
+    cube, options = varied(count), {"fill": None} | options
+    fast, exact = invert(cube, engine="table", **options), invert(cube, credible="2,66,70,93,97", **options)
+    brackets = {"LO95": ("LO97", "LO93"), "LO68": ("LO70", "LO66"), "MEDIAN": ("LO2", "HI2")}
+    brackets |= {"HI68": ("HI66", "HI70"), "HI95": ("HI93", "HI97")}
+    for name in fast:
+        quantity, _, statistic = name.partition("_")
+        if statistic in brackets:
+            low, high = (exact[f"{quantity}_{bound}"] for bound in brackets[statistic])
+            assert np.all((low <= fast[name]) & (fast[name] <= high)), name
+    np.testing.assert_allclose(fast["LOG_BAYES"], exact["LOG_BAYES"], atol=0.05, rtol=2e-3)
+    assert np.mean(fast["FLAGS"] == exact["FLAGS"]) > 0.97
+
+
+def test_a_pixel_does_not_depend_on_the_frame_the_cache_or_the_threads(cache):
+    cube = varied(60)
+    alone = invert(cube[..., :5], engine="table", threads=1)
+    together = invert(cube.reshape(4, 5, 6, 10), engine="table", threads=3)
+    assert_same_maps(alone, {name: values[:5] for name, values in together.items()})
+    cache()
+    assert_same_maps(alone, invert(cube[..., :5], engine="table"))
+
+
+def test_a_second_run_integrates_nothing(cache, monkeypatch):
+    cube = observe(count=20, bpar=50)
+    first = invert(cube, engine="table")
+    cache()
+    monkeypatch.setattr(engine, "integrate", None)
+    assert_same_maps(first, invert(cube, engine="table"))
+
+
+def flip_a_byte(path):
+    raw = bytearray(path.read_bytes())
+    raw[len(raw) // 2] ^= 0x40
+    path.write_bytes(raw)
+
+
+def take_anothers_place(path):
+    shutil.copy(next(other for other in path.parent.glob("*.npz") if other != path), path)
+
+
+def become_a_folder(path):
+    path.unlink()
+    path.mkdir()
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        flip_a_byte,
+        take_anothers_place,
+        become_a_folder,
+        lambda path: path.write_bytes(path.read_bytes()[:900]),
+    ],
+)
+def test_a_damaged_cache_changes_no_result(cache, tmp_path, damage):
+    cube = varied(10)
+    first = invert(cube, engine="table")
+    files = list(tmp_path.glob("*.npz"))
+    assert len(files) == 2
+    for path in files:
+        damage(path)
+    cache()
+    assert_same_maps(first, invert(cube, engine="table"))
+
+
+def test_no_cache_folder_is_needed(cache, monkeypatch):
+    cube = varied(10)
+    first = invert(cube, engine="table")
+    cache()
+    monkeypatch.setattr(engine, "cache_folder", lambda: None)
+    assert_same_maps(first, invert(cube, engine="table"))

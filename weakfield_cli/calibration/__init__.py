@@ -1,0 +1,1 @@
+"""What the whole frame tells about each pixel: the continuum and the noise."""

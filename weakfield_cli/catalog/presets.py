@@ -1,0 +1,64 @@
+"""Instrument presets."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+from weakfield_cli.options import parsing as p
+
+from .entries import checked_keys, find_entry, is_file_name, parsers_of_options, shipped_entries
+
+
+@dataclass(frozen=True)
+class Preset:
+    """What an instrument's files leave unsaid. configs/instruments.toml explains the fields."""
+
+    name: str
+    line: str
+    title: str = ""
+    offsets: tuple[float, ...] | None = None
+    filter_fwhm: float = 0.0
+    stokes: str = "IQUV"
+    axes: tuple[str, ...] | None = None
+    azimuth_offset: float = 0.0
+    azimuth_sense: str = "ccw"
+    ignore: tuple[str, ...] = ()
+    match: tuple[tuple[str, str], ...] = ()
+    bare: bool = False
+
+
+def known_presets() -> dict[str, Preset]:
+    return {name: _preset(name, table) for name, table in shipped_entries("instruments.toml").items()}
+
+
+def find_preset(name: str | os.PathLike[str]) -> Preset:
+    preset = find_entry(str(name), "--instrument", known_presets(), _preset)
+    if is_file_name(preset.line):
+        return replace(preset, line=str(p.path(name).parent / p.path(preset.line)))
+    return preset
+
+
+def _preset(name: str, table: Any) -> Preset:
+    parsers = parsers_of_options(
+        "line", "offsets", "filter_fwhm", "axes", "azimuth_offset", "azimuth_sense"
+    ) | {
+        "title": p.text,
+        "stokes": _stokes,
+        "ignore": p.several(lambda card: p.text(card).upper()),
+        "match": _match,
+        "bare": p.switch,
+    }
+    return Preset(name, **checked_keys(table, parsers, ("line",)))
+
+
+def _stokes(value: Any) -> str:
+    order = "".join(p.several(p.text)(value)).upper()
+    if sorted(order) not in (sorted("IQUV"), sorted("IV")):
+        raise ValueError("expected the letters IQUV or IV, in the file's order")
+    return order
+
+
+def _match(table: Any) -> tuple[tuple[str, str], ...]:
+    if not isinstance(table, dict):
+        raise ValueError('expected header cards, as { INSTRUME = "NAME" }')
+    return tuple((key.upper(), p.text(pattern).upper()) for key, pattern in table.items())

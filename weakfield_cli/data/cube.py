@@ -1,0 +1,63 @@
+"""What every reader hands over: one checked observation, in one layout, read a few rows at a time."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from weakfield_cli.util.arrays import Floats
+
+from .line import Line
+
+Card = str | float | int
+_FWHM_PER_DOPPLER_WIDTH = 3.5  # of a saturated line
+
+
+@dataclass(frozen=True)
+class Cube:
+    """One time step of Stokes profiles, after `--region`, `--mask` and `--window`.
+
+    `read(start, stop)` returns those rows as a native, C-ordered float32 array of shape
+    (Stokes, wavelength, y, x), in the file's units, with NaN where data are blank or masked. Stokes runs as
+    in `stokes`, and wavelength as in `offsets`. Several threads may call it at once.
+    """
+
+    name: str  # the stem of the output's name; it tells the steps of a time series apart
+    sources: tuple[Path, ...]  # every file that was read, the data first; empty for an array
+    shape: tuple[int, int]  # rows, columns
+    stokes: str  # "IQUV" or "IV"
+    offsets: Floats  # mÅ from `line.wavelength`, strictly ascending, three or more
+    line: Line
+    filter_fwhm: float  # mÅ; 0 if the instrument's width is unknown or negligible
+    read: Callable[[int, int], NDArray[np.float32]]
+    azimuth_offset: float = 0.0  # degrees; `read` applies neither this nor the sense
+    azimuth_sense: str = "ccw"
+    sky: Mapping[str, Card] = field(default_factory=dict)  # 2-D WCS, date and observer, as FITS cards
+    notes: tuple[str, ...] = ()  # what was read and what was assumed, a line each, for the user
+    errors: Floats | None = None  # (Stokes, wavelength) 1σ errors, if the file has them
+    null: "Cube | None" = None  # the same profile with the file's null spectrum in place of V
+
+    @property
+    def longitudinal(self) -> bool:
+        return self.stokes == "IV"
+
+    @property
+    def observed_fwhm(self) -> float:
+        """The usual width of the line through the filter, mÅ."""
+        return math.hypot(_FWHM_PER_DOPPLER_WIDTH * self.line.doppler_width, self.filter_fwhm)
+
+    def pixels(self, start: int, stop: int) -> NDArray[np.float32]:
+        """Those rows as [Stokes, wavelength, pixel]."""
+        block = self.read(start, stop)
+        return np.require(block.reshape(*block.shape[:2], -1), np.float32, ["C", "W", "A"])
+
+    def without_linear_polarisation(self) -> "Cube":
+        return replace(
+            self,
+            stokes="IV",
+            read=lambda start, stop: self.read(start, stop)[[0, -1]],
+            errors=None if self.errors is None else self.errors[[0, -1]],
+        )

@@ -1,0 +1,58 @@
+"""The bits of the FLAGS map, and the count of them that closes a run."""
+
+import enum
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+DETECTION = 5.0  # LOG_BAYES above which a pixel counts as detected
+
+
+class Flag(enum.IntFlag):
+    NO_DATA = 1
+    NO_LINE = 2
+    STRONG_FIELD = 4
+    POOR_FIT = 8
+    BPAR_FROM_PRIOR = 16
+    BPERP_FROM_PRIOR = 32
+    FALLBACK = 64
+
+
+MEANINGS = {
+    Flag.NO_DATA: "no data",
+    Flag.NO_LINE: "no line",
+    Flag.STRONG_FIELD: "strong field",
+    Flag.POOR_FIT: "poor fit",
+    Flag.BPAR_FROM_PRIOR: "Bpar from the prior",
+    Flag.BPERP_FROM_PRIOR: "Bperp from the prior",
+    Flag.FALLBACK: "profile fit failed",
+}
+
+
+@dataclass
+class Tally:
+    pixels: int = 0
+    detected: int = 0
+    flagged: dict[Flag, int] = field(default_factory=lambda: dict.fromkeys(Flag, 0))
+
+    @classmethod
+    def of(cls, maps: Mapping[str, Any]) -> "Tally":
+        flagged = {flag: int((maps["FLAGS"] & flag.value != 0).sum()) for flag in Flag}
+        return cls(maps["FLAGS"].size, int((maps["LOG_BAYES"] > DETECTION).sum()), flagged)
+
+    def add(self, other: "Tally") -> None:
+        self.pixels += other.pixels
+        self.detected += other.detected
+        for flag, count in other.flagged.items():
+            self.flagged[flag] += count
+
+    def __str__(self) -> str:
+        shares = [
+            f"{self._share(n)} {MEANINGS[flag]} ({flag.value})" for flag, n in self.flagged.items() if n
+        ]
+        detected = f"Field detected in {self._share(self.detected)} of {self.pixels:,} pixels."
+        return f"{detected}\nFlagged: {', '.join(shares) or 'none'}."
+
+    def _share(self, count: int) -> str:
+        share = 100 * count / self.pixels
+        return "<0.1 %" if 0 < share < 0.05 else f"{share:.1f} %"

@@ -1,0 +1,72 @@
+"""The priors of a run, which every solver shares."""
+
+import functools
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakfield_cli.options.groups import ModelOptions, flag
+from weakfield_cli.options.settings import OPTIONS
+from weakfield_cli.util.arrays import Floats
+from weakfield_cli.util.errors import warn
+from weakfield_kernels.weak_field.model import Model, NoisePrior
+from weakfield_kernels.weak_field.prior import parallel_prior, transverse_prior
+
+CLEAR_RATIO = 6.0  # of signal to error: beyond it the prior's spike at 0 leaves no trace
+_PRIOR_OPTIONS = {
+    "hierarchical": ("sigma_min", "sigma_max"),
+    "gaussian": ("sigma_par", "sigma_perp"),
+    "unknown-noise": ("sigma_min", "sigma_max", "noise_min", "noise_max"),
+}
+
+
+@dataclass(frozen=True)
+class Priors:
+    """All that a posterior depends on beside the pixel's numbers. Equal priors share a lattice."""
+
+    parallel: tuple[float, float]  # σ_min, σ_max
+    transverse: tuple[float, float]
+    noise: NoisePrior
+    fill: float
+    longitudinal: bool
+
+    @classmethod
+    def of(cls, options: ModelOptions, longitudinal: bool, wavelengths: int) -> "Priors":
+        parallel = transverse = (options.sigma_min, options.sigma_max)
+        if options.model == "gaussian":
+            parallel, transverse = (options.sigma_par,) * 2, (options.sigma_perp,) * 2
+        noise = NoisePrior(0.0, 0.0, 0, 0)
+        if options.noise_bounds:
+            fitted = 1 if longitudinal else 3
+            noise = NoisePrior(*options.noise_bounds, fitted * wavelengths, fitted * (wavelengths - 1))
+        return cls(parallel, transverse, noise, options.fill or 0.0, longitudinal)
+
+    def with_tails(self, ratios: Floats) -> Floats:
+        """The signals over error that are as significant as `ratios` are with known noise."""
+        freedom = self.noise.freedom
+        return np.sqrt(freedom * np.expm1(ratios**2 / (freedom + 3))) if freedom else ratios
+
+
+def describe_model(options: ModelOptions, longitudinal: bool) -> str:
+    scales = f"σ from {options.sigma_min:g} to {options.sigma_max:g} G"
+    if options.model == "gaussian":
+        scales = f"σ∥ {options.sigma_par:g} G, σ⊥ {options.sigma_perp:g} G"
+    if options.noise_bounds:
+        scales += f", noise from {options.noise_min:g} to {options.noise_max:g}"
+    fill = f"f = {options.fill:g}" if options.fill else "f free"
+    return f"Model: {options.model}, {scales}, {fill}{', V only' if longitudinal else ''}."
+
+
+def warn_of_idle_options(options: ModelOptions) -> None:
+    """An option of another model's prior changes nothing, and the user would believe that it had."""
+    for model, names in _PRIOR_OPTIONS.items():
+        idle = [name for name in names if name not in _PRIOR_OPTIONS[options.model]]
+        if changed := [flag(name) for name in idle if getattr(options, name) != OPTIONS[name].default]:
+            warn(f"The {options.model} model ignores {' and '.join(changed)}. Did you mean --model {model}?")
+            return
+
+
+@functools.lru_cache(maxsize=8)
+def kernel_model(priors: Priors) -> Model:
+    tables = parallel_prior(*priors.parallel), transverse_prior(*priors.transverse)
+    return Model(*tables, priors.noise, priors.fill, priors.longitudinal)

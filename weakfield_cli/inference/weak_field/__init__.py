@@ -1,0 +1,1 @@
+"""The weak-field solver: exact marginals of a pixel whose polarisation follows its templates."""

@@ -1,0 +1,62 @@
+"""Marginalising an unknown, log-normal gain on each template.
+
+The error of a clear signal is folded into its likelihood, as s² += (ε × estimate)². That Gaussian must not
+come near zero, for it would turn a detection into none, which no gain can do. What cannot be folded in widens
+the intervals afterwards; under a scale-free prior the gain just blurs the posterior in ln B.
+"""
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array, Floats
+
+_LEAST_RATIO = 3.0  # below this signal over error, the intervals are the prior's and the noise's
+_LEAST_EFFECT = 0.02  # of the variance; less is not worth the widening
+
+
+def fold_in(
+    estimate: Floats, error: Floats, variance: Floats, skew: float, clear: float
+) -> tuple[Floats, Floats, Floats]:
+    """The estimate and error of the widened likelihood, and the gain's variance that is left over.
+
+    The estimate stays `clear` errors above zero. A log-normal has a longer upper tail than a Gaussian, and
+    raising the estimate by `skew` ε² restores its median: 1 for F, and 1.5 for T, whose likelihood also has a
+    factor T^-1/2.
+    """
+    relative = (error / np.maximum(estimate, 1e-30)) ** 2
+    folded = np.clip(clear**-2 - relative, 0, variance)
+    left = variance - folded
+    left[(relative > _LEAST_RATIO**-2) | (left < _LEAST_EFFECT * (relative + folded))] = 0
+    return estimate * (1 + skew * folded), np.sqrt(error**2 + folded * estimate**2), left
+
+
+def log_spreads(left: Floats, flux: Floats, linear: Floats, fill: float) -> dict[str, Floats]:
+    """How far the gains of V and L, with the variances `left`, blur ln of each quantity, or of cot θ."""
+    circular, transverse = left[0], left[1] / 4  # B⊥ goes as √T
+    share = flux**2 / (flux**2 + linear * fill + 1e-30)  # B∥²/B²
+    strength = share**2 * circular + (1 - share) ** 2 * transverse
+    variances = {"FLUX": circular, "BPAR": circular, "BPERP": transverse, "INCL": circular + transverse}
+    return {name: np.sqrt(v) for name, v in (variances | {"BTOT": strength, "EMAG": 4 * strength}).items()}
+
+
+def widen(quantity: str, value: Array, centre: Array, deviates: float, spread: Array) -> Array:
+    """A bound that lies `deviates` Gaussian errors from `centre`; or if that is 0, a standard deviation."""
+    if not deviates:
+        size = np.degrees(np.sin(2 * np.radians(centre))) / 2 if quantity == "INCL" else centre
+        return np.hypot(value, size * spread)
+    if quantity in ("FLUX", "BPAR"):
+        return _beyond(value, centre, deviates, spread)
+    if quantity == "INCL":
+        slant = _beyond(cotangent(value), cotangent(centre), -deviates, spread)
+        return 90 - np.degrees(np.arctan(slant))
+    distance = np.abs(np.log(np.maximum(value, 1e-15) / np.maximum(centre, 1e-15)))
+    return value * np.exp(np.sign(deviates) * (np.sqrt(distance**2 + (deviates * spread) ** 2) - distance))
+
+
+def cotangent(degrees: Array) -> Floats:
+    return np.tan(np.radians(90 - degrees.astype(float)))
+
+
+def _beyond(value: Array, centre: Array, deviates: float, spread: Array) -> Array:
+    """For a quantity of either sign: add in quadrature what the gain alone would do to the centre."""
+    moved = centre * (np.exp(np.sign(centre) * deviates * spread) - 1)
+    return centre + np.sign(deviates) * np.sqrt((value - centre) ** 2 + moved**2)

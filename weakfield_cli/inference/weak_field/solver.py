@@ -1,0 +1,117 @@
+"""The infer stage for weak fields: from a measurement to named maps."""
+
+import functools
+import math
+from statistics import NormalDist
+
+import numpy as np
+
+from weakfield_cli.data.map_names import MIRRORED
+from weakfield_cli.inference.priors import Priors, kernel_model
+from weakfield_cli.measurement.measure import Measurement
+from weakfield_cli.options.requested_maps import RequestedMaps, opposite
+from weakfield_cli.util.arrays import Array, Floats
+from weakfield_kernels.weak_field import direct
+
+from .columns import Column, Engine, Request
+from .diagnostics import diagnose
+from .direct_engine import direct_engine
+from .gains import widen
+from .lattice.engine import lattice_engine
+from .likelihood import Likelihood
+from .point_estimates import point_estimates
+
+_POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")
+
+
+class WeakFieldSolver:
+    """Gives the maps of any pixels of a cube. Threads may share one."""
+
+    def __init__(self, priors: Priors, requested: RequestedMaps, noise: float) -> None:
+        """`noise` is that of V, in units of the continuum."""
+        self._priors, self._noise = priors, noise
+        self._pairs, self._probability = requested.pairs, requested.quantiles
+        self._widened: dict[str, list[str]] = {}  # the statistics that a template's gain widens
+        for quantity, statistic in self._pairs:
+            if statistic.startswith(("LO", "HI", "STD")) and quantity not in ("FILL", "AZIMUTH"):
+                self._widened.setdefault(quantity, []).append(statistic)
+        self._centre = "MMAP" if requested.hpd else "MEDIAN"
+        needed = dict.fromkeys([*self._pairs, *((quantity, self._centre) for quantity in self._widened)])
+        self._integrated = [pair for pair in needed if pair[1] not in _POINT_ESTIMATES]
+        (field, evidence), probabilities = self._engine_columns(), tuple(requested.quantiles.values())
+        self._field = Request(priors, field, probabilities, requested.hpd)
+        self._evidence = Request(priors, evidence, probabilities)
+        self._make_engine = lattice_engine if requested.engine == "table" else direct_engine
+
+    @functools.cached_property
+    def _engines(self) -> tuple[Engine, Engine]:
+        return self._make_engine(self._field), self._make_engine(self._evidence)
+
+    def _engine_columns(self) -> tuple[tuple[Column, ...], tuple[Column, ...]]:
+        """What the flags and the maps need of the field's kernel, and of the evidence's."""
+        parts = ("BPAR",) if self._priors.longitudinal else ("BPAR", "BPERP")
+        field = [Column(part, "INFO") for part in parts]
+        evidence = [Column("EVIDENCE", part) for part in ("ALL", *parts)]
+        for quantity, statistic in self._integrated:
+            (evidence if quantity == "AZIMUTH" else field).extend(self._columns(quantity, statistic))
+        return tuple(dict.fromkeys(field)), tuple(dict.fromkeys(evidence))
+
+    def _columns(self, quantity: str, statistic: str) -> list[Column]:
+        """The summaries that a map is made from: its own, then the one that it takes under negative flux."""
+        p = self._probability.get(statistic)
+        if quantity == "AZIMUTH":  # which is symmetric about χ̂
+            if statistic == "STD":
+                return [Column(quantity, statistic)]
+            return [] if p is None or p == 0.5 else [Column(quantity, max(p, opposite(p)))]
+        if p is None:
+            return [Column(quantity, statistic)]
+        return [Column(quantity, p), *([Column(quantity, opposite(p))] if quantity in MIRRORED else [])]
+
+    def infer(self, measurement: Measurement) -> dict[str, Array]:
+        likelihood = Likelihood.of(measurement, self._priors)
+        field, evidence = self._engines
+        summaries = dict(zip(self._evidence.columns, evidence(likelihood.photon), strict=True))
+        null = np.empty(len(measurement.flux))
+        direct.null_evidence(kernel_model(self._priors), np.ascontiguousarray(likelihood.photon), null)
+        summaries |= zip(self._field.columns, field(likelihood.widened), strict=True)  # see precompile
+        values = point_estimates(self._priors, measurement, likelihood, {s for _, s in self._pairs})
+        negative = measurement.flux < 0
+        for quantity, statistic in self._integrated:
+            sources = [summaries[column] for column in self._columns(quantity, statistic)]
+            if quantity == "AZIMUTH":
+                value = _azimuth(measurement, sources, self._probability.get(statistic))
+            elif quantity in MIRRORED and statistic not in ("STD", "INFO"):
+                value = np.where(negative, MIRRORED[quantity] - sources[-1], sources[0])
+            else:
+                value = sources[0]
+            values[f"{quantity}_{statistic}"] = value
+        self._add_remaining_gains(likelihood, values)
+        return values | {
+            "LOG_BAYES": summaries[Column("EVIDENCE", "ALL")] - null,
+            "CHI2": measurement.misfit / measurement.freedom,
+            "CONTINUUM": measurement.continuum,
+            "VLOS": measurement.velocity,
+            "FLAGS": diagnose(measurement, self._noise, summaries),
+        }
+
+    def _add_remaining_gains(self, likelihood: Likelihood, values: dict[str, Array]) -> None:
+        for quantity, statistics in self._widened.items():
+            spread = likelihood.log_spreads[quantity].astype(np.float32)
+            at, spread = likelihood.blurred[spread > 0], spread[spread > 0]
+            centre = values[f"{quantity}_{self._centre}"][at]
+            for statistic in statistics:
+                value = values[f"{quantity}_{statistic}"]
+                deviates = NormalDist().inv_cdf(self._probability.get(statistic, 0.5))
+                value[at] = widen(quantity, value[at], centre, deviates, spread)
+
+
+def _azimuth(measurement: Measurement, sources: list[Array], probability: float | None) -> Floats:
+    """χ̂, its spread or a bound. The correction's scatter adds in quadrature, up to a flat posterior's."""
+    if not sources:
+        return measurement.azimuth
+    if probability is None:
+        deviates, flat = 1.0, 90 / math.sqrt(3)
+    else:
+        deviates, flat = NormalDist().inv_cdf(probability), abs(180 * probability - 90)
+    width = np.minimum(np.sqrt(sources[0] ** 2 + (deviates * measurement.azimuth_scatter) ** 2), flat)
+    return width if probability is None else measurement.azimuth + math.copysign(1, deviates) * width

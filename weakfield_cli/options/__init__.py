@@ -1,0 +1,1 @@
+"""The table of options, their parsers, and config files."""

@@ -1,0 +1,104 @@
+"""Maps in memory."""
+
+import json
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from astropy import units
+from astropy.io import fits
+from numpy.typing import NDArray
+
+from weakfield_cli.data.cube import Card
+from weakfield_cli.data.map_names import unit_of
+from weakfield_cli.util.errors import WeakFieldError, suggestion
+
+from .atomic import atomic_output
+from .maps_file import FORMAT, MapsWriter
+
+_NOT_SKY = {"XTENSION", "BITPIX", "NAXIS", "NAXIS1", "NAXIS2", "PCOUNT", "GCOUNT", "EXTNAME", "BUNIT"}
+_NOT_SKY |= {"COMMENT", "HISTORY", "", "CHECKSUM", "DATASUM", "SIMPLE", "EXTEND"}
+
+
+class Maps(Mapping[str, Any]):
+    """Maps by name, in any letter case. Each is a (y, x) astropy Quantity, except FLAGS, an integer array.
+
+    `header` is the provenance, and `sky` holds the cards of the sky coordinates, date and observer.
+    """
+
+    def __init__(
+        self,
+        arrays: Mapping[str, NDArray],
+        header: fits.Header,
+        sky: Mapping[str, Card],
+        inputs: tuple[Path, ...],
+    ) -> None:
+        self._arrays, self._inputs = dict(arrays), inputs
+        self.header, self.sky = header, dict(sky)
+
+    def __getitem__(self, name: str) -> Any:
+        key = str(name).upper()
+        if key not in self._arrays:
+            raise KeyError(f"There is no map {name}. {suggestion(key, self._arrays)}")
+        return self._arrays[key] if key == "FLAGS" else self._arrays[key] << units.Unit(unit_of(key))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __repr__(self) -> str:
+        return f"<Maps of {self.header.get('WFSOURCE')}: {', '.join(self)}>"
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """Every setting that shaped the maps, as resolved."""
+        return json.loads(self.header["PRPARA1"])
+
+    def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Save as a maps file, without compression."""
+        shape = next(iter(self._arrays.values())).shape
+        with atomic_output(Path(path), overwrite, self._inputs) as part:
+            writer = MapsWriter(part, self.header, list(self), shape, self.sky)
+            writer.write(0, self._arrays)
+            writer.finish(self.header)
+
+
+def read_maps(path: str | os.PathLike[str]) -> Maps:
+    """Open a maps file."""
+    path = Path(path)
+    try:
+        with (
+            warnings.catch_warnings(action="ignore"),
+            path.open("rb") as file,
+            fits.open(file, memmap=False) as hdus,
+        ):
+            header = hdus[0].header.copy(strip=True)
+            _check_format(path, header.get("WFFORMAT"))
+            if len(hdus) <= header["NEXTEND"]:
+                raise ValueError("some maps are missing")
+            arrays = {hdu.name: hdu.data.astype(hdu.data.dtype.newbyteorder("=")) for hdu in hdus[1:]}
+            sky = {key: value for key, value in hdus[1].header.items() if key not in _NOT_SKY}
+    except FileNotFoundError:
+        raise WeakFieldError(f"There is no file {path}. Check its name.") from None
+    except (OSError, ValueError, TypeError, KeyError, AttributeError, EOFError, fits.VerifyError) as error:
+        raise WeakFieldError(
+            f"{path} is not a whole FITS file ({error}). Make it again with wf-invert."
+        ) from None
+    for key in ("CHECKSUM", "DATASUM"):
+        header.remove(key, ignore_missing=True)
+    return Maps(arrays, header, sky, ())
+
+
+def _check_format(path: Path, version: Any) -> None:
+    if version is None:
+        raise WeakFieldError(
+            f"{path} is not a maps file: it has no WFFORMAT card. Give an output of wf-invert."
+        )
+    if version != FORMAT:
+        raise WeakFieldError(
+            f"{path} has format {version}, and this version reads {FORMAT}. Upgrade wf-invert."
+        )

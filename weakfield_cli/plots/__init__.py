@@ -1,8 +1,0 @@
-"""Figures. Only this package needs matplotlib."""
-
-from ..errors import WeakFieldError
-
-try:
-    import matplotlib  # noqa: F401
-except ImportError:
-    raise WeakFieldError('Figures need matplotlib: run pip install ".[plot]" in the source folder.') from None

@@ -1,0 +1,1 @@
+"""What the FITS standard says: HDUs, header cards and coordinates."""

@@ -1,0 +1,82 @@
+"""Sample positions from a FITS header and its extensions."""
+
+import re
+
+import numpy as np
+
+from weakfield_cli.readers.spectral_axis import SpectralAxis
+from weakfield_cli.readers.storage import limits
+from weakfield_cli.util.arrays import Floats
+from weakfield_cli.util.errors import WeakFieldError
+
+from .cards import Cards
+from .coordinate_table import CoordinateTable
+from .hdus import Hdu
+
+WAVELENGTH_EXTENSIONS = ("WAVELENGTH", "WAVELENGTHS", "WAVE", "WAV", "LAMBDA")
+
+
+def positions_in_header(cards: Cards, hdus: list[Hdu], axis: int | None, length: int) -> SpectralAxis | None:
+    """`axis` is the FITS number of the spectral axis, if the header names one, and `length` its length."""
+    for hdu in hdus:
+        if hdu.name in WAVELENGTH_EXTENSIONS and (hdu.is_table or sum(side > 1 for side in hdu.shape) == 1):
+            return positions_in_hdu(hdu, f"the {hdu.name} extension")
+    if keys := sorted(
+        (key for key in cards if re.fullmatch(r"WAVELN\d+", key)), key=lambda key: int(key[6:])
+    ):
+        return SpectralAxis(
+            np.array([cards.needed(key) for key in keys]), _wave_unit(cards), "the WAVELNnn cards"
+        )
+    if axis is None:
+        return None
+    limits.check("the number of wavelengths", length, limits.MAX_SAMPLES)
+    if cards.text(f"CTYPE{axis}").upper().endswith("-TAB"):
+        return _from_lookup(cards, hdus, axis, length)
+    return _from_linear(cards, axis, length)
+
+
+def positions_in_hdu(hdu: Hdu, origin: str) -> SpectralAxis:
+    if not hdu.is_table:
+        units = (hdu.cards.text(key) for key in ("BUNIT", "UNIT", "UNITS", "CUNIT1"))
+        return SpectralAxis(_vector(hdu.image(), origin), next(filter(None, units), ""), origin)
+    columns = hdu.columns()
+    names = [name for name in columns if name.startswith(("WAV", "LAMBDA"))] or list(columns)
+    if len(names) != 1:
+        raise WeakFieldError(f"{origin} has no single column of wavelengths. Give --offsets.")
+    values, unit = columns[names[0]]
+    return SpectralAxis(_vector(values, origin), unit, origin)
+
+
+def _vector(values: Floats, origin: str) -> Floats:
+    if sum(side > 1 for side in values.shape) != 1:
+        raise WeakFieldError(f"{origin} has shape {values.shape}, where one list of positions is expected.")
+    return values.ravel()
+
+
+def _wave_unit(cards: Cards) -> str:
+    """WAVEUNIT is a name, or in SOLARNET a power of ten of the metre."""
+    powers = {"-10": "Å", "-9": "nm", "-6": "µm", "0": "m"}
+    return powers.get(cards.text("WAVEUNIT"), cards.text("WAVEUNIT"))
+
+
+def _from_linear(cards: Cards, axis: int, length: int) -> SpectralAxis | None:
+    if f"CD{axis}_{axis}" in cards:
+        step = cards.needed(f"CD{axis}_{axis}")
+    elif f"CDELT{axis}" in cards or f"PC{axis}_{axis}" in cards:
+        step = cards.needed(f"CDELT{axis}", 1) * cards.needed(f"PC{axis}_{axis}", 1)
+    else:
+        return None
+    reference = cards.needed(f"CRVAL{axis}", 0)
+    if step == 1 and reference in (0, 1):
+        return None  # placeholders, which only count the samples
+    with np.errstate(all="ignore"):
+        distance = step * (np.arange(1, length + 1) - cards.needed(f"CRPIX{axis}", 0))
+        is_log = cards.text(f"CTYPE{axis}").upper().endswith("-LOG")
+        values = reference * np.exp(distance / reference) if is_log else reference + distance
+    return SpectralAxis(values, cards.text(f"CUNIT{axis}"), "the WCS")
+
+
+def _from_lookup(cards: Cards, hdus: list[Hdu], axis: int, length: int) -> SpectralAxis:
+    table = CoordinateTable(cards, hdus)
+    values = table.values(axis, {axis: np.arange(length, dtype=np.float64)})
+    return SpectralAxis(values, cards.text(f"CUNIT{axis}"), "the WCS table")

@@ -1,0 +1,1 @@
+"""One module a format or instrument. Each turns its files into a `Source`."""

@@ -1,0 +1,1 @@
+"""From a `Source` to cubes: settle the axes, line and preset, and hold them against the data."""

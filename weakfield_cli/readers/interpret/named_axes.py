@@ -1,0 +1,45 @@
+"""A source's pixels under named axes, seen as (Stokes, wavelength, y, x)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from weakfield_cli.readers.storage.pixels import Pixels
+from weakfield_cli.util.arrays import Floats
+
+ORDER = ("stokes", "wave", "y", "x")
+
+_SAMPLED_ROWS = 8
+_SAMPLED_VALUES = 2**21  # in one row
+
+
+@dataclass(frozen=True)
+class NamedAxes:
+    pixels: Pixels
+    axes: tuple[str, ...]  # an axis that is not among ORDER or "time" has length 1
+
+    def length(self, axis: str) -> int:
+        return self.pixels.shape[self.axes.index(axis)] if axis in self.axes else 1
+
+    def read(self, step: int, **spans: slice) -> NDArray[Any]:
+        """One time step, cut along the named axes; a view, in whatever dtype the file has."""
+        spans["time"] = slice(step, step + 1)
+        block = self.pixels.read(tuple(spans.get(axis, slice(0, self.length(axis))) for axis in self.axes))
+        present = [self.axes.index(axis) for axis in ORDER if axis in self.axes]
+        shape = [block.shape[self.axes.index(axis)] if axis in self.axes else 1 for axis in ORDER]
+        return np.moveaxis(block, present, range(len(present))).reshape(shape)
+
+    def sample(self) -> Floats:
+        """The whole, lit profiles of a few rows across the field, as (Stokes, wavelength, pixel)."""
+        height, width = self.length("y"), self.length("x")
+        columns = min(width, max(1, _SAMPLED_VALUES // (self.length("stokes") * self.length("wave"))))
+        span = slice((width - columns) // 2, (width + columns) // 2)
+        rows = sorted({(2 * n + 1) * height // (2 * _SAMPLED_ROWS) for n in range(_SAMPLED_ROWS)})
+        with np.errstate(all="ignore"):
+            blocks = [self.read(0, y=slice(row, row + 1), x=span)[:, :, 0].astype(np.float32) for row in rows]
+        profiles = np.concatenate(blocks, axis=-1)
+        finite = np.isfinite(profiles)
+        usable = finite[:, finite.any(axis=(0, 2))].all(axis=(0, 1))  # a plane of NaN spoils no pixel here
+        return np.where(finite, profiles, np.nan)[..., usable & finite.any(axis=(0, 1))].astype(np.float64)

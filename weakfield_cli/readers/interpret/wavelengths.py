@@ -1,0 +1,48 @@
+"""Sample positions that the user gives: --offsets, or a --wavelengths file."""
+
+from pathlib import Path
+
+import numpy as np
+
+from weakfield_cli.options.groups import ReadOptions
+from weakfield_cli.readers.fits.hdus import is_fits, read_hdus
+from weakfield_cli.readers.fits.sample_positions import WAVELENGTH_EXTENSIONS, positions_in_hdu
+from weakfield_cli.readers.spectral_axis import SpectralAxis, unit_in
+from weakfield_cli.readers.storage.faults import about
+from weakfield_cli.readers.storage.file_bytes import FileBytes
+from weakfield_cli.readers.text.columns import parse_columns
+from weakfield_cli.util.errors import WeakFieldError
+from weakfield_cli.util.text import read_text
+
+
+def are_given(options: ReadOptions) -> bool:
+    return options.offsets is not None or options.wavelengths is not None
+
+
+def from_options(options: ReadOptions) -> SpectralAxis | None:
+    if options.offsets is not None:
+        return SpectralAxis.of_offsets(options.offsets, "--offsets")
+    if options.wavelengths is None:
+        return None
+    with about(options.wavelengths, "--wavelengths "):
+        return _from_file(options.wavelengths)
+
+
+def _from_file(path: Path) -> SpectralAxis:
+    content, origin = FileBytes(path), f"--wavelengths {path.name}"
+    if is_fits(content):
+        hdus = [hdu for hdu in read_hdus(content) if hdu.shape or hdu.is_table]
+        if not hdus:
+            raise WeakFieldError("the file holds no data.")
+        return positions_in_hdu(
+            next((hdu for hdu in hdus if hdu.name in WAVELENGTH_EXTENSIONS), hdus[0]), origin
+        )
+    columns = parse_columns(read_text(path), is_list=True)
+    table = columns.table()
+    if table.shape[1] == 2 and len(table) > 2 and np.all(np.diff(table[:, 0]) == 1) and table[0, 0] in (0, 1):
+        table = table[:, 1:]  # the first column only counts the rows
+    if min(table.shape) > 1:
+        raise WeakFieldError(
+            f"it has {table.shape[1]} columns. Give one position a line, with a point as the decimal mark."
+        )
+    return SpectralAxis(table.ravel(), unit_in(" ".join(columns.heading[-1:])), origin)

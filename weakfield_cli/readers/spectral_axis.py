@@ -1,0 +1,54 @@
+"""Positions along the wavelength axis, and their units as files spell them."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Floats
+
+ANGSTROMS = {"Å": 1.0, "nm": 10.0, "m": 1e10, "µm": 1e4, "cm": 1e8, "mm": 1e7, "mÅ": 1e-3, "pm": 1e-2}
+
+
+_SPELLINGS = {
+    "Å": ("å", "a", "aa", "ang", "angstrom", "angstroem", "ångström", "ångstrom", "0.1nm", "10**-10m"),
+    "mÅ": ("må", "ma", "maa", "mangstrom", "milliangstrom"),
+    "nm": ("nm", "nanometer", "nanometre"),
+    "µm": ("µm", "μm", "um", "micron", "micrometer", "micrometre"),
+    "m": ("m", "meter", "metre"),
+    "cm": ("cm",),
+    "mm": ("mm",),
+    "pm": ("pm",),
+    "km/s": ("km/s", "kms-1", "kms", "km.s-1"),
+}
+
+
+@dataclass(frozen=True)
+class SpectralAxis:
+    """Positions along the wavelength axis, in the file's order: wavelengths, offsets or velocities."""
+
+    values: Floats
+    unit: str  # as the file spells it; empty if it names none
+    origin: str  # where they come from, for the user
+    relative: bool = False  # known to count from the line
+
+    @classmethod
+    def of_offsets(cls, offsets: tuple[float, ...] | Floats, origin: str) -> "SpectralAxis":
+        return cls(np.array(offsets, np.float64), "mÅ", origin, relative=True)
+
+
+def unit_named(spelling: str) -> str | None:
+    word = spelling.lower().replace(" ", "")
+    return next(
+        (unit for unit, words in _SPELLINGS.items() if {word, word.removesuffix("s")} & set(words)), None
+    )
+
+
+def unit_in(text: str) -> str:
+    """The unit that a column's title or a comment names; empty if it names none, or several."""
+    bracketed = re.findall(r"[(\[]\s*([^()\[\]]{1,16}?)\s*[)\]]", text)
+    words = [word for word in re.findall(r"km[/_ ]?s|[^\W\d_]+", text) if len(word) > 1 or word == "Å"]
+    units = {unit_named(word.replace("_", "/")) for word in bracketed + words if word.lower() != "as"} - {
+        None
+    }
+    return str(units.pop()) if len(units) == 1 else ""

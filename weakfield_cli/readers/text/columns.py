@@ -1,0 +1,117 @@
+"""Columns of numbers in text, as programs, people and spreadsheets write them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Floats
+from weakfield_cli.util.errors import WeakFieldError
+
+_NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
+_COMMENT = re.compile(r"^\s*(?:;(?!;*[-+\d][^;\s]*;)|\*|//)|#(?!N/A|DIV/0|VALUE!|REF!|NUM!)|%|(?<!\w)!")
+_NUMERAL = re.compile(r"[+-]?\.?\d")
+_DECIMAL_COMMA = re.compile(r"[+-]?\d+(?:,\d+)?(?:[ed][+-]?\d+)?", re.IGNORECASE)
+_PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": None} | dict.fromkeys("\"'[]", None))
+
+
+@dataclass(frozen=True)
+class Row:
+    line_number: int
+    values: tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Columns:
+    heading: tuple[str, ...]  # the lines of text and the comments above the first number
+    rows: tuple[Row, ...]
+
+    def table(self) -> Floats:
+        """The numbers as (row, column)."""
+        first = self.rows[0]
+        for row in self.rows:
+            if len(row.values) != len(first.values):
+                raise WeakFieldError(
+                    f"line {row.line_number} has {len(row.values)} numbers and line {first.line_number} has "
+                    f"{len(first.values)}. Give every row the same columns, and start other lines with #."
+                )
+        return np.array([row.values for row in self.rows])
+
+
+def parse_columns(text: str, is_list: bool = False) -> Columns:
+    """Text may stand above the numbers and after them, but among them only as a comment.
+
+    `is_list` says that one column is expected, so that a lone comma in every row is a decimal mark.
+    """
+    lines = text.split("\n")
+    bodies = [_COMMENT.split(line, maxsplit=1)[0].translate(_PLAIN).strip() for line in lines]
+    split = _splitter([body for body in bodies if _NUMBER.match(body)], is_list)
+    grid = _without_remarks([_trimmed(split(body)) for body in bodies])
+    width = max(map(_leading_numbers, grid))
+    heading: list[str] = []
+    rows: list[Row] = []
+    stray = None
+    for number, (line, cells) in enumerate(zip(lines, grid, strict=True), 1):
+        if cells and all(map(_NUMBER.fullmatch, cells)):
+            if stray:
+                raise stray
+            rows.append(Row(number, tuple(float(cell.lower().replace("d", "e")) for cell in cells)))
+        elif _is_damaged_row(cells, width, bool(rows)):
+            raise _not_numbers(number, cells)
+        elif rows and cells:
+            stray = stray or _not_numbers(number, cells)
+        elif not rows and line.strip(" \t,;"):
+            heading.append(line.strip())
+    if not rows:
+        raise WeakFieldError("it holds no rows of numbers.")
+    return Columns(tuple(heading), tuple(rows))
+
+
+def _splitter(bodies: list[str], is_list: bool) -> Callable[[str], list[str]]:
+    """Commas are decimal marks where something else parts the columns, and no number has a point."""
+    if any(";" in body for body in bodies):
+        return lambda body: body.replace(",", ".").split(";")
+    words = [word for body in bodies for word in body.split()]
+    commas = [word for word in words if "," in word]
+    if commas and (is_list or len(words) > len(bodies)) and all(map(_DECIMAL_COMMA.fullmatch, commas)):
+        return lambda body: body.replace(",", ".").split()
+    if commas:
+        return lambda body: body.split(",") if "," in body else body.split()
+    return lambda body: body.split("|") if "|" in body else body.split()
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    """The cells without the empty ones that a spreadsheet leaves at either end."""
+    filled = [n for n, cell in enumerate(cells) if cell.strip()]
+    return [cell.strip() for cell in cells[filled[0] : filled[-1] + 1]] if filled else []
+
+
+def _leading_numbers(cells: list[str]) -> int:
+    return next((n for n, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), len(cells))
+
+
+def _without_remarks(grid: list[list[str]]) -> list[list[str]]:
+    """Drop last columns of words, if most rows have them and none has a number there."""
+    counts = [_leading_numbers(cells) for cells in grid]
+    width = max(counts)
+    tails = [cells[width:] for cells, count in zip(grid, counts, strict=True) if count]
+    if 2 * sum(map(bool, tails)) <= len(tails) or any(
+        _NUMERAL.match(cell) for tail in tails for cell in tail
+    ):
+        return grid
+    return [cells[:width] for cells in grid]
+
+
+def _is_damaged_row(cells: list[str], width: int, is_among_rows: bool) -> bool:
+    """Tell a row with a bad cell, which must not be dropped, from a title such as '2024 quiet Sun'."""
+    numerals = [bool(_NUMERAL.match(cell)) for cell in cells]
+    if any(numerals[:1]):
+        return is_among_rows or 2 * sum(numerals) > len(cells)
+    return width > 2 and len(cells) >= width and all(numerals[1 - width :])
+
+
+def _not_numbers(line_number: int, cells: list[str]) -> WeakFieldError:
+    bad = next(cell for cell in cells if not _NUMBER.fullmatch(cell))
+    found = f"{bad[:40]!r} is not a number" if bad else "a cell is empty"
+    return WeakFieldError(f"line {line_number}: {found}. Mend it, or start the line with # to skip it.")

@@ -1,0 +1,181 @@
+"""The job of `wf-invert`: files in, files out."""
+
+import bisect
+import contextlib
+import dataclasses
+import logging
+import os
+import time
+from collections.abc import Generator, Iterable
+from pathlib import Path
+from typing import Any
+
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.flags import Tally
+from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
+from weakfield_cli.options.config import resolve_settings
+from weakfield_cli.options.requested_maps import request_maps
+from weakfield_cli.options.settings import Settings
+from weakfield_cli.output.atomic import remove_abandoned_parts, write_errors
+from weakfield_cli.readers.opening import open_observation
+from weakfield_cli.run.api import PathLike
+from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
+from weakfield_cli.util.progress import on_terminal, progress_bar
+
+from .inputs import Inputs, find_inputs, output_stems
+from .job import Job, process_cube, run_job
+from .outcome import Outcome
+from .summary import SummaryTable
+
+log = logging.getLogger("weakfield_cli")
+_FITS_ENDINGS = (".fits", ".fts", ".fit", ".fz")
+
+
+def invert_files(
+    inputs: PathLike | Iterable[PathLike],
+    output: PathLike | None,
+    *,
+    config: PathLike | None = None,
+    **options: Any,
+) -> list[Outcome]:
+    """Do what `wf-invert INPUT... -o OUTPUT` does, in bounded memory, and return an outcome for each cube.
+
+    An outcome has `input`, `output`, `status` and `reason`. With one input and a file as output, a fault
+    raises WeakFieldError. With a folder as output, it gives the status "failed" and the batch goes on.
+    """
+    settings = resolve_settings(options, config)
+    request_maps(settings.maps, settings.inference.fill, settings.reading.longitudinal)
+    if output is None and not settings.run.dry_run:
+        raise UsageError("No output is named. Give -o FILE, or -o FOLDER for several inputs.")
+    found = find_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
+    others = (*found.lists, *([Path(config)] if config else []))
+    path = Path(output) if output is not None else None
+    is_folder = output is not None and (os.path.isdir(output) or os.fspath(output).endswith(os.sep))  # noqa: PTH112
+    is_file = path is not None and path.suffix.lower() in _FITS_ENDINGS and not is_folder
+    count = len(found.observations)
+    if count == 1 and not is_folder and (is_file or not found.is_collection):
+        cubes = open_observation(found.observations[0], settings.reading)
+        if (count := len(cubes)) == 1:
+            return [_invert_one(cubes[0], path, settings, others)]
+    if is_file:
+        raise UsageError(
+            f"There are {count} cubes, which give a maps file each. Give -o a folder, not {path}."
+        )
+    return _invert_many(found, path or Path(), settings, others)
+
+
+def _invert_one(cube: Cube, output: Path | None, settings: Settings, protected: tuple[Path, ...]) -> Outcome:
+    if settings.run.scheduler or settings.run.workers:
+        warn("One cube runs here, on threads. --scheduler and --workers apply where -o is a folder.")
+    if output is not None and not settings.run.dry_run:
+        if output.suffix == ".gz":
+            raise UsageError(f"{output} would not be gzipped. End its name in .fits, and use --compress.")
+        remove_abandoned_parts(output.parent)
+    start = time.perf_counter()
+    outcome = process_cube(cube, output, settings, protected, alone=True)
+    outcome = dataclasses.replace(outcome, seconds=time.perf_counter() - start)
+    if outcome.status == "skipped":
+        log.info(f"{output} is finished already.")
+    elif outcome.tally is not None:
+        log.info(f"Wrote {output} in {outcome.seconds:.1f} s.")
+        _log_closing(outcome.tally, settings)
+    return outcome
+
+
+def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, ...]) -> list[Outcome]:
+    jobs = _jobs(found, folder, settings, others)
+    if settings.run.dry_run:
+        outcomes = list(_run_here(jobs))
+        for outcome in outcomes:
+            _log_problems(outcome, "")
+        return outcomes
+    outcomes = []
+    with contextlib.ExitStack() as stack:
+        results = _run_here(jobs)
+        if settings.run.scheduler or settings.run.workers:
+            from .cluster import connect, run_on_cluster
+
+            # Workers that are lost, or stopped with the run, leave their temporary files.
+            stack.callback(remove_abandoned_parts, folder)
+            results = run_on_cluster(stack.enter_context(connect(settings)), jobs)
+        summary = _open_folder(folder, settings, jobs[0].protected)
+        stack.callback(summary.write)
+        advance = stack.enter_context(progress_bar(len(jobs), "file", not settings.run.quiet))
+        started: set[Path] = set()
+        for outcome in stack.enter_context(contextlib.closing(results)):
+            advance(outcome.input not in started)
+            started.add(outcome.input)
+            _log_outcome(outcome, f"[{len(started)}/{len(jobs)}] ", first=not any(o.notes for o in outcomes))
+            summary.add(outcome)
+            outcomes.append(outcome)
+    save_lattices(at_once=True)
+    _log_batch(outcomes, summary.path, settings)
+    return outcomes
+
+
+def _open_folder(folder: Path, settings: Settings, protected: tuple[Path, ...]) -> SummaryTable:
+    if folder.exists() and not folder.is_dir():
+        raise WeakFieldError(f"{folder} is a file, and this run needs a folder. Give -o another name.")
+    with write_errors(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+    remove_abandoned_parts(folder)
+    return SummaryTable(folder, settings.run.overwrite, protected)
+
+
+def _jobs(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, ...]) -> list[Job]:
+    paths = [path for observation in found.observations for path in observation.paths]
+    at_risk = [
+        p
+        for p in paths
+        if any(n.endswith(("_maps.fits", "summary.csv")) for n in (p.name, os.path.realpath(p)))
+    ]
+    protected = tuple(path.absolute() for path in (*others, *at_risk))
+    stems = output_stems(found.observations)
+    ordered = sorted(stem.casefold() for stem in stems)
+    jobs = []
+    for observation, stem in zip(found.observations, stems, strict=True):
+        longer = ordered[
+            bisect.bisect(ordered, stem.casefold()) : bisect.bisect(ordered, stem.casefold() + "\U0010ffff")
+        ]
+        jobs.append(Job(observation, folder, stem, settings, protected, frozenset(longer)))
+    return jobs
+
+
+def _run_here(jobs: list[Job]) -> Generator[Outcome, None, None]:
+    for job in jobs:
+        yield from run_job(job)
+
+
+def _log_outcome(outcome: Outcome, counter: str, first: bool) -> None:
+    if first and outcome.notes:
+        log.info("\n".join(outcome.notes))
+    _log_problems(outcome, counter)
+    if outcome.status != "failed" and not on_terminal():
+        log.info(f"{counter}{outcome}")
+
+
+def _log_problems(outcome: Outcome, counter: str) -> None:
+    for message in outcome.warnings:
+        log.warning(f"Warning: {outcome.input}: {message}")
+    if outcome.status == "failed":
+        log.error(f"{counter}{outcome}")
+
+
+def _log_batch(outcomes: list[Outcome], summary: Path, settings: Settings) -> None:
+    counts = [
+        f"{sum(o.status == status for o in outcomes)} {status}" for status in ("done", "skipped", "failed")
+    ]
+    log.info(f"{', '.join(counts)}. The table is {summary}.")
+    total = Tally()
+    for outcome in outcomes:
+        total.add(outcome.tally or Tally())
+    if total.pixels:
+        _log_closing(total, settings)
+
+
+def _log_closing(tally: Tally, settings: Settings) -> None:
+    log.info(str(tally))
+    if settings.inference.fill is None:
+        log.info(
+            "FLUX is the magnetogram; BPAR is the field within the share f. To compare codes, use --fill 1."
+        )

@@ -1,0 +1,114 @@
+"""One input's share of a run. It is the same in this process and on a worker."""
+
+import dataclasses
+import functools
+import json
+import logging
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.flags import Flag, Tally
+from weakfield_cli.options.settings import Settings
+from weakfield_cli.output.atomic import check_output
+from weakfield_cli.output.provenance import tally_of
+from weakfield_cli.readers.grouping import Observation
+from weakfield_cli.readers.opening import open_observation
+from weakfield_cli.run.frame import invert_to_file
+from weakfield_cli.run.pipeline import Pipeline
+from weakfield_cli.util.errors import WeakFieldError, WeakFieldWarning, warn
+
+from .inputs import tagged
+from .outcome import Outcome
+from .resume import finished_header
+
+log = logging.getLogger("weakfield_cli")
+
+
+@dataclass(frozen=True)
+class Job:
+    observation: Observation
+    folder: Path
+    stem: str
+    settings: Settings
+    protected: tuple[Path, ...]  # the inputs of the run that an output's name could hit
+    taken: frozenset[str]  # the other jobs' stems that begin with this one, in lower case
+
+    def output_of(self, cube: Cube) -> Path:
+        stem = self.stem + cube.name.removeprefix(self.observation.name)
+        if stem.casefold() in self.taken:
+            stem = tagged(stem, self.observation)
+        return self.folder / f"{stem}_maps.fits"
+
+    def failure(self, reason: str) -> Outcome:
+        return Outcome(self.observation.paths[0], None, "failed", " ".join(reason.split()))
+
+
+def process_cube(
+    cube: Cube, output: Path | None, settings: Settings, protected: tuple[Path, ...], alone: bool
+) -> Outcome:
+    """Invert, skip or only check one cube. If it is `alone` in the run, it reports as it goes."""
+    source, overwrite = cube.sources[0], settings.run.overwrite or settings.run.resume
+    if output is not None and not settings.run.dry_run:
+        check_output(output, overwrite, (*protected, *cube.sources))
+        header = finished_header(output, cube, settings) if settings.run.resume else None
+        if header is not None:
+            noise = json.loads(header["PRPARA1"])["noise"]
+            return Outcome(
+                source, output, "skipped", noise=tuple(noise[s] for s in "QUV"), tally=tally_of(header)
+            )
+    pipeline = Pipeline(cube, settings)
+    levels = dataclasses.astuple(pipeline.calibration.noise)[:3]
+    outcome = Outcome(source, output, "checked", noise=levels, notes=tuple(pipeline.describe()))
+    if output is None or settings.run.dry_run:
+        return outcome
+    if alone:
+        log.info("\n".join(outcome.notes))
+    tally = invert_to_file(pipeline, output, overwrite, progress=alone and not settings.run.quiet)
+    _warn_if_mostly_unusable(tally)
+    return dataclasses.replace(outcome, status="done", tally=tally)
+
+
+def _warn_if_mostly_unusable(tally: Tally) -> None:
+    with_data = tally.pixels - tally.flagged[Flag.NO_DATA]
+    if with_data == 0:
+        warn("No pixel has usable data, and the maps are blank. Check --continuum-level and --noise.")
+    elif tally.flagged[Flag.NO_LINE] + tally.flagged[Flag.FALLBACK] > with_data / 2:
+        warn("Most pixels show no line of the expected shape. Check --line, --offsets and --axes.")
+
+
+def run_job(job: Job) -> Iterator[Outcome]:
+    """An outcome for each time step. Whatever goes wrong is one too, so that a batch goes on."""
+    cubes: list[Cube] = []
+
+    def first_step() -> Outcome:
+        cubes.extend(open_observation(job.observation, job.settings.reading))
+        return step(cubes[0])
+
+    def step(cube: Cube) -> Outcome:
+        return process_cube(cube, job.output_of(cube), job.settings, job.protected, alone=False)
+
+    outcome = _guarded(job, first_step)
+    yield dataclasses.replace(outcome, output=job.output_of(cubes[0])) if cubes else outcome
+    for cube in cubes[1:]:
+        yield dataclasses.replace(_guarded(job, functools.partial(step, cube)), output=job.output_of(cube))
+
+
+def run_whole_job(job: Job) -> list[Outcome]:
+    return list(run_job(job))
+
+
+def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
+    start = time.perf_counter()
+    with warnings.catch_warnings(record=True, action="always", category=WeakFieldWarning) as caught:
+        try:
+            outcome = work()
+        except WeakFieldError as error:
+            outcome = job.failure(str(error))
+        except Exception as error:
+            outcome = job.failure(f"Unexpected {type(error).__name__}: {error}")
+    messages = tuple(dict.fromkeys(str(warning.message) for warning in caught or ()))
+    return dataclasses.replace(outcome, seconds=time.perf_counter() - start, warnings=messages)

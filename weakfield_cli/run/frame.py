@@ -1,0 +1,82 @@
+"""Run the pipeline over a whole frame, a block of rows at a time, into memory or into a file."""
+
+import contextlib
+import math
+from collections.abc import Callable, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from weakfield_cli.data.flags import Tally
+from weakfield_cli.data.map_names import data_type
+from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
+from weakfield_cli.output.atomic import atomic_output, temporary_part
+from weakfield_cli.output.maps import Maps
+from weakfield_cli.output.maps_file import MapsWriter
+from weakfield_cli.output.provenance import input_digest, primary_header
+from weakfield_cli.util.arrays import Array
+from weakfield_cli.util.progress import progress_bar
+from weakfield_cli.util.threads import run_all
+
+from .pipeline import Pipeline
+from .record import provenance_of
+
+Sink = Callable[[int, Mapping[str, Array]], None]  # takes a block's first pixel, and its maps
+_BLOCK_PIXELS = {"table": 2**15, "direct": 2**11}
+_BLOCK_VALUES = 2**22
+
+
+def invert_to_memory(pipeline: Pipeline) -> Maps:
+    cube = pipeline.cube
+    arrays = {name: np.empty(cube.shape, data_type(name)) for name in pipeline.map_names}
+
+    def keep(first: int, maps: Mapping[str, Array]) -> None:
+        for name, values in maps.items():
+            arrays[name].ravel()[first : first + len(values)] = values
+
+    tally, digest = _run(pipeline, keep, progress=False)
+    return Maps(arrays, primary_header(provenance_of(pipeline), tally, digest), cube.sky, cube.sources)
+
+
+def invert_to_file(pipeline: Pipeline, path: Path, overwrite: bool, progress: bool) -> Tally:
+    cube, packed, provenance = pipeline.cube, pipeline.settings.maps.compress, provenance_of(pipeline)
+    with atomic_output(path, overwrite, cube.sources) as part, contextlib.ExitStack() as stack:
+        plain = stack.enter_context(temporary_part(path)) if packed else part
+        header = primary_header(provenance, Tally(), "")
+        writer = MapsWriter(plain, header, pipeline.map_names, cube.shape, cube.sky)
+        tally, digest = _run(pipeline, writer.write, progress)
+        header = primary_header(provenance, tally, digest)
+        if packed:
+            writer.finish_compressed(header, part, pipeline.settings.run.thread_count)
+        else:
+            writer.finish(header)
+    return tally
+
+
+def _run(pipeline: Pipeline, sink: Sink, progress: bool) -> tuple[Tally, str]:
+    """The tally of the pixels, and the digest of the input, which is one more task for the threads."""
+    cube, tally, digest = pipeline.cube, Tally(), []
+
+    def task(rows: range | None) -> Tally:
+        if rows is None:
+            digest.append(input_digest(cube))
+            return Tally()
+        maps = pipeline.invert(rows).maps
+        sink(rows.start * cube.shape[1], maps)
+        return Tally.of(maps)
+
+    def collect(counted: Tally) -> None:
+        tally.add(counted)
+        advance(counted.pixels)
+
+    with progress_bar(math.prod(cube.shape), "pixel", progress) as advance:
+        run_all(task, [None, *_blocks(pipeline)], pipeline.settings.run.thread_count, collect)
+    save_lattices(at_once=False)
+    return tally, digest[0]
+
+
+def _blocks(pipeline: Pipeline) -> list[range]:
+    (rows, columns), threads = pipeline.cube.shape, pipeline.settings.run.thread_count
+    pixels = min(_BLOCK_PIXELS[pipeline.requested.engine], _BLOCK_VALUES // (4 * len(pipeline.cube.offsets)))
+    height = max(min(pixels // columns, -(-rows // threads)), 1)
+    return [range(start, min(start + height, rows)) for start in range(0, rows, height)]

@@ -1,0 +1,118 @@
+"""Everything about one profile."""
+
+import math
+import os
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag
+from weakfield_cli.data.posterior import Posterior
+from weakfield_cli.inference.weak_field.curves import posterior_curves
+from weakfield_cli.measurement.first_moment import first_moment
+from weakfield_cli.measurement.measure import Measurement
+from weakfield_cli.options.config import resolve_settings
+from weakfield_cli.options.groups import ReadOptions
+from weakfield_cli.options.requested_maps import inferred_quantities
+from weakfield_cli.options.settings import Settings
+from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
+
+from .api import PathLike, StokesSource, open_cube
+from .pipeline import Inverted, Pipeline
+
+
+def posterior(
+    source: StokesSource,
+    pixel: tuple[int, int] | None = None,
+    *,
+    step: int | None = None,
+    config: PathLike | None = None,
+    **options: Any,
+) -> Posterior:
+    """The posterior of one profile: a text or LSD file, a (Stokes, wavelength) array, or a `pixel` of a cube.
+
+    `pixel` is (x, y), zero-based, in the whole frame. The rest is as for `invert`, whose maps hold the same
+    numbers; but by default every quantity and statistic is given, by the direct engine.
+    """
+    settings = resolve_settings(options, config)
+    cube = open_cube(source, step, settings.reading)
+    x, y = _place(cube, pixel, settings.reading)
+    pipeline = Pipeline(cube, _everything(settings, cube.longitudinal))
+    inverted = pipeline.invert(range(y, y + 1), slice(x, x + 1))
+    name = cube.name if pixel is None else f"{cube.name}, pixel {pixel[0]} {pixel[1]}"
+    summaries, calibration = _summaries(inverted, name), pipeline.calibration
+    marginals, joints = posterior_curves(pipeline.priors, pipeline.requested.inferred, inverted.measurement)
+    observed = dict(zip(cube.stokes, inverted.stokes[..., 0] / np.float64(calibration.level), strict=True))
+    errors = {letter: calibration.weights[int(letter == "V")] ** -0.5 for letter in cube.stokes[1:]}
+    moment = first_moment(cube, observed, errors["V"])
+    if moment:
+        _warn_if_at_odds(moment, inverted.measurement)
+    return Posterior(
+        name,
+        summaries,
+        marginals,
+        joints,
+        cube.offsets,
+        observed,
+        pipeline.measurer.fitted_profiles(inverted.stokes),
+        errors,
+        moment,
+        _null_summaries(pipeline),
+        tuple(pipeline.describe()),
+        (*cube.sources, *([Path(os.fspath(config))] if config else [])),
+    )
+
+
+def _warn_if_at_odds(moment: tuple[float, float], measured: Measurement) -> None:
+    flux, gain_variance = measured.flux[0], measured.gain_variances[0][0]
+    error = math.sqrt(moment[1] ** 2 + measured.flux_error[0] ** 2 + gain_variance * flux**2)
+    if abs(moment[0] - flux) > max(3 * error, 0.3 * abs(flux)):
+        warn(
+            f"The fit gives a flux of {flux:.4g} G, but the first moment {moment[0]:.4g} G. So V does not "
+            "have the shape of dI/dλ, as under a field that varies with velocity, and the model fails."
+        )
+
+
+def _place(cube: Cube, pixel: tuple[int, int] | None, options: ReadOptions) -> tuple[int, int]:
+    rows, columns = cube.shape
+    left, _, bottom, _ = options.region or (0, 0, 0, 0)
+    extent = f"X runs from {left} to {left + columns - 1}, and Y from {bottom} to {bottom + rows - 1}"
+    if pixel is None:
+        if rows * columns > 1:
+            raise UsageError(f"{cube.name} has many pixels. Pick one with --pixel X Y: {extent}.")
+        return 0, 0
+    if not (0 <= pixel[0] - left < columns and 0 <= pixel[1] - bottom < rows):
+        raise UsageError(f"--pixel {pixel[0]} {pixel[1]} is outside {cube.name}: {extent}.")
+    return pixel[0] - left, pixel[1] - bottom
+
+
+def _everything(settings: Settings, longitudinal: bool) -> Settings:
+    maps, model = settings.maps, settings.inference
+    statistics = ("MMAP", "MEDIAN", *maps.bounds, "MEAN", "STD", "ML", "INFO")
+    return settings.changed(
+        quantities=maps.quantities or inferred_quantities(maps, model.fill, longitudinal),
+        statistics=maps.statistics or statistics + ("MAP",) * (model.model == "gaussian"),
+        engine="table" if maps.engine == "table" else "direct",
+    )
+
+
+def _summaries(inverted: Inverted, name: str) -> dict[str, float]:
+    maps = inverted.maps
+    for flag in (Flag.NO_DATA, Flag.NO_LINE):
+        if maps["FLAGS"][0] & flag.value:
+            raise WeakFieldError(
+                f"{name} has {MEANINGS[flag]} that can be used. Check the pixel, --mask and --noise."
+            )
+    return {key: int(values[0]) if key == "FLAGS" else float(str(values[0])) for key, values in maps.items()}
+
+
+def _null_summaries(pipeline: Pipeline) -> dict[str, float] | None:
+    null = pipeline.cube.null
+    if null is None:
+        return None
+    summaries = _summaries(Pipeline(null, pipeline.settings).invert(range(1)), "The null profile")
+    if summaries["LOG_BAYES"] > DETECTION:
+        warn("The null profile gives a detection too, so the signal in V may be spurious.")
+    return summaries

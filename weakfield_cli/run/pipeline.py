@@ -1,0 +1,73 @@
+"""The stages in order. A whole frame and a single profile both go through them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from weakfield_cli.calibration.calibrate import calibrate
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.map_names import data_type
+from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_options
+from weakfield_cli.inference.weak_field import precompile
+from weakfield_cli.inference.weak_field.solver import WeakFieldSolver
+from weakfield_cli.measurement.measure import Measurement, Measurer
+from weakfield_cli.measurement.templates import choose_templates, is_usable
+from weakfield_cli.options.requested_maps import request_maps
+from weakfield_cli.options.settings import Settings
+from weakfield_cli.util.arrays import Array
+
+
+class Inverted(NamedTuple):
+    """Some pixels, as each stage left them."""
+
+    stokes: Array  # [Stokes, wavelength, pixel]
+    measurement: Measurement
+    maps: dict[str, Array]
+
+
+class Pipeline:
+    """Making one settles all that rests on the whole frame. Threads may then share it."""
+
+    def __init__(self, cube: Cube, settings: Settings) -> None:
+        self.cube, self.settings, model = cube, settings, settings.inference
+        self.requested = request_maps(settings.maps, model.fill, cube.longitudinal)
+        self.priors = Priors.of(model, cube.longitudinal, len(cube.offsets))
+        warn_of_idle_options(model)
+        templates = choose_templates(cube, settings.measurement.templates)
+        if settings.run.thread_count > 1 and not settings.run.dry_run:
+            precompile.start()
+        self.calibration = calibrate(cube, settings.calibration, model.noise_bounds, templates.misfits)
+        self.measurer = Measurer(cube, self.calibration, templates, settings.measurement, model.fill)
+        self.weak_field = WeakFieldSolver(self.priors, self.requested, self.calibration.noise.V)
+
+    def invert(self, rows: range, pixels: slice = slice(None)) -> Inverted:
+        """The maps of these rows; or of those among their pixels that `pixels` picks."""
+        stokes = np.ascontiguousarray(self.cube.pixels(rows.start, rows.stop)[..., pixels])
+        measurement = self.measurer.measure(stokes)
+        values = self.weak_field.infer(measurement)
+        return Inverted(stokes, measurement, _with_blanks(values, measurement.status, self.map_names))
+
+    @property
+    def map_names(self) -> list[str]:
+        statistics = (f"{quantity}_{statistic}" for quantity, statistic in self.requested.pairs)
+        velocity = [] if self.measurer.templates.name == "lagrange" else ["VLOS"]
+        return [*statistics, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS"]
+
+    def describe(self) -> list[str]:
+        """What was read and assumed, for the user."""
+        model = describe_model(self.settings.inference, self.cube.longitudinal)
+        return [*self.cube.notes, self.calibration.describe(), self.measurer.describe(), model]
+
+
+def _with_blanks(values: Mapping[str, Array], status: Array, names: Sequence[str]) -> dict[str, Array]:
+    """Maps over all pixels, from values over the usable ones."""
+    usable, maps = is_usable(status), {}
+    for name in names:
+        with np.errstate(over="ignore"):
+            maps[name] = known = np.asarray(values[name], data_type(name))
+        if len(known) < len(usable):
+            maps[name] = np.full(len(usable), np.nan if known.dtype.kind == "f" else 0, known.dtype)
+            maps[name][usable] = known
+    maps["FLAGS"] |= status
+    return maps
