@@ -93,7 +93,7 @@ def stages(path: str) -> None:
 
 def threads(path: str) -> None:
     from weakfield_cli.options.settings import Settings
-    from weakfield_cli.run.api import open_cube
+    from weakfield_cli.run.opening import open_cube
     from weakfield_cli.run.pipeline import Pipeline
     from weakfield_cli.util.threads import run_all
 

@@ -18,6 +18,7 @@ from weakfield_cli.catalog import find_line
 from weakfield_cli.synthesis.atmospheres import random_atmospheres
 from weakfield_cli.synthesis.milne import synthesize
 
+DATA = Path(__file__).with_name("data")
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "synthetic_imax.fits"
 SCANS = {
     "imax": {"line": "fe5250", "offsets": (-80, -40, 40, 80, 227), "filter_fwhm": 85},

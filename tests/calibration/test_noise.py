@@ -77,7 +77,7 @@ def test_data_without_noise_ask_for_it():
     [
         ({"noise": "1e-3,2e-3,1e-3"}, "differ by over 20 %"),
         ({"noise": 4}, "not counts"),
-        ({"continuum_level": 90}, "quiet Sun"),
+        ({"continuum_level": 0.1}, "quiet Sun"),
     ],
 )
 def test_doubtful_levels_are_warned_of(options, words):

@@ -134,3 +134,9 @@ def test_the_shapes_match_scipys_faddeeva_function():
     expected = [1 - 1 / total, second.real / total**2, (first.conj() * second).imag / total**3]
     for found, wanted in zip(sample_profiles(LineShape(), 1.0, 0.0, x), expected, strict=True):
         assert_allclose(found[2:-2], wanted[2:-2], atol=3e-3 * np.abs(wanted).max())
+
+
+def test_a_given_template_error_keeps_the_correction_of_the_bias():
+    cube = observe(count=200, bperp=500, opacity=7, damping=0.12)
+    maps = invert(cube, template_error="0.02,0.05")
+    assert np.median(maps["BPERP_MEDIAN"]) == pytest.approx(500, rel=0.025)

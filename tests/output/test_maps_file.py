@@ -3,18 +3,16 @@
 import json
 import shutil
 import subprocess
-from pathlib import Path
 
 import numpy as np
 import pytest
 from astropy import units
 from astropy.io import fits
-from support import SAMPLE, assert_same_maps, images, run, write_cube
+from support import DATA, SAMPLE, assert_same_maps, images, run, write_cube
 
 import weakfield_cli
 from weakfield_cli import WeakFieldError, read_maps
 
-DATA = Path(__file__).parents[1] / "data"
 OPTIONS = {"region": "55:75,90:111", "engine": "direct"}
 STATISTICS = ("MMAP", "MEDIAN", "LO68", "HI68", "LO95", "HI95")
 EXTRAS = ["LOG_BAYES", "CHI2", "CONTINUUM", "VLOS", "FLAGS"]
@@ -130,3 +128,16 @@ def test_other_files_are_not_taken_for_maps(written, tmp_path):
     ):
         with pytest.raises(WeakFieldError, match=words):
             read_maps(path)
+
+
+@pytest.mark.parametrize("compress", [False, True])
+def test_a_flipped_bit_is_told_by_its_checksum(tmp_path, compress):
+    path = tmp_path / "maps.fits"
+    weakfield_cli.invert_files(SAMPLE, path, compress=compress, **OPTIONS)
+    raw = bytearray(path.read_bytes())
+    with fits.open(path, disable_image_compression=True) as hdus:
+        place = hdus["FLUX_MEDIAN"].fileinfo()
+    raw[place["datLoc"] + (place["datSpan"] - 1 if compress else 0)] ^= 0x80
+    path.write_bytes(raw)
+    with pytest.warns(weakfield_cli.WeakFieldWarning, match="checksum in FLUX_MEDIAN:"):
+        read_maps(path)

@@ -40,7 +40,8 @@ def command(function: Function) -> click.Command:
         atexit.register(gc.freeze)
         logger = logging.getLogger("weakfield_cli")
         logger.handlers = [_NoticeHandler()]
-        previous = {number: signal.signal(number, _interrupt) for number in (signal.SIGINT, signal.SIGTERM)}
+        heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]
+        previous = {number: signal.signal(number, _interrupt) for number in heeded}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("default", WeakFieldWarning)
@@ -51,8 +52,8 @@ def command(function: Function) -> click.Command:
             raise WrongUsage(str(error)) from None
         except WeakFieldError as error:
             raise click.ClickException(str(error)) from None
-        except KeyboardInterrupt:
-            _leave()
+        except KeyboardInterrupt as stop:
+            _leave(stop.args[0] if stop.args else signal.SIGINT)
         finally:
             for number, handler in previous.items():
                 signal.signal(number, handler)
@@ -69,17 +70,21 @@ def _is_quiet(arguments: dict[str, Any]) -> bool:
     return resolve_settings({name: arguments.get(name) for name in OPTIONS}, arguments["config"]).run.quiet
 
 
-def _interrupt(*_: Any) -> None:
+def _interrupt(number: int, _: Any) -> None:
     """Unwind, which removes partial files; but leave soon even if something swallows or delays that."""
     logging.disable()  # Dask reports every connection that this cuts
-    threading.Timer(_SECONDS_TO_UNWIND, _leave).start()
-    raise KeyboardInterrupt
+    signal.signal(number, signal.SIG_DFL)
+    threading.Timer(_SECONDS_TO_UNWIND, _leave, [number]).start()
+    raise KeyboardInterrupt(number)
 
 
-def _leave() -> None:
-    """Exit without waiting for threads."""
+def _leave(number: int) -> None:
+    """End by that signal, without waiting for threads. A shell stops its loop only for such an end."""
     os.write(2, b"\nInterrupted. Finished outputs are whole; --resume goes on from them.\n")
-    os._exit(1)
+    if threading.current_thread() is threading.main_thread():
+        signal.signal(number, signal.SIG_DFL)
+    signal.raise_signal(number)
+    os._exit(128 + number)
 
 
 def settings_options(*wanted: str) -> Callable[[Function], Function]:

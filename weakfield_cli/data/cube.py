@@ -37,6 +37,7 @@ class Cube:
     azimuth_sense: str = "ccw"
     sky: Mapping[str, Card] = field(default_factory=dict)  # 2-D WCS, date and observer, as FITS cards
     notes: tuple[str, ...] = ()  # what was read and what was assumed, a line each, for the user
+    warnings: tuple[str, ...] = ()  # the doubts that arose in opening it
     errors: Floats | None = None  # (Stokes, wavelength) 1σ errors, if the file has them
     null: "Cube | None" = None  # the same profile with the file's null spectrum in place of V
 

@@ -130,10 +130,11 @@ class Measurer:
 
     def _gains(self, projection: Projection, splitting: Floats) -> tuple[Floats, tuple[Floats, Floats]]:
         """The mean gain of the linear template, and the variances of both templates' gains."""
+        gain = self._errors.linear_gain(projection, splitting)
         if self._given_errors is None:
-            return self._errors.linear_gain(projection, splitting), self._errors.gains(projection, splitting)
+            return gain, self._errors.gains(projection, splitting)
         circular, linear = (np.full_like(splitting, error**2) for error in self._given_errors)
-        return np.ones_like(splitting), (circular, linear)
+        return gain, (circular, linear)
 
     def _azimuth(self, projection: Projection, splitting: Floats) -> tuple[Floats, Floats]:
         cube = self._cube

@@ -1,15 +1,17 @@
 """A file appears under its name only when it is whole, and never in place of an input."""
 
 import contextlib
-import fcntl
 import os
 import secrets
+import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from weakfield_cli.util.errors import WeakFieldError
+from weakfield_cli.util.locks import lock, machine_mark
 
 PART_SUFFIX = ".wf-part"
+_ABANDONED_SECONDS = 86_400
 
 
 def check_output(path: Path, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
@@ -51,22 +53,30 @@ def write_errors(path: Path) -> Iterator[None]:
 
 
 def remove_abandoned_parts(folder: Path) -> None:
-    """Delete what killed runs left. A live writer holds a lock on its part, which is then kept."""
+    """Delete what killed runs left.
+
+    A live writer holds a lock on its part. But locks may not reach from one machine of a cluster to the next,
+    so another machine's part goes only once nobody has written to it for a day.
+    """
     for part in folder.glob(f".*{PART_SUFFIX}"):
-        with contextlib.suppress(OSError), part.open("r+b") as handle:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            part.unlink()
+        with contextlib.suppress(OSError):
+            with part.open("r+b") as handle:
+                is_free = f".{machine_mark()}." in part.name and lock(handle.fileno(), wait=False)
+                if is_free:
+                    part.unlink()
+            if not is_free and time.time() - part.stat().st_mtime > _ABANDONED_SECONDS:
+                part.unlink()
 
 
 @contextlib.contextmanager
 def temporary_part(path: Path) -> Iterator[Path]:
     """An empty file beside `path`, locked while it lives."""
     while True:
-        part = path.with_name(f".{path.name[:40]}.{secrets.token_hex(6)}{PART_SUFFIX}")
+        part = path.with_name(f".{path.name[:40]}.{machine_mark()}.{secrets.token_hex(6)}{PART_SUFFIX}")
         try:
             with part.open("xb") as handle:
-                with contextlib.suppress(OSError):  # some cluster file systems have no locks
-                    fcntl.flock(handle, fcntl.LOCK_EX)
+                if not lock(handle.fileno()):
+                    handle.close()  # a system without locks may refuse to rename an open file
                 if part.exists():  # else another run swept it up before the lock was taken
                     yield part
                     return

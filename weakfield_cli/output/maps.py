@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 
 from weakfield_cli.data.cube import Card
 from weakfield_cli.data.map_names import unit_of
-from weakfield_cli.util.errors import WeakFieldError, suggestion
+from weakfield_cli.util.errors import WeakFieldError, suggestion, warn
 
 from .atomic import atomic_output
+from .checksum import failed_checksums
 from .maps_file import FORMAT, MapsWriter
+from .provenance import warnings_of
 
 _NOT_SKY = {"XTENSION", "BITPIX", "NAXIS", "NAXIS1", "NAXIS2", "PCOUNT", "GCOUNT", "EXTNAME", "BUNIT"}
 _NOT_SKY |= {"COMMENT", "HISTORY", "", "CHECKSUM", "DATASUM", "SIMPLE", "EXTEND"}
@@ -58,6 +60,11 @@ class Maps(Mapping[str, Any]):
         """Every setting that shaped the maps, as resolved."""
         return json.loads(self.header["PRPARA1"])
 
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The warnings of the run that made the maps."""
+        return warnings_of(self.header)
+
     def write(self, path: str | os.PathLike[str], overwrite: bool = False) -> None:
         """Save as a maps file, without compression."""
         shape = next(iter(self._arrays.values())).shape
@@ -68,7 +75,7 @@ class Maps(Mapping[str, Any]):
 
 
 def read_maps(path: str | os.PathLike[str]) -> Maps:
-    """Open a maps file."""
+    """Open a maps file. A map that no longer fits its checksum gets a warning."""
     path = Path(path)
     try:
         with (
@@ -81,6 +88,7 @@ def read_maps(path: str | os.PathLike[str]) -> Maps:
             if len(hdus) <= header["NEXTEND"]:
                 raise ValueError("some maps are missing")
             arrays = {hdu.name: hdu.data.astype(hdu.data.dtype.newbyteorder("=")) for hdu in hdus[1:]}
+            damaged = failed_checksums(path)
             sky = {key: value for key, value in hdus[1].header.items() if key not in _NOT_SKY}
     except FileNotFoundError:
         raise WeakFieldError(f"There is no file {path}. Check its name.") from None
@@ -88,6 +96,11 @@ def read_maps(path: str | os.PathLike[str]) -> Maps:
         raise WeakFieldError(
             f"{path} is not a whole FITS file ({error}). Make it again with wf-invert."
         ) from None
+    if damaged:
+        warn(
+            f"{path} fails its checksum in {', '.join(damaged)}: it was damaged or edited after it was "
+            "written. Unless you edited it, make it again with wf-invert."
+        )
     for key in ("CHECKSUM", "DATASUM"):
         header.remove(key, ignore_missing=True)
     return Maps(arrays, header, sky, ())

@@ -1,4 +1,7 @@
-"""The maps file: an empty primary HDU, then an image a map. Blocks of pixels go straight to their places."""
+"""The maps file: an empty primary HDU, then an image a map. Blocks of pixels go straight to their places.
+
+astropy streams only one HDU at a time, and in order, so the layout is written here; it formats the cards.
+"""
 
 import functools
 import os
@@ -20,6 +23,8 @@ from .compression import compress_image
 
 FORMAT = 1
 _COMPRESSION_BYTES = 2**27  # of maps that are compressed at once
+_SPARE_CARDS = 12  # room for the warnings that come only once the maps are made
+_CLOSING_CARDS = 3  # DATASUM, CHECKSUM and END
 _PRIMARY = [("SIMPLE", True), ("BITPIX", 8), ("NAXIS", 0), ("EXTEND", True)]
 
 
@@ -56,7 +61,8 @@ class MapsWriter:
         self._shape, self._size = shape, 4 * shape[0] * shape[1]
         shared = _cards(list(sky.items()))
         self._cards = {name: _cards(_own_cards(name)) + shared for name in names}
-        self._starts, end = {}, len(_primary(primary))
+        self._starts, end = {}, len(_primary(primary, _SPARE_CARDS))
+        self._primary_cards = end // 80
         for name in names:
             self._starts[name] = end + len(self._header(name))
             end = self._starts[name] + self._size + -self._size % 2880
@@ -75,9 +81,12 @@ class MapsWriter:
                 self._sums[name] += total
 
     def finish(self, primary: fits.Header) -> None:
-        """Write the headers. `primary` must be as long as the first one was."""
+        """Write the headers. `primary` may be a few cards longer than the first one was."""
+        used = len(primary.tostring(endcard=False, padding=False)) // 80 + len(_PRIMARY) + _CLOSING_CARDS
+        if used > self._primary_cards:
+            raise ValueError("the primary header has outgrown its room")
         with self._path.open("r+b") as handle:
-            handle.write(_primary(primary))
+            handle.write(_primary(primary, self._primary_cards - used))
             for name, start in self._starts.items():
                 header = self._header(name)
                 handle.seek(start - len(header))
@@ -108,5 +117,10 @@ class MapsWriter:
         return {name: sealed(_cards(layout) + self._cards[name], word_sum(data)) + data}
 
 
-def _primary(header: fits.Header) -> bytes:
-    return sealed(_cards(_PRIMARY) + header.tostring(endcard=False, padding=False), 0)
+def _primary(header: fits.Header, blank_cards: int = 0) -> bytes:
+    return sealed(_cards(_PRIMARY) + header.tostring(endcard=False, padding=False), 0, blank_cards)
+
+
+def opening_bytes() -> bytes:
+    """What every maps file begins with."""
+    return f"{_cards(_PRIMARY)}WFFORMAT=".encode()

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,8 @@ from weakfield_cli.util.version import __version__
 
 from .maps_file import FORMAT
 
+_MOST_WARNINGS = 99  # a keyword has eight letters
+
 
 @dataclass(frozen=True)
 class Provenance:
@@ -27,10 +29,10 @@ class Provenance:
     settings: Mapping[str, Any]  # all that shaped the maps, with what the file and the data decided
     setup_digest: str
     maps: int  # how many there are
+    warnings: tuple[str, ...]
 
 
 def primary_header(provenance: Provenance, tally: Tally, digest: str) -> fits.Header:
-    """Its length does not depend on `tally` or `digest`, which are known last."""
     cube = provenance.cube
     now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
     name = cube.sources[0].name if cube.sources else "(array)"
@@ -43,8 +45,8 @@ def primary_header(provenance: Provenance, tally: Tally, digest: str) -> fits.He
             ("WFSOURCE", _ascii(name)),
             ("WFNAME", _ascii(cube.name)),
             ("WFDIGEST", digest, "of the input files' bytes"),
-            ("WFPLACE", place_digest(cube), "of the input's path"),
-            ("WFSETUP", provenance.setup_digest, "of the version and settings"),
+            ("WFPLACE", place_digest(*cube.sources[:1]), "of the input's path"),
+            ("WFSETUP", provenance.setup_digest, "of the code and settings"),
             ("PRSTEP1", "STOKES-INVERSION", "processing step"),
             ("PRPROC1", "wf-invert", "Bayesian weak-field inference"),
             ("PRPVER1", __version__, "its version"),
@@ -55,6 +57,7 @@ def primary_header(provenance: Provenance, tally: Tally, digest: str) -> fits.He
                 (f"WFFLAG{flag.value}", tally.flagged[flag], f"pixels flagged: {MEANINGS[flag]}")
                 for flag in Flag
             ),
+            *((f"WFWARN{n}", _ascii(text)) for n, text in enumerate(provenance.warnings[:_MOST_WARNINGS], 1)),
         ]
     )
 
@@ -63,6 +66,10 @@ def tally_of(header: fits.Header) -> Tally:
     return Tally(
         header["WFPIXELS"], header["WFDETECT"], {flag: header[f"WFFLAG{flag.value}"] for flag in Flag}
     )
+
+
+def warnings_of(header: fits.Header) -> tuple[str, ...]:
+    return tuple(text.encode().decode("unicode_escape") for text in header["WFWARN*"].values())
 
 
 def to_json(value: Any) -> str:
@@ -86,12 +93,12 @@ def short_digest(text: bytes) -> str:
     return hashlib.sha256(text).hexdigest()[:32]
 
 
-def place_digest(cube: Cube) -> str:
-    return short_digest(os.fsencode(cube.sources[0].resolve()) if cube.sources else b"")
+def place_digest(path: Path | None = None) -> str:
+    return short_digest(os.fsencode(path.resolve()) if path else b"")
 
 
-def input_digest(cube: Cube) -> str:
-    states = [(path, path.stat()) for path in cube.sources]
+def input_digest(sources: Iterable[Path]) -> str:
+    states = [(path, path.stat()) for path in sources]
     return short_digest(
         b"".join(_file_digest(path, s.st_ino, s.st_size, s.st_ctime_ns) for path, s in states)
     )

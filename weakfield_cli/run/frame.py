@@ -3,18 +3,20 @@
 import contextlib
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from weakfield_cli.data.flags import Tally
+from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.data.map_names import data_type
 from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
 from weakfield_cli.output.atomic import atomic_output, temporary_part
 from weakfield_cli.output.maps import Maps
 from weakfield_cli.output.maps_file import MapsWriter
-from weakfield_cli.output.provenance import input_digest, primary_header
+from weakfield_cli.output.provenance import Provenance, input_digest, primary_header
 from weakfield_cli.util.arrays import Array
+from weakfield_cli.util.errors import recorded_warnings, warn
 from weakfield_cli.util.progress import progress_bar
 from weakfield_cli.util.threads import run_all
 
@@ -35,7 +37,12 @@ def invert_to_memory(pipeline: Pipeline) -> Maps:
             arrays[name].ravel()[first : first + len(values)] = values
 
     tally, digest = _run(pipeline, keep, progress=False)
-    return Maps(arrays, primary_header(provenance_of(pipeline), tally, digest), cube.sky, cube.sources)
+    return Maps(
+        arrays,
+        primary_header(_concluded(provenance_of(pipeline), tally), tally, digest),
+        cube.sky,
+        cube.sources,
+    )
 
 
 def invert_to_file(pipeline: Pipeline, path: Path, overwrite: bool, progress: bool) -> Tally:
@@ -45,7 +52,7 @@ def invert_to_file(pipeline: Pipeline, path: Path, overwrite: bool, progress: bo
         header = primary_header(provenance, Tally(), "")
         writer = MapsWriter(plain, header, pipeline.map_names, cube.shape, cube.sky)
         tally, digest = _run(pipeline, writer.write, progress)
-        header = primary_header(provenance, tally, digest)
+        header = primary_header(_concluded(provenance, tally), tally, digest)
         if packed:
             writer.finish_compressed(header, part, pipeline.settings.run.thread_count)
         else:
@@ -59,7 +66,7 @@ def _run(pipeline: Pipeline, sink: Sink, progress: bool) -> tuple[Tally, str]:
 
     def task(rows: range | None) -> Tally:
         if rows is None:
-            digest.append(input_digest(cube))
+            digest.append(input_digest(cube.sources))
             return Tally()
         maps = pipeline.invert(rows).maps
         sink(rows.start * cube.shape[1], maps)
@@ -73,6 +80,20 @@ def _run(pipeline: Pipeline, sink: Sink, progress: bool) -> tuple[Tally, str]:
         run_all(task, [None, *_blocks(pipeline)], pipeline.settings.run.thread_count, collect)
     save_lattices(at_once=False)
     return tally, digest[0]
+
+
+def _concluded(provenance: Provenance, tally: Tally) -> Provenance:
+    """With a warning, if most of the frame gave no result."""
+    with_data = tally.pixels - tally.flagged[Flag.NO_DATA]
+    misshapen = (
+        tally.flagged[Flag.FALLBACK] - tally.flagged[Flag.STRONG_FIELD]
+    )  # a split line explains itself
+    with recorded_warnings() as doubts:
+        if with_data == 0:
+            warn("No pixel has usable data, and the maps are blank. Check --continuum-level and --noise.")
+        elif tally.flagged[Flag.NO_LINE] + max(misshapen, 0) > with_data / 2:
+            warn("Most pixels show no line of the expected shape. Check --line, --offsets and --axes.")
+    return replace(provenance, warnings=(*provenance.warnings, *doubts))
 
 
 def _blocks(pipeline: Pipeline) -> list[range]:

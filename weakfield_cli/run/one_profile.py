@@ -19,7 +19,7 @@ from weakfield_cli.options.requested_maps import inferred_quantities
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 
-from .api import PathLike, StokesSource, open_cube
+from .opening import PathLike, StokesSource, open_cube
 from .pipeline import Inverted, Pipeline
 
 

@@ -1,5 +1,6 @@
 """The stages in order. A whole frame and a single profile both go through them."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,8 @@ from weakfield_cli.measurement.templates import choose_templates, is_usable
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.util.arrays import Array
+from weakfield_cli.util.errors import recorded_warnings, warn
+from weakfield_kernels.runtime.cache import find_cache
 
 
 class Inverted(NamedTuple):
@@ -33,13 +36,16 @@ class Pipeline:
         self.cube, self.settings, model = cube, settings, settings.inference
         self.requested = request_maps(settings.maps, model.fill, cube.longitudinal)
         self.priors = Priors.of(model, cube.longitudinal, len(cube.offsets))
-        warn_of_idle_options(model)
-        templates = choose_templates(cube, settings.measurement.templates)
+        _warn_of_unsafe_cache()
         if settings.run.thread_count > 1 and not settings.run.dry_run:
             precompile.start()
-        self.calibration = calibrate(cube, settings.calibration, model.noise_bounds, templates.misfits)
-        self.measurer = Measurer(cube, self.calibration, templates, settings.measurement, model.fill)
-        self.weak_field = WeakFieldSolver(self.priors, self.requested, self.calibration.noise.V)
+        with recorded_warnings() as doubts:
+            warn_of_idle_options(model)
+            templates = choose_templates(cube, settings.measurement.templates)
+            self.calibration = calibrate(cube, settings.calibration, model.noise_bounds, templates.misfits)
+            self.measurer = Measurer(cube, self.calibration, templates, settings.measurement, model.fill)
+            self.weak_field = WeakFieldSolver(self.priors, self.requested, self.calibration.noise.V)
+        self.warnings = (*cube.warnings, *doubts)
 
     def invert(self, rows: range, pixels: slice = slice(None)) -> Inverted:
         """The maps of these rows; or of those among their pixels that `pixels` picks."""
@@ -58,6 +64,16 @@ class Pipeline:
         """What was read and assumed, for the user."""
         model = describe_model(self.settings.inference, self.cube.longitudinal)
         return [*self.cube.notes, self.calibration.describe(), self.measurer.describe(), model]
+
+
+@functools.cache
+def _warn_of_unsafe_cache() -> None:
+    for folder in find_cache().unsafe:
+        warn(
+            f"Another user can write to the cache {folder}, so it is not used: code is loaded from there. "
+            "Make it your own and run chmod -R go-w on it, or set WF_INVERT_CACHE to another folder.",
+            kept=False,
+        )
 
 
 def _with_blanks(values: Mapping[str, Array], status: Array, names: Sequence[str]) -> dict[str, Array]:

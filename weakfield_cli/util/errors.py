@@ -1,8 +1,12 @@
 """The faults that a user can mend. Each message names the cause and the fix."""
 
+import contextlib
 import difflib
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextvars import ContextVar
+
+_records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 class WeakFieldError(Exception):
@@ -17,8 +21,23 @@ class WeakFieldWarning(UserWarning):
     """The run goes on, but its result may not be what the user meant."""
 
 
-def warn(message: str) -> None:
+def warn(message: str, kept: bool = True) -> None:
+    """Tell the user of a doubt. Unless it is only about this run, it is also `kept` with the maps."""
+    for record in _records.get() if kept else ():
+        if message not in record:
+            record.append(message)
     warnings.warn(message, WeakFieldWarning, stacklevel=2)
+
+
+@contextlib.contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """Yield a list that gathers this thread's warnings, whatever the user's filters show of them."""
+    record: list[str] = []
+    token = _records.set((*_records.get(), record))
+    try:
+        yield record
+    finally:
+        _records.reset(token)
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

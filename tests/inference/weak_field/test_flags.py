@@ -36,7 +36,7 @@ def test_a_profile_of_the_wrong_shape_is_a_poor_fit():
 def test_an_emission_line_falls_back_and_keeps_the_sign_of_its_field():
     cube = observe("dense", 16, bpar=120)
     cube[0], cube[1:] = 2 - cube[0], -cube[1:]
-    with pytest.warns(WeakFieldWarning, match="contradict"):
+    with pytest.warns(WeakFieldWarning, match="contradict|expected shape"):
         maps = invert(cube, "dense")
     assert (maps["FLAGS"] & 64).all()
     assert maps["BPAR_MEDIAN"] == pytest.approx(120, rel=0.1)

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from support import SAMPLE, start
 
 import weakfield_kernels
 
@@ -26,10 +27,14 @@ def run_kernel(tmp_path):
     """Run one small kernel from a copy of the package; return its sinh(1), and whether it had to compile."""
     shutil.copytree(Path(weakfield_kernels.__file__).parent, tmp_path / "weakfield_kernels")
 
-    def run(**variables):
+    def run(before="", **variables):
         environment = {"PATH": os.environ["PATH"], "HOME": str(tmp_path), "TMPDIR": str(tmp_path)} | variables
         done = subprocess.run(
-            [sys.executable, "-c", PROGRAM], cwd=tmp_path, env=environment, capture_output=True, text=True
+            [sys.executable, "-c", before + PROGRAM],
+            cwd=tmp_path,
+            env=environment,
+            capture_output=True,
+            text=True,
         )
         assert done.returncode == 0, done.stderr
         return float(done.stdout), "Compiling" in done.stderr
@@ -41,7 +46,7 @@ def test_machine_code_is_reused_but_never_when_damaged_or_stale(run_kernel, tmp_
     sinh = pytest.approx(np.sinh(1))
     assert run_kernel() == (sinh, True)
     assert run_kernel() == (sinh, False)
-    for path in (tmp_path / ".cache").rglob("*.nb?"):
+    for path in (tmp_path / ".cache").rglob("*.code"):
         path.write_bytes(path.read_bytes()[:100])
     assert run_kernel() == (sinh, True)
     callee = tmp_path / "weakfield_kernels" / "numerics" / "special.py"
@@ -51,3 +56,43 @@ def test_machine_code_is_reused_but_never_when_damaged_or_stale(run_kernel, tmp_
 
 def test_no_writable_folder_is_needed(run_kernel):
     assert run_kernel(HOME="/dev/null/home", TMPDIR="/dev/null/tmp") == (pytest.approx(np.sinh(1)), True)
+
+
+def test_a_flipped_bit_in_machine_code_is_never_run(run_kernel, tmp_path):
+    run_kernel()
+    (path,) = (tmp_path / ".cache").rglob("*.code")
+    half, code = np.float64(0.5).tobytes(), path.read_bytes()
+    assert half in code
+    path.write_bytes(code.replace(half, np.float64(0.625).tobytes()))
+    assert run_kernel() == (pytest.approx(np.sinh(1)), True)
+
+
+@pytest.mark.parametrize("pattern", ["wf-invert", "wf-invert/*", "wf-invert/*/*.code"])
+def test_code_that_another_user_could_have_written_is_not_loaded(run_kernel, tmp_path, pattern):
+    run_kernel()
+    (path,) = (tmp_path / ".cache").glob(pattern)
+    path.chmod(0o777)
+    assert run_kernel()[1]
+
+
+def test_a_run_warns_of_a_cache_that_anyone_can_write_to(tmp_path):
+    (tmp_path / "open").mkdir()
+    (tmp_path / "open").chmod(0o777)
+    environment = os.environ | {"WF_INVERT_CACHE": str(tmp_path / "open"), "TMPDIR": str(tmp_path)}
+    with start("wf-invert", SAMPLE, "--dry-run --templates lagrange", env=environment) as process:
+        errors = process.communicate()[1]
+    assert errors.startswith("Warning: Another user can write to the cache") and not any(
+        (tmp_path / "open").iterdir()
+    )
+
+
+def test_a_second_install_finds_the_code_of_the_first(run_kernel, tmp_path):
+    run_kernel()
+    shutil.copytree(tmp_path / "weakfield_kernels", tmp_path / "other" / "weakfield_kernels")
+    assert not run_kernel("import sys; sys.path.insert(0, 'other')")[1]
+
+
+def test_a_numba_without_the_private_names_uses_its_public_cache(run_kernel, tmp_path):
+    changed = "from numba.core.compiler import CompileResult; del CompileResult._rebuild"
+    assert run_kernel(changed)[0] == pytest.approx(np.sinh(1))
+    assert list((tmp_path / ".cache").rglob("*.nbc")) and not list(tmp_path.rglob("*.code"))

@@ -19,13 +19,13 @@ LOCAL = "--host 127.0.0.1 --dashboard-address 127.0.0.1:0 --no-dashboard"
 POISON = """
 import os, pathlib
 from weakfield_cli.run.batch import job
-from weakfield_cli.readers import open_observation as usual
+from weakfield_cli.run.opening import open_cubes as usual
 def opener(observation, settings):
     if observation.name == "poison":
         pathlib.Path(f"died-{os.getpid()}").touch()
         os._exit(9)
     return usual(observation, settings)
-job.open_observation = opener
+job.open_cubes = opener
 """
 
 
@@ -121,6 +121,7 @@ def test_an_unreachable_scheduler_is_one_clear_error():
 
 
 def test_a_local_cluster_listens_on_loopback_stops_cleanly_and_resumes():
+    Path("mine.toml").write_text('line = "fe5250"\nfilter_fwhm = 85\noffsets = [-80, -40, 40, 80, 227]\n')
     with start("wf-invert", "in -o out --workers 2", FAST, start_new_session=True) as process:
         wait_until(lambda: is_being_written("b"))
         family = [psutil.Process(process.pid), *psutil.Process(process.pid).children(recursive=True)]
@@ -129,9 +130,12 @@ def test_a_local_cluster_listens_on_loopback_stops_cleanly_and_resumes():
         }
         os.killpg(process.pid, signal.SIGINT)  # as Ctrl-C does
         errors = process.communicate()[1]
-    assert listening == {"127.0.0.1"} and process.returncode == 1 and "Traceback" not in errors, errors
+    assert (
+        listening == {"127.0.0.1"} and process.returncode == -signal.SIGINT and "Traceback" not in errors
+    ), errors
     assert not is_being_written("b") and not Path("out/b_maps.fits").exists()
-    with start("wf-invert", "in -o out --workers 2 --resume", FAST) as process:
+    with start("wf-invert", "in -o out --workers 2 --resume --instrument mine.toml", FAST) as process:
         errors = process.communicate()[1]
     assert process.returncode == 0 and "Traceback" not in errors and "Warning" not in errors, errors
     assert_like_the_serial_run()
+    assert "0 done, 3 skipped" in run("invert", "in -o out --resume --instrument mine.toml", FAST).stderr

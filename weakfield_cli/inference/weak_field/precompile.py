@@ -12,22 +12,27 @@ import time
 from weakfield_cli.util.threads import check_for_stop
 from weakfield_kernels.runtime.cache import cache_folder
 
-_PROGRAM = "from weakfield_cli.inference.weak_field import direct_engine as e; e.compile_field_kernel()"
+# The helper's standard input closes when this process ends, however it ends, and the helper then ends too.
+_PROGRAM = """
+import os, threading
+threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+from weakfield_cli.inference.weak_field.direct_engine import compile_field_kernel
+compile_field_kernel()
+"""
 _helpers: list[subprocess.Popen[bytes]] = []
 
 
 def start() -> None:
     folder = cache_folder()
-    if _helpers or folder is None or any(folder.glob("*/direct.summarise_field-*.nbc")):
+    if _helpers or folder is None or any(folder.rglob("*direct.summarise_field-*")):
         return
     with contextlib.suppress(OSError):
         silent = subprocess.DEVNULL
         helper = subprocess.Popen(
-            [sys.executable, "-P", "-c", _PROGRAM], stdin=silent, stdout=silent, stderr=silent
+            [sys.executable, "-P", "-c", _PROGRAM], stdin=subprocess.PIPE, stdout=silent, stderr=silent
         )
         _helpers.append(helper)
-        atexit.register(helper.wait)
-        atexit.register(helper.kill)
+        atexit.register(helper.communicate)
 
 
 def wait() -> None:

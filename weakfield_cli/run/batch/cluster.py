@@ -15,14 +15,16 @@ import warnings
 from collections import Counter, deque
 from collections.abc import Generator, Iterator
 from concurrent.futures import CancelledError
-from pathlib import Path
 from typing import Any
 
+from weakfield_cli.catalog.entries import is_file_name
+from weakfield_cli.options import parsing
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.readers.grouping import Observation
+from weakfield_cli.run.record import code_digest
+from weakfield_cli.util import version
 from weakfield_cli.util.errors import WeakFieldError
 from weakfield_cli.util.threads import available_cores
-from weakfield_cli.util.version import __version__, installed_version
 
 from .job import Job, run_whole_job
 from .outcome import Outcome
@@ -108,19 +110,17 @@ class _Dispatch:
         self._deserted: float | None = None
 
     def workers(self) -> dict[str, int]:
-        """The threads of each worker. A new one must run this version."""
+        """The threads of each worker. A new one must run this very code."""
         workers = self._client.nthreads()
         for worker in workers.keys() - self._checked:
-            version = self._client.run(installed_version, workers=[worker], on_error="return").get(worker)
-            if version is None or isinstance(version, OSError):  # it has just gone
+            theirs = self._client.run(installed_code, workers=[worker], on_error="return").get(worker)
+            if theirs is None or isinstance(theirs, OSError):  # it has just gone
                 del workers[worker]
-            elif version != __version__:
+            elif theirs != installed_code():
                 found = (
-                    f"has wf-invert {version}" if isinstance(version, str) else "cannot import this wf-invert"
+                    f"has wf-invert {theirs}" if isinstance(theirs, str) else "cannot import this wf-invert"
                 )
-                raise WeakFieldError(
-                    f"Worker {worker} {found}. Install version {__version__} on every worker."
-                )
+                raise WeakFieldError(f"Worker {worker} {found}. Install {installed_code()} on every worker.")
             else:
                 self._checked.add(worker)
         self._mind_absence(bool(workers))
@@ -175,6 +175,11 @@ class _Dispatch:
             time.sleep(0.01)
 
 
+def installed_code() -> str:
+    """What each worker is asked."""
+    return f"{version.__version__} (code {code_digest()[:8]})"
+
+
 def _for_worker(job: Job, threads: int) -> Job:
     """A worker has its own current folder, so every path is made absolute."""
     settings = job.settings
@@ -185,14 +190,15 @@ def _for_worker(job: Job, threads: int) -> Job:
         if getattr(settings.reading, name)
     }
     for name in ("line", "instrument"):
-        if getattr(settings.reading, name) and Path(getattr(settings.reading, name)).is_file():
-            changes[name] = str(Path(getattr(settings.reading, name)).absolute())
+        if is_file_name(entry := getattr(settings.reading, name) or ""):
+            changes[name] = str(parsing.path(entry).absolute())
     observation = dataclasses.replace(
         job.observation, paths=tuple(p.absolute() for p in job.observation.paths)
     )
     return dataclasses.replace(
         job,
         observation=observation,
+        name=dataclasses.replace(job.name, observation=observation),
         folder=job.folder.absolute(),
         settings=settings.changed(**changes),
     )

@@ -1,6 +1,5 @@
 """The job of `wf-invert`: files in, files out."""
 
-import bisect
 import contextlib
 import dataclasses
 import logging
@@ -10,21 +9,25 @@ from collections.abc import Generator, Iterable
 from pathlib import Path
 from typing import Any
 
+from weakfield_cli.catalog.entries import is_file_name
+from weakfield_cli.catalog.presets import find_preset
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import Tally
 from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
+from weakfield_cli.options import parsing
 from weakfield_cli.options.config import resolve_settings
+from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.output.atomic import remove_abandoned_parts, write_errors
-from weakfield_cli.readers.opening import open_observation
-from weakfield_cli.run.api import PathLike
+from weakfield_cli.run.opening import PathLike, open_cubes
 from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 from weakfield_cli.util.progress import on_terminal, progress_bar
 
-from .inputs import Inputs, find_inputs, output_stems
+from .inputs import Inputs, find_inputs
 from .job import Job, process_cube, run_job
 from .outcome import Outcome
+from .output_names import output_names
 from .summary import SummaryTable
 
 log = logging.getLogger("weakfield_cli")
@@ -48,13 +51,13 @@ def invert_files(
     if output is None and not settings.run.dry_run:
         raise UsageError("No output is named. Give -o FILE, or -o FOLDER for several inputs.")
     found = find_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
-    others = (*found.lists, *([Path(config)] if config else []))
+    others = (*found.lists, *([Path(config)] if config else []), *_catalogue_files(settings.reading))
     path = Path(output) if output is not None else None
     is_folder = output is not None and (os.path.isdir(output) or os.fspath(output).endswith(os.sep))  # noqa: PTH112
     is_file = path is not None and path.suffix.lower() in _FITS_ENDINGS and not is_folder
     count = len(found.observations)
     if count == 1 and not is_folder and (is_file or not found.is_collection):
-        cubes = open_observation(found.observations[0], settings.reading)
+        cubes = open_cubes(found.observations[0], settings.reading)
         if (count := len(cubes)) == 1:
             return [_invert_one(cubes[0], path, settings, others)]
     if is_file:
@@ -62,6 +65,16 @@ def invert_files(
             f"There are {count} cubes, which give a maps file each. Give -o a folder, not {path}."
         )
     return _invert_many(found, path or Path(), settings, others)
+
+
+def _catalogue_files(options: ReadOptions) -> list[Path]:
+    """The user's own preset and line, which no output may replace."""
+    names = (
+        options.instrument,
+        options.line,
+        find_preset(options.instrument).line if options.instrument else None,
+    )
+    return [parsing.path(name) for name in names if name and is_file_name(name)]
 
 
 def _invert_one(cube: Cube, output: Path | None, settings: Settings, protected: tuple[Path, ...]) -> Outcome:
@@ -76,6 +89,9 @@ def _invert_one(cube: Cube, output: Path | None, settings: Settings, protected: 
     outcome = dataclasses.replace(outcome, seconds=time.perf_counter() - start)
     if outcome.status == "skipped":
         log.info(f"{output} is finished already.")
+        for message in outcome.warnings:
+            if message not in cube.warnings:
+                warn(message)
     elif outcome.tally is not None:
         log.info(f"Wrote {output} in {outcome.seconds:.1f} s.")
         _log_closing(outcome.tally, settings)
@@ -130,15 +146,9 @@ def _jobs(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, .
         if any(n.endswith(("_maps.fits", "summary.csv")) for n in (p.name, os.path.realpath(p)))
     ]
     protected = tuple(path.absolute() for path in (*others, *at_risk))
-    stems = output_stems(found.observations)
-    ordered = sorted(stem.casefold() for stem in stems)
-    jobs = []
-    for observation, stem in zip(found.observations, stems, strict=True):
-        longer = ordered[
-            bisect.bisect(ordered, stem.casefold()) : bisect.bisect(ordered, stem.casefold() + "\U0010ffff")
-        ]
-        jobs.append(Job(observation, folder, stem, settings, protected, frozenset(longer)))
-    return jobs
+    side_files = [path for path in (settings.reading.wavelengths, settings.reading.mask) if path]
+    names = output_names(found.observations, folder, side_files)
+    return [Job(name.observation, folder, name, settings, protected) for name in names]
 
 
 def _run_here(jobs: list[Job]) -> Generator[Outcome, None, None]:

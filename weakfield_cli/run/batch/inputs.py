@@ -1,18 +1,14 @@
-"""From what the user typed to observations, each with an output name of its own."""
+"""From what the user typed to observations."""
 
 import glob
-import hashlib
 import os
-from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from weakfield_cli.readers.grouping import Observation, group_files
 from weakfield_cli.util.errors import WeakFieldError
 from weakfield_cli.util.text import read_text
-
-_LONGEST_STEM = 200  # bytes, which leaves room for the endings in a file name
 
 
 @dataclass(frozen=True)
@@ -64,26 +60,3 @@ def _listed(path: Path) -> list[Path]:
         here, beside = _expand(line, Path()), _expand(line, path.parent)
         found += beside if os.path.lexists(beside[0]) and not os.path.lexists(here[0]) else here
     return found
-
-
-def output_stems(observations: Sequence[Observation]) -> list[str]:
-    """Each observation's name. Namesakes, in any letter case, get their folder's name, and then a digest."""
-    stems = [observation.name for observation in observations]
-    for rename in (
-        lambda stem, o: f"{o.paths[0].absolute().parent.name}_{stem}",
-        tagged,
-    ):
-        counts = Counter(stem.casefold() for stem in stems)
-        stems = [
-            rename(stem, observation) if counts[stem.casefold()] > 1 else stem
-            for stem, observation in zip(stems, observations, strict=True)
-        ]
-    return [
-        tagged(s, o) if len(os.fsencode(s)) > _LONGEST_STEM else s
-        for s, o in zip(stems, observations, strict=True)
-    ]
-
-
-def tagged(stem: str, observation: Observation) -> str:
-    digest = hashlib.sha256(os.fsencode(observation.paths[0].absolute())).hexdigest()[:8]
-    return f"{os.fsencode(stem)[:_LONGEST_STEM].decode(errors='ignore')}_{digest}"

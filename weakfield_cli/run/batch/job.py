@@ -10,19 +10,20 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
+from astropy.io import fits
+
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.output.atomic import check_output
-from weakfield_cli.output.provenance import tally_of
+from weakfield_cli.output.provenance import tally_of, warnings_of
 from weakfield_cli.readers.grouping import Observation
-from weakfield_cli.readers.opening import open_observation
 from weakfield_cli.run.frame import invert_to_file
+from weakfield_cli.run.opening import open_cubes
 from weakfield_cli.run.pipeline import Pipeline
-from weakfield_cli.util.errors import WeakFieldError, WeakFieldWarning, warn
+from weakfield_cli.util.errors import WeakFieldError, WeakFieldWarning
 
-from .inputs import tagged
 from .outcome import Outcome
+from .output_names import OutputName
 from .resume import finished_header
 
 log = logging.getLogger("weakfield_cli")
@@ -32,16 +33,12 @@ log = logging.getLogger("weakfield_cli")
 class Job:
     observation: Observation
     folder: Path
-    stem: str
+    name: OutputName
     settings: Settings
     protected: tuple[Path, ...]  # the inputs of the run that an output's name could hit
-    taken: frozenset[str]  # the other jobs' stems that begin with this one, in lower case
 
     def output_of(self, cube: Cube) -> Path:
-        stem = self.stem + cube.name.removeprefix(self.observation.name)
-        if stem.casefold() in self.taken:
-            stem = tagged(stem, self.observation)
-        return self.folder / f"{stem}_maps.fits"
+        return self.name.of_cube(cube, self.folder)
 
     def failure(self, reason: str) -> Outcome:
         return Outcome(self.observation.paths[0], None, "failed", " ".join(reason.split()))
@@ -56,28 +53,26 @@ def process_cube(
         check_output(output, overwrite, (*protected, *cube.sources))
         header = finished_header(output, cube, settings) if settings.run.resume else None
         if header is not None:
-            noise = json.loads(header["PRPARA1"])["noise"]
-            return Outcome(
-                source, output, "skipped", noise=tuple(noise[s] for s in "QUV"), tally=tally_of(header)
-            )
+            return _skipped(source, output, header)
     pipeline = Pipeline(cube, settings)
     levels = dataclasses.astuple(pipeline.calibration.noise)[:3]
-    outcome = Outcome(source, output, "checked", noise=levels, notes=tuple(pipeline.describe()))
+    outcome = Outcome(
+        source, output, "checked", noise=levels, notes=tuple(pipeline.describe()), warnings=pipeline.warnings
+    )
     if output is None or settings.run.dry_run:
         return outcome
     if alone:
         log.info("\n".join(outcome.notes))
     tally = invert_to_file(pipeline, output, overwrite, progress=alone and not settings.run.quiet)
-    _warn_if_mostly_unusable(tally)
     return dataclasses.replace(outcome, status="done", tally=tally)
 
 
-def _warn_if_mostly_unusable(tally: Tally) -> None:
-    with_data = tally.pixels - tally.flagged[Flag.NO_DATA]
-    if with_data == 0:
-        warn("No pixel has usable data, and the maps are blank. Check --continuum-level and --noise.")
-    elif tally.flagged[Flag.NO_LINE] + tally.flagged[Flag.FALLBACK] > with_data / 2:
-        warn("Most pixels show no line of the expected shape. Check --line, --offsets and --axes.")
+def _skipped(source: Path, output: Path, header: fits.Header) -> Outcome:
+    noise = json.loads(header["PRPARA1"])["noise"]
+    levels = tuple(noise[letter] for letter in "QUV")
+    return Outcome(
+        source, output, "skipped", noise=levels, tally=tally_of(header), warnings=warnings_of(header)
+    )
 
 
 def run_job(job: Job) -> Iterator[Outcome]:
@@ -85,7 +80,7 @@ def run_job(job: Job) -> Iterator[Outcome]:
     cubes: list[Cube] = []
 
     def first_step() -> Outcome:
-        cubes.extend(open_observation(job.observation, job.settings.reading))
+        cubes.extend(open_cubes(job.observation, job.settings.reading))
         return step(cubes[0])
 
     def step(cube: Cube) -> Outcome:
@@ -110,5 +105,5 @@ def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
             outcome = job.failure(str(error))
         except Exception as error:
             outcome = job.failure(f"Unexpected {type(error).__name__}: {error}")
-    messages = tuple(dict.fromkeys(str(warning.message) for warning in caught or ()))
+    messages = tuple(dict.fromkeys([*outcome.warnings, *(str(warning.message) for warning in caught or ())]))
     return dataclasses.replace(outcome, seconds=time.perf_counter() - start, warnings=messages)

@@ -6,8 +6,8 @@ from typing import Any
 
 from weakfield_cli.data.noise import Noise
 from weakfield_cli.options.config import resolve_settings
-from weakfield_cli.readers.opening import open_observation
 from weakfield_cli.run.api import cube_noise
+from weakfield_cli.run.opening import open_cubes
 from weakfield_cli.util.errors import WeakFieldError
 
 from .inputs import find_inputs
@@ -21,7 +21,7 @@ def noise_of_files(
     for observation in observations:
         path = str(observation.paths[0])
         try:
-            cubes = open_observation(observation, settings.reading)
+            cubes = open_cubes(observation, settings.reading)
             if observation is observations[0]:
                 logging.getLogger("weakfield_cli").info("\n".join(cubes[0].notes))
             for step, cube in enumerate(cubes):

@@ -1,4 +1,4 @@
-"""Whether an existing output is the finished result of a run."""
+"""Whether an existing output is the finished result of a run, and whether it may be replaced."""
 
 import warnings
 from pathlib import Path
@@ -7,31 +7,53 @@ from astropy.io import fits
 
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.options.settings import Settings
+from weakfield_cli.output.atomic import write_errors
 from weakfield_cli.output.checksum import WHOLE, fold, word_sum
+from weakfield_cli.output.maps_file import opening_bytes
 from weakfield_cli.output.provenance import input_digest, place_digest
 from weakfield_cli.run.record import setup_digest
 from weakfield_cli.util.errors import WeakFieldError
 
+_HEADER_BYTES = 2880 * 64  # more than any primary header of ours
+
 
 def finished_header(path: Path, cube: Cube, settings: Settings) -> fits.Header | None:
-    """The primary header, if `path` is whole and was made from the same bytes with the same settings.
+    """The primary header, if `path` is whole and was made from the same bytes, settings and code.
 
     None means that it may be replaced. A file that is not this input's maps is refused, as it would be lost.
     """
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            header = fits.getheader(path)
-            digests = [header.get(key) for key in ("WFDIGEST", "WFPLACE", "WFSETUP")]
-        except Exception:  # missing, or damaged in any way
-            return None
-        same_bytes = digests[0] == input_digest(cube)
-        if not (same_bytes or digests[1] == place_digest(cube) or settings.run.overwrite):
-            raise WeakFieldError(
-                f"{path} exists and was not made from this input. Use --overwrite to replace it, or choose "
-                "another output."
+    if not path.exists() or _is_only_a_stump(path):
+        return None
+    header = maps_header(path)
+    same_bytes = header.get("WFDIGEST") == input_digest(cube.sources)
+    if not (same_bytes or header.get("WFPLACE") == place_digest(cube.sources[0]) or settings.run.overwrite):
+        raise WeakFieldError(
+            f"{path} exists and was not made from this input by wf-invert. Use --overwrite to replace it, "
+            "or choose another output."
+        )
+    is_current = same_bytes and header.get("WFSETUP") == setup_digest(cube, settings)
+    return header if is_current and _is_whole(path, header.get("NEXTEND")) else None
+
+
+def maps_header(path: Path) -> fits.Header:
+    """The primary header of a maps file, even of one that is cut short; empty for any other file."""
+    try:
+        with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
+            header = fits.Header.fromstring(file.read(_HEADER_BYTES))
+            return (
+                header
+                if header.get("WFFORMAT") and header.get("WFPLACE") and header.get("WFDIGEST")
+                else fits.Header()
             )
-        is_current = same_bytes and digests[2] == setup_digest(cube, settings)
-        return header if is_current and _is_whole(path, header.get("NEXTEND")) else None
+    except Exception:  # astropy meets other bytes with errors of every kind
+        return fits.Header()
+
+
+def _is_only_a_stump(path: Path) -> bool:
+    """Whether the file is at most the first block of a maps file, as a power cut may leave."""
+    with write_errors(path), path.open("rb") as file:
+        start, opening = file.read(2881), opening_bytes()
+    return len(start) <= 2880 and start[: len(opening)] == opening[: len(start)]
 
 
 def _is_whole(path: Path, maps: object) -> bool:

@@ -2,15 +2,13 @@
 
 import contextlib
 import csv
-import fcntl
-import os
 import time
-from collections.abc import Iterator
 from pathlib import Path
 
 from weakfield_cli.data.flags import Flag
 from weakfield_cli.output.atomic import atomic_output, check_output
 from weakfield_cli.util.errors import WeakFieldError
+from weakfield_cli.util.locks import locked
 
 from .outcome import Outcome
 
@@ -34,6 +32,7 @@ class SummaryTable:
     def __init__(self, folder: Path, overwrite: bool, protected: tuple[Path, ...]) -> None:
         self.path, self._overwrite = folder / "summary.csv", overwrite
         self._pending: list[dict[str, str]] = []
+        self._own: dict[tuple[str, str], dict[str, str]] = {}
         self._written = 0.0
         check_output(self.path, True, protected)
         self._existing()
@@ -47,11 +46,12 @@ class SummaryTable:
     def write(self) -> None:
         if not self._pending:
             return
-        with _locked(self.path.parent):
-            rows = {(row["input"], row["output"]): row for row in self._existing()}
+        with locked(self.path.parent):
+            # Where locks do not reach, another machine's write may have dropped our earlier rows.
+            rows = self._own | {(row["input"], row["output"]): row for row in self._existing()}
             for row in self._pending:
                 rows.pop((row["input"], ""), None)  # an input that could not even be opened before
-                rows[row["input"], row["output"]] = row
+                rows[row["input"], row["output"]] = self._own[row["input"], row["output"]] = row
             with (
                 atomic_output(self.path, True) as part,
                 part.open("w", newline="", encoding="utf-8") as handle,
@@ -74,17 +74,6 @@ class SummaryTable:
                 f"{self.path} exists and is not a summary of wf-invert. Move it, or use --overwrite."
             )
         return []
-
-
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        with contextlib.suppress(OSError):  # some cluster file systems have no locks
-            fcntl.flock(descriptor, fcntl.LOCK_EX)
-        yield
-    finally:
-        os.close(descriptor)
 
 
 def _row(outcome: Outcome) -> dict[str, str]:

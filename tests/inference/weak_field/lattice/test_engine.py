@@ -50,13 +50,24 @@ def test_quantiles_agree_within_a_hundredth_in_probability(count, options):
     assert np.mean(fast["FLAGS"] == exact["FLAGS"]) > 0.97
 
 
-def test_a_pixel_does_not_depend_on_the_frame_the_cache_or_the_threads(cache):
-    cube = varied(60)
-    alone = invert(cube[..., :5], engine="table", threads=1)
-    together = invert(cube.reshape(4, 5, 6, 10), engine="table", threads=3)
-    assert_same_maps(alone, {name: values[:5] for name, values in together.items()})
+def test_a_pixel_does_not_depend_on_the_frame_the_cache_or_the_threads(cache, tmp_path):
+    """Close neighbours share cells, and so would show any trace of the order in which those were filled."""
+    rng = np.random.default_rng(0)
+    cube = observe(count=400, bpar=rng.uniform(5, 25, 400), bperp=rng.uniform(100, 200, 400))
+
+    def from_an_empty_cache(*parts, **options):
+        cache()
+        for path in tmp_path.iterdir():
+            path.unlink()
+        return [invert(part, engine="table", fill=None, **options) for part in parts][-1]
+
+    alone = from_an_empty_cache(cube[..., :100], threads=1)
+    after_others = from_an_empty_cache(cube[..., :99:-1], cube[..., :100])
+    together = from_an_empty_cache(cube.reshape(4, 5, 20, 20), threads=3)
     cache()
-    assert_same_maps(alone, invert(cube[..., :5], engine="table"))
+    from_disk = invert(cube[..., :100], engine="table", fill=None)
+    for maps in (after_others, together, from_disk):
+        assert_same_maps(alone, {name: values[:100] for name, values in maps.items()})
 
 
 def test_a_second_run_integrates_nothing(cache, monkeypatch):

@@ -16,7 +16,7 @@ from weakfield_cli.inference.weak_field.columns import Column, Request
 from weakfield_cli.inference.weak_field.direct_engine import direct_engine, integrate
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.runtime.cache import cache_folder
+from weakfield_kernels.runtime.cache import cache_folder, source_digest
 from weakfield_kernels.weak_field import direct
 from weakfield_kernels.weak_field import interpolation as kernel
 
@@ -174,6 +174,5 @@ def _cache_path(request: Request) -> Path | None:
     if folder is None:
         return None
     digest = hashlib.sha256(f"{request!r} {np.__version__} {binding.get_host_cpu_name()}".encode())
-    for source in sorted(Path(__file__).parents[2].rglob("*.py")):
-        digest.update(source.read_bytes())
+    digest.update(source_digest(Path(__file__).parents[2]).encode())
     return folder / f"{digest.hexdigest()[:24]}.npz"

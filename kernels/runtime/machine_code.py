@@ -1,0 +1,88 @@
+"""Machine code on disk, checked before it is run.
+
+numba's own cache runs whatever bytes it finds, and ties them to the folder of one install. This one takes its
+place through private names of numba. If a release of numba drops them, importing this module fails, and
+`jit` falls back to the public cache.
+"""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import pickle
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba.core.caching import NullCache
+from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
+from numba.core.serialize import dumps
+
+from .cache import is_private
+
+_serialise, _rebuild, _start_runtime = CompileResult._reduce, CompileResult._rebuild, rtsys.initialize
+_DIGEST_BYTES = 32
+
+
+class CheckedCache(NullCache):
+    """A file for each signature of a function: a SHA-256, then the code. Any fault means compiling again."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path | None) -> None:
+        self._name, self._folder = stored_name(function), folder
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            code = _read(self._path(signature, context.codegen()))
+            # numba's own method first imports all that compiling needs, which takes 0.3 s. Loading needs
+            # only the memory runtime.
+            _start_runtime(context)
+            return _rebuild(context, *pickle.loads(code))
+        except Exception:
+            _announce_compilation()
+            return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        with contextlib.suppress(Exception):
+            if not compiled.library.has_dynamic_globals:  # addresses that hold in this process only
+                _write(self._path(signature, compiled.codegen), dumps(_serialise(compiled)))
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        if self._folder is None:
+            raise FileNotFoundError("there is no cache folder")
+        variant = hashlib.sha256(f"{signature} {codegen.magic_tuple()}".encode()).hexdigest()[:16]
+        return self._folder / f"{self._name}-{variant}.code"
+
+
+def stored_name(function: Callable[..., Any]) -> str:
+    return f"{function.__module__.partition('.')[2]}.{function.__qualname__}"
+
+
+def _seal(path: Path, code: bytes) -> bytes:
+    """It covers the name too, so that one function's code cannot pass for another's."""
+    return hashlib.sha256(f"{path.parent.name}/{path.name}".encode() + code).digest()
+
+
+def _read(path: Path) -> bytes:
+    with path.open("rb") as file:
+        seal, code = file.read(_DIGEST_BYTES), file.read()
+        if seal != _seal(path, code) or not is_private(os.fstat(file.fileno())):
+            raise ValueError("damaged, or open to other users")
+    return code
+
+
+def _write(path: Path, code: bytes) -> None:
+    descriptor, part = tempfile.mkstemp(".part", dir=path.parent)  # only its owner can write to it
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(_seal(path, code) + code)
+        Path(part).replace(path)
+    finally:
+        Path(part).unlink(missing_ok=True)
+
+
+@functools.cache
+def _announce_compilation() -> None:
+    logging.getLogger("weakfield_cli").info("Compiling for this machine. It takes about half a minute, once.")
