@@ -18,7 +18,7 @@ from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.threads import available_cores, run_all
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.weak_field.direct import Quantity
+from weakfield_kernels.quantities import Quantity
 
 LEVELS = (0.5, 0.16, 0.84, 0.025, 0.975)
 STEPS = np.array([-0.024, -0.016, -0.01, -0.006, -0.003, 0, 0.003, 0.006, 0.01, 0.016, 0.024])
@@ -73,7 +73,7 @@ def disagreements(request: Request, table: LatticeEngine, pixels: Floats) -> dic
 def compare(options: str, pixels: Floats) -> str:
     settings = resolve_settings(dict(option.split("=") for option in shlex.split(options)))
     priors = Priors.of(settings.inference, False, 5)
-    quantities = list(Quantity.__members__)[1 if priors.fill else 0 : -1]
+    quantities = list(Quantity.__members__)[1 if priors.fill else 0 : -2]
     field = Request(priors, tuple(Column(q, s) for q in quantities for s in ("MMAP", *LEVELS)), LEVELS)
     evidence = Request(
         priors, (Column("EVIDENCE", "ALL"), Column("AZIMUTH", 0.84), Column("AZIMUTH", 0.975)), LEVELS

@@ -54,7 +54,7 @@ def invert_file(path: str, **options: Any) -> float:
 def stages(path: str) -> None:
     from weakfield_cli.data.cube import Cube
     from weakfield_cli.inference.weak_field.lattice.engine import LatticeEngine
-    from weakfield_cli.measurement.templates import Templates
+    from weakfield_cli.measurement.templates.shapes import Templates
     from weakfield_cli.output import maps_file, provenance
     from weakfield_cli.run import frame, pipeline
 

@@ -1,1 +1,1 @@
-"""From a pixel's profiles to a few numbers: the fit of I, the templates, and the projection on them."""
+"""The line without a field, as an instrument sees it: its fit to I, and the templates that follow."""

@@ -1,211 +1,221 @@
-"""Fit I = Ic - d S(λ - λc, w) to one profile, from a table of the shape S."""
+"""Fit I with a Milne-Eddington line that has no field, and give the templates that the fit implies.
+
+They are that line's polarisation to lowest order in B. With η + iρ = opacity w(v + i damping), V follows the
+slope of η/(1 + η); Q and U follow η″/(1 + η)²; and B∥ turns them by (η′ρ″ - η″ρ′)/(1 + η)³.
+"""
 
 import math
 from enum import IntEnum
-from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.special import exp
-from ..runtime.jit import Array, Floats, inline, step
+from ..numerics.lane_functions import exp, faddeeva
+from ..numerics.least_squares import (
+    add_priors,
+    add_sample,
+    back_substitute,
+    clear,
+    factorise,
+    keep_where,
+    next_damping,
+    variance_along,
+)
+from ..runtime.jit import Array, inline, kernel, step
+from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where
+from .atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 
-CHANNELS = 16  # a cache line of float32
-# A weak prior on ln w, of this scatter against a noise of 1e-3, lets even three samples be fitted.
-WIDTH_SCATTER = 0.2
-WIDTH_PULL = (1e-3 / WIDTH_SCATTER) ** 2
-
-Vector = tuple[float, float, float, float]  # over Ic, d, λc, ln w
-Factors = tuple[float, float, float, float, float, float, float, float, float, float]
-
-
-class Channel(IntEnum):
-    """The channels of a shape table. S is the shape of I, LINEAR that of t_L, and FARADAY its rotation by B∥.
-
-    X and W mark derivatives by λ and by ln w. OPACITY and DAMPING mark the change that one standard
-    deviation of that constant makes.
-    """
-
-    S, S_W, LINEAR, LINEAR_W, S_XX, FARADAY, S_OPACITY, S_DAMPING, LINEAR_OPACITY, LINEAR_DAMPING = range(10)
-    S_X, S_XW, LINEAR_X, S_X_OPACITY, S_X_DAMPING = range(10, 15)  # these are odd in λ - λc
-
-
-class ShapeTable(NamedTuple):
-    """values[row, column, channel], at ln w = first + row row_step and |λ - λc| = column step (w + blur).
-
-    Lengths are in mÅ. A channel that is of order n in d/dλ is stored times (w + blur)^n.
-    """
-
-    values: Array
-    first: float
-    row_step: float
-    step: float
-    blur: float
-    usual: float  # ln w of the usual line
+_COUNT = LINE_PARAMETERS
+_VALUE = _COUNT  # in a row of derivatives by the parameters, the place of the profile itself
+_MOST_STEPS = 30
+_CLOSE_ENOUGH = 0.5  # a step that promises to lower χ² by less is the last
+_FAR_WING = 12.0  # Doppler widths: beyond, higher derivatives are smaller than their rounding errors
 
 
-class Fit(NamedTuple):
-    continuum: float
-    depth: float
-    centre: float
-    log_width: float
-    good: bool
+class Sampled(IntEnum):
+    """What the fit gives at each sample. The templates lack their factors z g and z² G / 4."""
+
+    RESIDUAL, CIRCULAR, LINEAR = range(3)
 
 
-@inline
-def _row(table: ShapeTable, log_width: float) -> tuple[int, float, float]:
-    """The row below ln w, the way from it to the next, and 1 / (w + blur)."""
-    position = min(max((log_width - table.first) / table.row_step, 0.0), len(table.values) - 1.001)
-    return int(position), position - int(position), 1 / (exp(log_width) + table.blur)
+class Fitted(IntEnum):
+    """The rows that follow the line's parameters in the result of a fit."""
+
+    PROMISE = _COUNT  # how much the last step promised to lower χ²
+    CIRCULAR_VARIANCE = _COUNT + 1  # of each template's gain, from what the fit leaves open
+    LINEAR_VARIANCE = _COUNT + 2
+    ROTATION = _COUNT + 3  # tan 2δχ, per mÅ of z g B∥
+    END = _COUNT + 4
 
 
-@inline
-def _column(values: Array, position: float) -> tuple[int, float]:
-    position = position if position < values.shape[1] - 1.001 else values.shape[1] - 1.001
-    return int(position), position - int(position)
-
-
-@inline
-def _blend(values: Array, row: int, up: float, column: int, along: float, channel: int) -> float:
-    r, c, one = np.uint64(row), np.uint64(column), np.uint64(1)
-    t, u = np.float32(along), np.float32(up)
-    near = values[r, c, channel] + t * (values[r, c + one, channel] - values[r, c, channel])
-    far = values[r + one, c, channel] + t * (values[r + one, c + one, channel] - values[r + one, c, channel])
-    return near + u * (far - near)
-
-
-@inline
-def sample_shape(table: ShapeTable, offsets: Floats, fit: Fit, out: Array) -> float:
-    """Fill out[sample, channel] for a fitted line, and return 1 / (w + blur)."""
-    values = table.values
-    row, up, inverse = _row(table, fit.log_width)
-    for i in range(len(offsets)):
-        distance = offsets[i] - fit.centre
-        column, along = _column(values, abs(distance) * inverse / table.step)
-        sign = np.float32(math.copysign(1.0, distance))
-        for channel in range(CHANNELS):
-            value = _blend(values, row, up, column, along, channel)
-            out[i, channel] = value if channel < Channel.S_X else value * sign
-    return inverse
-
-
-@inline
-def _factorise(m: Factors) -> Factors:
-    """LDLᵀ of a symmetric 4 × 4 matrix given by its lower rows, with 1 / D on the diagonal."""
-    d0 = 1 / m[0]
-    l10, l20, l30 = m[1] * d0, m[3] * d0, m[6] * d0
-    d1 = 1 / (m[2] - l10 * m[1])
-    a21, a31 = m[4] - l20 * m[1], m[7] - l30 * m[1]
-    l21, l31 = a21 * d1, a31 * d1
-    d2 = 1 / (m[5] - l20 * m[3] - l21 * a21)
-    a32 = m[8] - l30 * m[3] - l31 * a21
-    l32 = a32 * d2
-    return d0, l10, d1, l20, l21, d2, l30, l31, l32, 1 / (m[9] - l30 * m[6] - l31 * a31 - l32 * a32)
-
-
-@inline
-def solve(f: Factors, b: Vector) -> Vector:
-    y1 = b[1] - f[1] * b[0]
-    y2 = b[2] - f[3] * b[0] - f[4] * y1
-    x3 = (b[3] - f[6] * b[0] - f[7] * y1 - f[8] * y2) * f[9]
-    x2 = y2 * f[5] - f[8] * x3
-    x1 = y1 * f[2] - f[4] * x2 - f[7] * x3
-    return b[0] * f[0] - f[1] * x1 - f[3] * x2 - f[6] * x3, x1, x2, x3
-
-
-@inline
-def _accumulate(m: Factors, j1: float, j2: float, j3: float) -> Factors:
-    """Add a sample's row (1, j1, j2, j3) of the Jacobian to JᵀJ."""
-    first_rows = (m[0] + 1, m[1] + j1, m[2] + j1 * j1, m[3] + j2, m[4] + j2 * j1, m[5] + j2 * j2)
-    return (*first_rows, m[6] + j3, m[7] + j3 * j1, m[8] + j3 * j2, m[9] + j3 * j3)
-
-
-@inline
-def normal_factors(fit: Fit, s: Array, inverse: float) -> Factors:
-    """JᵀJ at the solution, factorised, from the channels s[sample] of the fitted shape."""
-    matrix = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, WIDTH_PULL * fit.continuum**2)
-    for i in range(len(s)):
-        matrix = _accumulate(
-            matrix,
-            -1.0 * s[i, Channel.S],
-            fit.depth * inverse * s[i, Channel.S_X],
-            -fit.depth * s[i, Channel.S_W],
-        )
-    return _factorise(matrix)
-
-
-@inline
-def _linearise(
-    table: ShapeTable, offsets: Floats, intensity: Floats, at: Vector, pull: float
-) -> tuple[Factors, Vector, float]:
-    """JᵀJ, Jᵀr and rᵀr, with the prior on the width as one more sample."""
-    values = table.values
-    continuum, depth, centre, log_width = at
-    row, up, inverse = _row(table, log_width)
-    matrix, b0, b1, b2 = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, pull), 0.0, 0.0, 0.0
-    b3, misfit = pull * (table.usual - log_width), pull * (table.usual - log_width) ** 2
-    for i in range(len(offsets)):
-        distance = offsets[i] - centre
-        column, along = _column(values, abs(distance) * inverse / table.step)
-        j1 = -1.0 * _blend(values, row, up, column, along, Channel.S)
-        j2 = math.copysign(depth * inverse, distance) * _blend(values, row, up, column, along, Channel.S_X)
-        j3 = -depth * _blend(values, row, up, column, along, Channel.S_W)
-        r = intensity[i] - continuum - depth * j1
-        matrix = _accumulate(matrix, j1, j2, j3)
-        b0, b1, b2, b3, misfit = b0 + r, b1 + r * j1, b2 + r * j2, b3 + r * j3, misfit + r * r
-    return matrix, (b0, b1, b2, b3), misfit
-
-
-@inline
-def _first_guess(table: ShapeTable, offsets: Floats, intensity: Floats, again: bool) -> Vector:
-    """The usual width at the centroid; or, to try again, the equivalent width at the deepest sample."""
-    top, bottom, deepest = intensity[0], intensity[0], offsets[0]
-    for i in range(1, len(offsets)):
-        top = max(top, intensity[i])
-        if intensity[i] < bottom:
-            bottom, deepest = intensity[i], offsets[i]
-    weight = moment = area = 0.0
-    for i in range(len(offsets)):
-        dip = top - intensity[i]
-        weight, moment = weight + dip * dip, moment + dip * dip * offsets[i]
-        area += dip * (offsets[min(i + 1, len(offsets) - 1)] - offsets[max(i - 1, 0)]) / 2
-    if again:
-        return top, top - bottom, deepest, math.log(area / (top - bottom) / 3)
+def workspace(instrument: Instrument) -> tuple[Array, Array, Array]:
     return (
-        top,
-        (top - bottom) / table.values[int((table.usual - table.first) / table.row_step), 0, Channel.S],
-        moment / weight,
-        table.usual,
+        scratch(4, len(instrument.nodes), _COUNT + 1),
+        scratch(3, _COUNT + 1, _COUNT + 1),
+        scratch(6, _COUNT + 1),
     )
 
 
+@inline
+def _observe(instrument: Instrument, sample: int, motion: Lanes, profile: Array, out: Array) -> None:
+    """One sample of profile[node, parameter or _VALUE]. The sums are named so as to stay in registers."""
+    a = b = c = d = e = f = by_motion = value = spread(0)
+    first = instrument.first[sample]
+    for k in range(instrument.response.shape[1]):
+        blurring, n = motion * instrument.blurring[sample, k], np.uint64(first + k)
+        weight = instrument.response[sample, k] + blurring
+        a, b, c = a + weight * profile[n, 0], b + weight * profile[n, 1], c + weight * profile[n, 2]
+        d, e, f = d + weight * profile[n, 3], e + weight * profile[n, 4], f + weight * profile[n, 5]
+        by_motion, value = by_motion + blurring * profile[n, _VALUE], value + weight * profile[n, _VALUE]
+    out[0], out[1], out[2], out[3], out[4], out[5] = a, b, c, d, e, f
+    out[Parameter.LOG_MOTION], out[_VALUE] = by_motion, value
+
+
+@inline
+def _fill(
+    out: Array,
+    n: int,
+    line: Array,
+    scale: Lanes,
+    order: int,
+    v: Lanes,
+    per_width: Lanes,
+    shape: tuple[Lanes, ...],
+) -> None:
+    """Row n for continuum × depth × scale × shape, where scale is 1 / width^order.
+
+    `shape` holds a value, and its derivatives by v, ln opacity and ln damping.
+    """
+    continuum, depth = line[Parameter.CONTINUUM], line[Parameter.DEPTH]
+    value, size = scale * shape[0], continuum * depth * scale
+    out[n, _VALUE] = size * shape[0]
+    out[n, Parameter.CONTINUUM], out[n, Parameter.DEPTH] = depth * value, continuum * value
+    out[n, Parameter.CENTRE] = -size * per_width * shape[1]
+    out[n, Parameter.LOG_WIDTH] = -size * (order * shape[0] + v * shape[1])
+    out[n, Parameter.LOG_OPACITY], out[n, Parameter.LOG_DAMPING] = size * shape[2], size * shape[3]
+
+
 @step
-def fit_line(table: ShapeTable, offsets: Floats, intensity: Floats, noise: float, again: bool) -> Fit:
-    """Gauss-Newton with bounded steps, halved where they do not help."""
-    at = _first_guess(table, offsets, intensity, again)
-    pull, best, converged = WIDTH_PULL * at[0] ** 2, math.inf, False
-    move = (0.0, 0.0, 0.0, 0.0)
-    for _ in range(40):
-        matrix, gradient, misfit = _linearise(table, offsets, intensity, at, pull)
-        if misfit <= best:
-            best, move, share = misfit, solve(_factorise(matrix), gradient), 1.0
-        else:
-            share = -0.5
-        reach = exp(at[3]) + table.blur
-        size = max(abs(move[1] / at[1]), abs(move[2]) / reach, abs(move[3]))
-        share *= min(1.0, 0.5 / size)
-        at = (
-            at[0] + share * move[0],
-            at[1] + share * move[1],
-            at[2] + share * move[2],
-            at[3] + share * move[3],
+def _profiles(nodes: Array, line: Array, with_templates: bool, out: Array) -> None:
+    """Fill out[I, circular, linear or Faraday; node; parameter or _VALUE]."""
+    per_width, opacity = exp(-line[Parameter.LOG_WIDTH]), exp(line[Parameter.LOG_OPACITY])
+    damping, intensity = exp(line[Parameter.LOG_DAMPING]), out[0]
+    circular, linear, faraday = out[1], out[2], out[3]
+    for n in range(len(nodes)):
+        v = (nodes[n] - line[Parameter.CENTRE]) * per_width
+        voigt, dispersion, voigt_1, dispersion_1 = faddeeva(v, damping)
+        eta, eta_1, rho_1 = opacity * voigt, opacity * voigt_1, opacity * dispersion_1
+        clear = 1 / (1 + eta)
+        square = clear * clear
+        shape = (eta * clear, eta_1 * square, eta * square, -damping * rho_1 * square)
+        _fill(intensity, n, line, spread(-1), 0, v, per_width, shape)
+        intensity[n, _VALUE] += line[Parameter.CONTINUUM]
+        intensity[n, Parameter.CONTINUUM] += 1
+        if with_templates:  # from w⁽ⁿ⁺¹⁾ = -2 z w⁽ⁿ⁾ - 2 n w⁽ⁿ⁻¹⁾; and d/d damping is i d/dv
+            twice = where(abs(v) < _FAR_WING, -2.0, 0.0)
+            eta_2 = twice * (v * eta_1 - damping * rho_1 + eta)
+            rho_2 = twice * (v * rho_1 + damping * eta_1 + opacity * dispersion)
+            eta_3 = twice * (v * eta_2 - damping * rho_2 + 2 * eta_1)
+            rho_3 = twice * (v * rho_2 + damping * eta_2 + 2 * rho_1)
+            shape = _over_square(clear, eta, eta_1, rho_1, damping, (eta_1, eta_2, rho_2))
+            _fill(circular, n, line, per_width, 1, v, per_width, shape)
+            shape = _over_square(clear, eta, eta_1, rho_1, damping, (eta_2, eta_3, rho_3))
+            _fill(linear, n, line, per_width * per_width, 2, v, per_width, shape)
+            faraday[n, _VALUE] = (eta_1 * rho_2 - eta_2 * rho_1) * square * clear
+
+
+@inline
+def _over_square(
+    clear: Lanes, eta: Lanes, eta_1: Lanes, rho_1: Lanes, damping: Lanes, top: tuple[Lanes, ...]
+) -> tuple[Lanes, ...]:
+    """The shape η⁽ⁿ⁾/(1 + η)² for `_fill`, from clear = 1/(1 + η), and η⁽ⁿ⁾, η⁽ⁿ⁺¹⁾ and ρ⁽ⁿ⁺¹⁾."""
+    square, twice = clear * clear, 2 * top[0] * clear
+    return (
+        top[0] * square,
+        (top[1] - twice * eta_1) * square,
+        (top[0] - twice * eta) * square,
+        damping * (twice * rho_1 - top[2]) * square,
+    )
+
+
+@kernel
+def fit_lines(
+    instrument: Instrument,
+    priors: ParameterPriors,
+    work: tuple[Array, Array, Array],
+    intensities: Array,
+    all_weights: Array,
+    results: Array,
+    all_curves: Array,
+) -> None:
+    """Improve the lines in results[row, batch, lane], fill the other rows, and all_curves[Sampled, sample].
+
+    `intensities` and their weights are [sample, batch, lane].
+    """
+    profiles, matrices, vectors = as_lanes(work[0]), as_lanes(work[1]), as_lanes(work[2])
+    normal, best_normal, factors, intensity_profile = matrices[0], matrices[1], matrices[2], profiles[0]
+    trial, best, row, move, circular, linear = (
+        vectors[0],
+        vectors[1],
+        vectors[2],
+        vectors[3],
+        vectors[4],
+        vectors[5],
+    )
+    intensity, weights, result, curves = (
+        as_lanes(intensities),
+        as_lanes(all_weights),
+        as_lanes(results),
+        as_lanes(all_curves),
+    )
+    for batch in range(result.shape[1]):
+        for i in range(_COUNT):
+            trial[i] = best[i] = result[i, batch]
+        cost, marquardt, promise, busy = spread(math.inf), spread(1e-3), spread(1), spread(0) < 1
+        for attempt in range(_MOST_STEPS + 1):
+            is_last = attempt == _MOST_STEPS or not any_lane(busy)
+            _profiles(instrument.nodes, trial, is_last, profiles)
+            motion = exp(trial[Parameter.LOG_MOTION])
+            clear(normal, _COUNT)
+            for sample in range(len(intensity)):
+                _observe(instrument, sample, motion, intensity_profile, row)
+                curves[Sampled.RESIDUAL, sample, batch] = row[_VALUE] = intensity[sample, batch] - row[_VALUE]
+                add_sample(normal, _COUNT, row, weights[sample, batch])
+            add_priors(normal, _COUNT, trial, priors.means, priors.precisions)
+            if is_last:
+                break
+            gain = cost - normal[_COUNT, _COUNT]
+            better = busy & (gain > 0)
+            cost = where(better, normal[_COUNT, _COUNT], cost)
+            keep_where(better, normal, _COUNT, best_normal)
+            marquardt = next_damping(marquardt, gain / promise)
+            promise = where(busy, factorise(best_normal, marquardt, factors), promise)
+            size = spread(1)
+            for i in range(_COUNT - 1, -1, -1):
+                move[i] = back_substitute(factors, i, move)
+                size = max(size, abs(move[i]) / priors.reach[i])
+            for i in range(_COUNT):
+                best[i] = where(better, trial[i], best[i])
+                trial[i] = where(busy, best[i] + move[i] / size, trial[i])
+            busy = busy & (promise * size > _CLOSE_ENOUGH)
+        factorise(normal, spread(0), factors)
+        for i in range(_COUNT + 1):
+            result[i, batch], circular[i], linear[i] = trial[i], spread(0), spread(0)
+        turned = spread(0)
+        for sample in range(len(intensity)):
+            for kind, gradient in ((1, circular), (2, linear)):
+                _observe(instrument, sample, motion, profiles[kind], row)
+                curves[kind, sample, batch] = template = row[_VALUE]
+                for i in range(_COUNT + 1):
+                    gradient[i] += template * row[i]
+            _observe(instrument, sample, motion, profiles[3], row)
+            turned += template * row[_VALUE]
+        per_width = exp(-3 * trial[Parameter.LOG_WIDTH])
+        size = trial[Parameter.CONTINUUM] * trial[Parameter.DEPTH] * per_width
+        result[Fitted.PROMISE, batch], result[Fitted.ROTATION, batch] = (
+            promise,
+            size * turned / linear[_VALUE],
         )
-        move = (abs(share) * move[0], abs(share) * move[1], abs(share) * move[2], abs(share) * move[3])
-        converged = size < 0.01
-        if converged or not size < math.inf:
-            break
-    continuum, depth, centre, log_width = at
-    last = table.first + table.row_step * (len(table.values) - 1)
-    plausible = 0 < depth < 2 * continuum and table.first < log_width < last
-    sampled = offsets[0] - 0.5 * reach < centre < offsets[len(offsets) - 1] + 0.5 * reach
-    close = best < len(offsets) * ((0.08 * depth) ** 2 + 9 * noise**2)
-    return Fit(continuum, depth, centre, log_width, converged and plausible and sampled and close)
+        for place, gradient in ((Fitted.CIRCULAR_VARIANCE, circular), (Fitted.LINEAR_VARIANCE, linear)):
+            for i in range(_COUNT):
+                gradient[i] /= gradient[_VALUE]
+            result[place, batch] = variance_along(factors, gradient)

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..numerics.grid import Grid, Spacing, cell_of, make_grid
 from ..numerics.special import exp
+from ..priors import log_density, look_up
 from ..runtime.jit import Array, Floats, inline, step
 from .mixture import Signal, rician_factor, signs, span
 from .model import flat_step, growth_rate
-from .prior import log_density, look_up
 
 _LEAST_WEIGHT = 1e-9  # lighter members of the mixture are left out
 _LEAST_SHARE = 1e-13  # smaller shares are stored as 0: their float32 products would be slow subnormals

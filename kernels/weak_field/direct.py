@@ -8,6 +8,7 @@ import numpy as np
 
 from ..numerics.marginal import Marginal, from_nodes, moments, quantile
 from ..numerics.summaries import Summary, summarise
+from ..quantities import LEAST_FLUX_MODE, Quantity
 from ..runtime.jit import NO, YES, Array, Floats, kernel, step
 from .azimuth import azimuth_marginal
 from .components import Members, component, finest_field, information, joint, members
@@ -15,14 +16,6 @@ from .derived import derived_moments, inclination, strength
 from .mixture import log_component_bayes, make_mixture, signal_masses
 from .model import Model
 from .unknown_noise import log_null_evidence
-
-LEAST_FLUX_MODE = 0.01  # G. The flux's density diverges at 0, so its mode is sought from here up
-
-
-class Quantity(IntEnum):
-    """The rows of a pixel's summaries of the field."""
-
-    FILL, FLUX, BPAR, BPERP, INCL, BTOT, EMAG = range(7)
 
 
 class EvidenceSummary(IntEnum):

@@ -14,7 +14,7 @@ from ..runtime.jit import Array, Floats, inline, kernel
 
 AXES, LEVELS = 5, 4
 BITS = 12  # of a key, for each axis
-LANES = 8  # float32 in a vector; a row of values is a whole number of them
+VECTOR = 8  # float32 in a vector; a row of values is a whole number of them
 SERVED, DIRECT, NEEDS_CELL, NEEDS_NODES = range(4)
 SAME_PEAK = 1.5  # how far apart, in stored units, two corners' modes may be and still count as one peak
 
@@ -116,7 +116,7 @@ def interpolate(
     fractions, weights, blend = (
         np.empty(AXES),
         np.empty(AXES + 1),
-        np.empty(smooth + -smooth % LANES, np.float32),
+        np.empty(smooth + -smooth % VECTOR, np.float32),
     )
     keys, rows, shares = (
         np.empty(AXES + 1, np.int64),

@@ -11,9 +11,9 @@ import numpy as np
 
 from ..numerics.grid import Grid, Spacing, make_grid
 from ..numerics.special import exp, i0e
+from ..priors import Prior, log_density, look_up
 from ..runtime.jit import Floats, inline, step
 from .model import REACH, Model, Number, conflict, flat_step, growth_rate, peak
-from .prior import Prior, log_density, look_up
 from .unknown_noise import noise_mixture
 
 _NEGLIGIBLE = 22.0  # e-foldings of conflict after which smaller filling factors are left out

@@ -4,8 +4,8 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+from ..priors import Prior
 from ..runtime.jit import inline, step
-from .prior import Prior
 
 REACH = 7.5  # in standard deviations: the likelihood is below 1e-12 beyond
 

@@ -3,12 +3,9 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import special
 from support import SCANS, invert, observe
 
 from weakfield_cli import UsageError, WeakFieldWarning
-from weakfield_cli.data.line import LineShape
-from weakfield_cli.measurement.line_shapes import sample_profiles
 
 
 def turn(degrees):
@@ -124,16 +121,6 @@ def test_three_samples_give_wide_intervals_and_no_failure():
     with pytest.warns(WeakFieldWarning, match="Three samples"):
         maps = invert(cube, offsets=(-80, 80, 227))
     assert np.mean((maps["BPAR_LO95"] < 200) & (maps["BPAR_HI95"] > 200)) > 0.85
-
-
-def test_the_shapes_match_scipys_faddeeva_function():
-    x = np.linspace(-6, 6, 4801)
-    faddeeva = 7 * special.wofz(x + 0.12j)
-    first = np.gradient(faddeeva, x)
-    second, total = np.gradient(first, x), 1 + faddeeva.real
-    expected = [1 - 1 / total, second.real / total**2, (first.conj() * second).imag / total**3]
-    for found, wanted in zip(sample_profiles(LineShape(), 1.0, 0.0, x), expected, strict=True):
-        assert_allclose(found[2:-2], wanted[2:-2], atol=3e-3 * np.abs(wanted).max())
 
 
 def test_a_given_template_error_keeps_the_correction_of_the_bias():

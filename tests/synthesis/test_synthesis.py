@@ -9,9 +9,9 @@ from scipy import integrate, special
 
 from weakfield_cli import catalog
 from weakfield_cli.data.line import Level, Line
+from weakfield_cli.data.zeeman import zeeman_pattern
 from weakfield_cli.synthesis.atmospheres import atmosphere_of_profile, random_atmospheres
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
-from weakfield_cli.synthesis.zeeman import zeeman_pattern
 
 TRIPLET = Line("triplet", 5250.208, 3.0, 9.0)
 OFFSETS = np.array([-80.0, -40.0, 10.0, 40.0, 80.0, 227.0])

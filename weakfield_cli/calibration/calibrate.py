@@ -7,8 +7,9 @@ import numpy as np
 
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.noise import Noise, noise_of
+from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.options.groups import CalibrationOptions
-from weakfield_cli.util.arrays import Floats
+from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.errors import WeakFieldError, warn
 
 from .frame_sample import SIGMA_PER_MAD, Sample, take_sample
@@ -23,9 +24,12 @@ class Calibration:
     level: float  # the continuum in the cube's units
     level_origin: str
     noise: Noise
-    weights: Floats  # 1/σ² at each wavelength, of Q and U and of V
-    intensity_noise: float
+    errors: Floats  # at each wavelength: of I, of Q and U, and of V
     noise_bounds: NoiseBounds  # if the model finds each pixel's own noise; `noise` then only scales CHI2
+
+    def apply(self, stokes: Array) -> Profiles:
+        """From stokes[Stokes, wavelength, pixel] in the cube's units."""
+        return Profiles(stokes / np.float32(self.level), self.errors, np.ones(stokes.shape[2], np.float32))
 
     def describe(self) -> str:
         return f"Continuum {self.level:.5g} ({self.level_origin}); noise {self.noise}."
@@ -53,7 +57,13 @@ def calibrate(cube: Cube, options: CalibrationOptions, bounds: NoiseBounds, fit:
         variances = np.outer([noise.linear**2, noise.V**2], np.ones(len(cube.offsets)))
         intensity_noise = noise.V
     _check_noise(noise)
-    return Calibration(level, origin, noise, 1 / variances, intensity_noise, bounds)
+    return Calibration(
+        level,
+        origin,
+        noise,
+        np.array([np.full(len(cube.offsets), intensity_noise), *np.sqrt(variances)]),
+        bounds,
+    )
 
 
 def _given_noise(levels: Sequence[float], sample: Sample, level: float, bounds: NoiseBounds) -> Noise:

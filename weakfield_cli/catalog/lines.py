@@ -4,7 +4,7 @@ import os
 from dataclasses import fields
 from typing import Any
 
-from weakfield_cli.data.line import Level, Line, LineShape
+from weakfield_cli.data.line import Level, Line, LineShape, WingLaw
 from weakfield_cli.options import parsing as p
 
 from .entries import checked_keys, find_entry, parsers_of_options, shipped_entries
@@ -38,6 +38,7 @@ def _line(name: str, table: Any) -> Line:
         "upper": _level,
         "doppler_velocity": p.between(0.05, 1000),
         "shape": _shape,
+        "wings": _wings,
     }
     values = checked_keys(table, parsers, ("wavelength",))
     values.pop("title", None)
@@ -68,6 +69,12 @@ def _shape(table: Any) -> LineShape | None:
     if isinstance(table, bool):
         return LineShape() if table else None
     return LineShape(**checked_keys(table, {field.name: p.between(1e-4, 1e4) for field in fields(LineShape)}))
+
+
+def _wings(table: Any) -> WingLaw:
+    parsers: dict[str, p.Parser] = {field.name: p.between(0, 1e4) for field in fields(WingLaw)}
+    parsers |= dict.fromkeys(("window", "linear_gain", "turn_field"), p.between(1e-2, 1e5))
+    return WingLaw(**checked_keys(table, parsers | {"turn": p.between(-45, 45), "calibrated": p.switch}))
 
 
 def _fraction(value: Any) -> float:

@@ -1,4 +1,4 @@
-"""The bits of the FLAGS map, and the count of them that closes a run."""
+"""The values of the FLAGS and SOLVER maps, and the count of them that closes a run."""
 
 import enum
 from collections.abc import Mapping
@@ -18,6 +18,19 @@ class Flag(enum.IntFlag):
     FALLBACK = 64
 
 
+class Solver(enum.IntEnum):
+    """The values of the SOLVER map."""
+
+    NONE = 0
+    WEAK_FIELD = 1
+    MILNE_EDDINGTON = 2
+
+
+SOLVER_NAMES = {
+    Solver.NONE: "none",
+    Solver.WEAK_FIELD: "weak-field",
+    Solver.MILNE_EDDINGTON: "Milne-Eddington",
+}
 MEANINGS = {
     Flag.NO_DATA: "no data",
     Flag.NO_LINE: "no line",
@@ -34,15 +47,18 @@ class Tally:
     pixels: int = 0
     detected: int = 0
     flagged: dict[Flag, int] = field(default_factory=lambda: dict.fromkeys(Flag, 0))
+    strong: int = 0  # pixels that got the Milne-Eddington solver
 
     @classmethod
     def of(cls, maps: Mapping[str, Any]) -> "Tally":
         flagged = {flag: int((maps["FLAGS"] & flag.value != 0).sum()) for flag in Flag}
-        return cls(maps["FLAGS"].size, int((maps["LOG_BAYES"] > DETECTION).sum()), flagged)
+        detected, strong = maps["LOG_BAYES"] > DETECTION, maps["SOLVER"] == Solver.MILNE_EDDINGTON.value
+        return cls(maps["FLAGS"].size, int(detected.sum()), flagged, int(strong.sum()))
 
     def add(self, other: "Tally") -> None:
         self.pixels += other.pixels
         self.detected += other.detected
+        self.strong += other.strong
         for flag, count in other.flagged.items():
             self.flagged[flag] += count
 
@@ -51,7 +67,9 @@ class Tally:
             f"{self._share(n)} {MEANINGS[flag]} ({flag.value})" for flag, n in self.flagged.items() if n
         ]
         detected = f"Field detected in {self._share(self.detected)} of {self.pixels:,} pixels."
-        return f"{detected}\nFlagged: {', '.join(shares) or 'none'}."
+        weak = self.pixels - self.strong - self.flagged[Flag.NO_DATA] - self.flagged[Flag.NO_LINE]
+        solvers = f"Solvers: weak-field in {weak:,} pixels, Milne-Eddington in {self.strong:,}."
+        return f"{detected} {solvers}\nFlagged: {', '.join(shares) or 'none'}."
 
     def _share(self, count: int) -> str:
         share = 100 * count / self.pixels

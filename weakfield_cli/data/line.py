@@ -14,12 +14,38 @@ class Level:
 
 @dataclass(frozen=True)
 class LineShape:
-    """Milne-Eddington constants that a few samples cannot fix, and their scatter on the Sun in ln."""
+    """What is known of a line's Milne-Eddington parameters before a pixel is seen.
 
-    opacity: float = 7.0
-    damping: float = 0.12
-    opacity_scatter: float = 0.34
-    damping_scatter: float = 0.45
+    The scatters of the opacity and the damping are in ln. configs/lines.toml says where the values come from.
+    """
+
+    opacity: float = 12.0
+    damping: float = 0.07
+    opacity_scatter: float = 1.0
+    damping_scatter: float = 0.8
+    depth: float = 0.78  # of the continuum: what the core would reach at infinite opacity
+    depth_scatter: float = 0.1
+
+
+@dataclass(frozen=True)
+class WingLaw:
+    """How `wing` templates err on a line. The defaults correct nothing, and allow for any of the known lines.
+
+    configs/lines.toml explains the fields.
+    """
+
+    window: float | None = None  # mÅ
+    flux_loss: float = 0.0
+    flux_error: float = 0.03
+    coarse_gain: float = 0.0
+    coarse_error: float = 4.0
+    linear_gain: float = 1.0
+    linear_loss: float = 0.0
+    linear_error: float = 0.5
+    turn: float = 0.0  # degrees
+    turn_field: float = 300.0  # G
+    turn_error: float = 10.0  # degrees
+    calibrated: bool = False
 
 
 @dataclass(frozen=True)
@@ -33,11 +59,17 @@ class Line:
     shape: LineShape | None = LineShape()
     doppler_velocity: float = 1.7  # km/s: the usual Doppler width, without magnetic broadening
     levels: tuple[Level, Level] | None = None  # lower, upper
+    wings: WingLaw = WingLaw()
 
     @property
     def splitting(self) -> float:
         """Zeeman splitting at unit Landé factor, mÅ per G."""
         return 1e3 * ZEEMAN_CONSTANT * self.wavelength**2
+
+    @property
+    def saturating_field(self) -> float:
+        """The field that splits the line by its usual Doppler width, G. The weak-field series ends there."""
+        return self.doppler_width / (self.splitting * max(abs(self.g_eff), abs(self.g_lin) ** 0.5))
 
     @property
     def doppler_width(self) -> float:

@@ -7,6 +7,9 @@ _UNITS = {"FILL": "", "INCL": "deg", "AZIMUTH": "deg", "EMAG": "erg cm-3", "VLOS
 )
 
 
+INTEGER_MAPS = ("FLAGS", "SOLVER")
+
+
 def unit_of(name: str) -> str:
     return "bit" if name.endswith("_INFO") else _UNITS.get(name.split("_")[0], "")
 
@@ -15,4 +18,4 @@ MIRRORED = {"FLUX": 0.0, "BPAR": 0.0, "INCL": 180.0}  # when V changes sign, eac
 
 
 def data_type(name: str) -> str:
-    return "int32" if name == "FLAGS" else "float32"
+    return "int32" if name in INTEGER_MAPS else "float32"

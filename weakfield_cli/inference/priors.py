@@ -9,8 +9,8 @@ from weakfield_cli.options.groups import ModelOptions, flag
 from weakfield_cli.options.settings import OPTIONS
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import warn
+from weakfield_kernels.priors import parallel_prior, transverse_prior
 from weakfield_kernels.weak_field.model import Model, NoisePrior
-from weakfield_kernels.weak_field.prior import parallel_prior, transverse_prior
 
 CLEAR_RATIO = 6.0  # of signal to error: beyond it the prior's spike at 0 leaves no trace
 _PRIOR_OPTIONS = {

@@ -6,25 +6,26 @@ import numpy as np
 
 from weakfield_cli.calibration.calibrate import Calibration
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.data.line import LIGHT_SPEED
+from weakfield_cli.data.line import LIGHT_SPEED, Line
+from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.options.groups import TemplateOptions
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.profiles.projection import Projection
 
-from .template_error import TemplateError
-from .templates import Templates, signal_power, usable_part
+from . import template_error
+from .projection import Projection, project
+from .template_error import TemplateGains, exact_gains, saturated_gains, wing_gains
+from .templates.choice import TemplateChoice
+from .templates.shapes import Shapes
 
 
 @dataclass(frozen=True)
 class Measurement:
-    """`status` is over all pixels, and the other arrays over those that have data and a line."""
+    """Arrays over the pixels. The templates' bias is taken out of the signals."""
 
-    status: Array  # bits of FLAGS
     flux: Floats  # F̂ = f B∥, G
     flux_error: Floats  # from photon noise alone, as is `linear_error`
     linear: Floats  # T̂ = f B⊥², G²
     linear_error: Floats
-    linear_gain: Floats  # the mean of T̂ over the true T
     gain_variances: tuple[Floats, Floats]  # ε² of the templates of V, and of Q and U
     azimuth: Floats  # degrees in [0, 180), corrected
     azimuth_scatter: Floats  # degrees: what the magneto-optical correction leaves
@@ -35,6 +36,7 @@ class Measurement:
     splitting: Floats  # the least Zeeman splitting that the data allow, in usual Doppler widths
     continuum: Floats
     velocity: Floats  # km/s
+    fell_back: Array  # whether the fit of I failed, so that `wing` templates were used
 
 
 class Measurer:
@@ -44,111 +46,106 @@ class Measurer:
         self,
         cube: Cube,
         calibration: Calibration,
-        templates: Templates,
+        choice: TemplateChoice,
         options: TemplateOptions,
         fill: float | None,
     ) -> None:
-        self.templates, self._cube, self._calibration, self._fill = templates, cube, calibration, fill
-        self._given_errors, self._errors = options.template_error, TemplateError.of(cube, templates, fill)
-        self._corrects_rotation = templates.name == "saturated" and not (
-            options.no_magneto_optics or cube.longitudinal
-        )
+        self.choice, self._cube, self._calibration, self._fill = choice, cube, calibration, fill
+        self._given_errors = options.template_error
+        self._corrects_rotation = not (choice.is_the_papers or options.no_magneto_optics or cube.longitudinal)
 
     def describe(self) -> str:
         rotation = ""
-        if self._corrects_rotation:
+        if self._corrects_rotation and (self.choice.name == "saturated" or self._cube.line.wings.turn):
             rotation = "; magneto-optical rotation removed" + (
                 "" if self._fill else " as for f = 1, its least"
             )
-        return f"Templates: {self.templates.name} ({self.templates.reason}){rotation}."
+        return f"Templates: {self.choice.name} ({self.choice.reason}){rotation}."
 
-    def measure(self, stokes: Array) -> Measurement:
-        """From stokes[Stokes, wavelength, pixel]."""
-        line, everything = self._cube.line, self._project(stokes)[0]
-        projection = usable_part(everything)
-        misfit = projection.misfit_q + projection.misfit_u + projection.misfit_v
-        freedom = np.full_like(misfit, stokes.shape[1] - 1)
-        if not self._cube.longitudinal:
-            freedom += 2 * np.maximum(freedom - projection.core_samples, 0)
-        noise, error_scale = self._residual_noise(misfit / freedom)
+    def measure(self, profiles: Profiles) -> Measurement:
+        """Of pixels that have data and a line."""
+        line, shapes = self._cube.line, self.choice.templates.shapes(profiles)
+        projection = project(profiles, shapes)
+        misfit, freedom = projection.misfits.sum(axis=0), np.maximum(projection.freedom.sum(axis=0), 1)
+        noise, error_scale = self._residual_noise(misfit / freedom, profiles.noise_scale)
         flux_error, linear_error = projection.flux_error * error_scale, projection.linear_error * error_scale
-        linear = np.sqrt(projection.linear_q**2 + projection.linear_u**2)
-        splitting = self._least_splitting(np.abs(projection.flux) - 2 * flux_error, linear - 2 * linear_error)
-        widths = projection.width
-        own_splitting = np.where(np.isnan(widths), splitting, splitting * line.doppler_width / widths)
-        gain, variances = self._gains(projection, own_splitting)
-        azimuth, scatter = self._azimuth(projection, own_splitting)
+        linear = projection.linear
+        least = (
+            np.maximum(np.abs(projection.flux) - 2 * flux_error, 0),
+            np.maximum(linear - 2 * linear_error, 0),
+        )
+        splitting = splitting_of(line, *least, self._fill or 1.0)
+        gains = self._gains(shapes, projection, splitting)
+        flux, flux_error = projection.flux / gains.flux, flux_error / gains.flux
+        azimuth, scatter = self._azimuth(projection, gains)
         return Measurement(
-            status=everything.status.astype(np.int32),
-            flux=projection.flux,
+            flux=flux,
             flux_error=flux_error,
-            linear=linear,
-            linear_error=linear_error,
-            linear_gain=gain,
-            gain_variances=variances,
+            linear=linear / gains.linear,
+            linear_error=linear_error / gains.linear,
+            gain_variances=(gains.flux_variance, gains.linear_variance),
             azimuth=azimuth,
             azimuth_scatter=scatter,
             residual_noise=noise,
-            signal=signal_power(projection),
+            signal=projection.signal,
             misfit=misfit,
             freedom=freedom,
             splitting=splitting,
-            continuum=projection.continuum,
-            velocity=projection.centre * (1e-3 * LIGHT_SPEED / line.wavelength),
+            continuum=shapes.continuum,
+            velocity=shapes.centre * (1e-3 * LIGHT_SPEED / line.wavelength),
+            fell_back=np.isnan(shapes.width) & (self.choice.name in ("saturated", "gaussian")),
         )
 
-    def fitted_profiles(self, stokes: Array) -> dict[str, Floats]:
+    def fitted_profiles(self, profiles: Profiles) -> dict[str, Floats]:
         """The best fit to one pixel, by Stokes parameter; of I only where the templates fit it."""
-        projection, (residual, t_v, t_l) = self._project(stokes)
-        fitted = {"V": projection.flux * t_v}
-        if not self._cube.longitudinal:
-            if projection.core_samples[0]:
-                t_l[t_l == 0] = np.nan  # the wing law says nothing of the core
-            fitted |= {"Q": projection.linear_q * t_l, "U": projection.linear_u * t_l}
-        if np.isfinite(projection.width[0]):
-            fitted["I"] = stokes[0, :, 0] / self._calibration.level - residual
+        shapes = self.choice.templates.shapes(profiles)
+        projection = project(profiles, shapes)
+        fitted = {"V": projection.flux * np.where(shapes.left_out[1], np.nan, shapes.circular)[:, 0]}
+        if not profiles.longitudinal:
+            linear = np.where(shapes.left_out[0], np.nan, shapes.linear)[:, 0]
+            fitted |= {"Q": projection.linear_q * linear, "U": projection.linear_u * linear}
+        if np.isfinite(shapes.width[0]):
+            fitted["I"] = shapes.fitted_intensity[:, 0].astype(float)
         return fitted
 
-    def _project(self, stokes: Array) -> tuple[Projection, Floats]:
-        calibration = self._calibration
-        return self.templates.project(
-            stokes, calibration.level, calibration.weights, calibration.intensity_noise
-        )
-
-    def _residual_noise(self, reduced_misfit: Floats) -> tuple[Floats, Floats | float]:
+    def _residual_noise(self, reduced_misfit: Floats, noise_scale: Array) -> tuple[Floats, Floats | float]:
         """The noise that the residuals show; and, if the noise is unknown, what that does to the errors."""
-        usual, bounds = self._calibration.noise.linear, self._calibration.noise_bounds
+        usual, bounds = self._calibration.noise.linear * noise_scale, self._calibration.noise_bounds
         noise = usual * np.sqrt(np.maximum(reduced_misfit, 1e-12))
         return noise, np.clip(noise, *bounds) / usual if bounds else 1.0
 
-    def _least_splitting(self, flux: Floats, linear: Floats) -> Floats:
-        """From B² = F²/f² + T/f, in usual Doppler widths."""
-        line, fill = self._cube.line, self._fill or 1.0
-        strength = np.sqrt((np.maximum(flux, 0) / fill) ** 2 + np.maximum(linear, 0) / fill)
-        factor = max(abs(line.g_eff), abs(line.g_lin) ** 0.5)
-        return strength * (line.splitting * factor / line.doppler_width)
-
-    def _gains(self, projection: Projection, splitting: Floats) -> tuple[Floats, tuple[Floats, Floats]]:
-        """The mean gain of the linear template, and the variances of both templates' gains."""
-        gain = self._errors.linear_gain(projection, splitting)
+    def _gains(self, shapes: Shapes, projection: Projection, splitting: Floats) -> TemplateGains:
+        """`splitting` is in usual Doppler widths."""
+        line, fill, unfitted = self._cube.line, self._fill or 1.0, np.flatnonzero(np.isnan(shapes.width))
+        if self.choice.is_the_papers:
+            gains = exact_gains(len(splitting))
+        else:
+            gains = saturated_gains(shapes, projection, splitting, fill, template_error.SERIES)
+            if len(unfitted):
+                of_wings = wing_gains(shapes, projection, splitting, fill, line.wings)
+                for values, others in zip(gains, of_wings, strict=True):
+                    values[unfitted] = others[unfitted]
         if self._given_errors is None:
-            return gain, self._errors.gains(projection, splitting)
-        circular, linear = (np.full_like(splitting, error**2) for error in self._given_errors)
-        return gain, (circular, linear)
+            return gains
+        flux, linear = (np.full_like(splitting, error**2) for error in self._given_errors)
+        return gains._replace(flux_variance=flux, linear_variance=linear)
 
-    def _azimuth(self, projection: Projection, splitting: Floats) -> tuple[Floats, Floats]:
-        cube = self._cube
-        handedness = 1 if cube.azimuth_sense == "ccw" else -1
+    def _azimuth(self, projection: Projection, gains: TemplateGains) -> tuple[Floats, Floats]:
+        """In the user's frame; and the error of the magneto-optical correction."""
+        handedness = 1 if self._cube.azimuth_sense == "ccw" else -1
         azimuth = np.degrees(0.5 * np.arctan2(handedness * projection.linear_u, projection.linear_q))
-        scatter = np.zeros_like(azimuth)
-        if self._corrects_rotation:
-            per_gauss = projection.rotation / (self._fill or 1.0)
-            rotation = np.degrees(0.5 * np.arctan(per_gauss * projection.flux))
-            azimuth -= rotation
-            scatter = np.sqrt(
-                (self._errors.rotation_share(splitting) * rotation) ** 2
-                + np.degrees(0.5 * per_gauss * projection.flux_error) ** 2
-            )
-        azimuth += cube.azimuth_offset
-        azimuth = (azimuth - 180 * np.floor(azimuth / 180)).astype(np.float32)
-        return np.where(azimuth < 180, azimuth, 0), scatter
+        turn, error = (
+            (gains.turn, gains.turn_error) if self._corrects_rotation else (0, np.zeros_like(azimuth))
+        )
+        return half_turn(azimuth - turn + self._cube.azimuth_offset), error
+
+
+def splitting_of(line: Line, flux: Floats, linear: Floats, fill: float) -> Floats:
+    """The Zeeman splitting of B² = F²/f² + T/f, in usual Doppler widths."""
+    return np.sqrt((flux / fill) ** 2 + linear / fill) / line.saturating_field
+
+
+def half_turn(degrees: Array) -> Array:
+    """In [0, 180), also once it is rounded to single precision."""
+    wrapped = (degrees - 180 * np.floor(degrees / 180)).astype(np.float32)
+    return np.where(wrapped < 180, wrapped, 0)

@@ -1,85 +1,95 @@
-"""How far the templates' gains and the azimuth's correction can be trusted, pixel by pixel.
+"""The bias of the templates, and how far they can be trusted, pixel by pixel.
 
-The kernel propagates the noise of I and the scatter of the line's constants. The error of the weak-field
-series itself, and of the wing law, is measured on synthetic atmospheres: see docs/calibration.md.
-In all of it, x is the Zeeman splitting in the pixel's Doppler widths.
+The fit of I says what its noise and the line's unknown shape do to each template. This module adds what no
+fit of I can show. benchmarks/fit_constants.py fits the constants; those of one line are in its `WingLaw`.
+Throughout, x is the Zeeman splitting in Doppler widths.
 """
 
-import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from weakfield_cli.data.cube import Cube
-from weakfield_cli.util.arrays import Floats
-from weakfield_kernels.profiles.projection import Projection
+from weakfield_cli.data.line import WingLaw
+from weakfield_cli.util.arrays import Array
 
-from .line_shapes import neighbours, sample_profiles
-from .templates import Templates
-
-_TRIAL_DEPTH = 0.7
+from .projection import Projection
+from .templates.shapes import Shapes
 
 
 @dataclass(frozen=True)
-class TemplateError:
-    exact: bool  # the paper's own templates carry no error
-    step: float  # between samples near the core, in the line's FWHM
-    rotation: float  # relative scatter of the magneto-optical rotation, from that of the line's shape
-    rotation_growth: float  # of its next order, as x²; a wide filter averages that away
-    unmagnetised: float  # 1 - f if f is known, else 0: that light does not broaden I along with the field
+class SeriesTerms:
+    """For `saturated` templates."""
 
-    @classmethod
-    def of(cls, cube: Cube, templates: Templates, fill: float | None) -> "TemplateError":
-        middle = np.abs(cube.offsets[1:] + cube.offsets[:-1]).argsort()[: max(len(cube.offsets) // 2, 2)]
-        step = np.diff(cube.offsets)[middle].mean() / _apparent_fwhm(cube)
-        rotation = _rotation_scatter(cube, templates) if templates.name == "saturated" else 0.0
-        growth = 1 / (1 + 2.5 * (templates.table.blur / cube.line.doppler_width) ** 2)
-        return cls(
-            templates.name in ("lagrange", "gaussian"), min(step, 0.85), rotation, growth, 1 - (fill or 1)
-        )
-
-    def gains(self, projection: Projection, x: Floats) -> tuple[Floats, Floats]:
-        """ε_V² and ε_L²."""
-        if self.exact:
-            return np.zeros_like(x), np.zeros_like(x)
-        circular = (
-            projection.circular_variance + ((0.06 + 0.04 * self.unmagnetised) * np.tanh(2.5 * x**2)) ** 2
-        )
-        # Zeeman broadening desaturates the line, so its opacity matters less.
-        square, linear = np.minimum(x, 1.5) ** 2, projection.linear_variance
-        linear = linear - np.minimum(linear, 0.03) * (1 - (1 + 1.3 * square) ** -2) + (0.12 * square**2) ** 2
-        wings = np.flatnonzero(np.isnan(projection.width))
-        circular[wings] += (0.8 * self.step**2) ** 2
-        linear[wings] += 0.2**2 + (1.4 * self.step) ** 2
-        return circular, linear
-
-    def linear_gain(self, projection: Projection, x: Floats) -> Floats:
-        """The mean of T̂/T: the next order in B weakens Q and U."""
-        loss = (0.27 + 0.4 * self.unmagnetised) * np.minimum(x, 0.7) ** 2
-        return np.where(self.exact | np.isnan(projection.width), 1, 1 - loss)
-
-    def rotation_share(self, x: Floats) -> Floats:
-        """The share of the correction that stays uncertain."""
-        return np.sqrt(self.rotation**2 + (self.rotation_growth * np.minimum(x, 1.5) ** 2) ** 2)
+    # The next order in B lowers F̂, T̂ and the turn of the azimuth, each by 1 / (1 + loss x²).
+    flux_loss: float = 0.077
+    linear_loss: float = 0.23
+    turn_loss: float = 0.53
+    # Relative errors: from gradients with height, and growing as x² from the orders that are left out.
+    flux_error: float = 0.028
+    flux_error_growth: float = 0.11
+    shape_share: float = 1.0  # of the error in T̂ that the fit of I implies
+    linear_error_growth: float = 0.13
+    turn_error: float = 0.2
+    turn_error_growth: float = 0.42
 
 
-def _apparent_fwhm(cube: Cube) -> float:
-    """A stellar line may be far wider than its Doppler width, and then spans a good part of the samples."""
-    return max(cube.observed_fwhm, np.ptp(cube.offsets) / 5)
+SERIES = SeriesTerms()
+_LARGEST_SPLITTING = 1.0  # x, beyond which no correction is pushed
 
 
-def _rotation_scatter(cube: Cube, templates: Templates) -> float:
-    """Fit lines of neighbouring shapes as if they had the usual one, and see how wrong their rotation is."""
-    line, variance = cube.line, 0.0
-    assert line.shape is not None
-    for pair in neighbours(line.shape):
-        ratios = []
-        for shape in pair:
-            core, linear, faraday = sample_profiles(shape, line.doppler_width, cube.filter_fwhm, cube.offsets)
-            stokes = np.array([1 - _TRIAL_DEPTH * core, linear, faraday, 0 * core], np.float32)[..., None]
-            projection, _ = templates.project(stokes, 1.0, np.ones((2, len(core))), 1e-3)
-            true = templates.recipe.circular * projection.linear_u[0]
-            with np.errstate(all="ignore"):
-                ratios.append(true / (projection.linear_q[0] * projection.rotation[0]))
-        variance += np.ptp(ratios) ** 2 / 4 if np.isfinite(ratios).all() else 0.25**2
-    return min(math.sqrt(variance), 0.5)
+class TemplateGains(NamedTuple):
+    """F̂ and T̂ over their true values: the means, and the variances in ln. Then the magneto-optical turn."""
+
+    flux: Array
+    linear: Array
+    flux_variance: Array
+    linear_variance: Array
+    turn: Array  # degrees, by which the measured azimuth lies beyond the true one
+    turn_error: Array
+
+
+def exact_gains(count: int) -> TemplateGains:
+    """The paper's own templates carry no error."""
+    return TemplateGains(*np.ones((2, count)), *np.zeros((4, count)))
+
+
+def saturated_gains(
+    shapes: Shapes, projection: Projection, x: Array, fill: float, terms: SeriesTerms
+) -> TemplateGains:
+    square = x * x
+    bounded = np.minimum(square, _LARGEST_SPLITTING**2)
+    flux_gain = 1 / (1 + terms.flux_loss * bounded)
+    per_flux = shapes.rotation / (fill * (1 + terms.turn_loss * bounded))
+    turn = np.degrees(0.5 * np.arctan(per_flux * projection.flux))
+    turn_share = terms.turn_error**2 + np.minimum(terms.turn_error_growth * square, 1) ** 2
+    return TemplateGains(
+        flux_gain,
+        1 / (1 + terms.linear_loss * bounded),
+        shapes.circular_variance
+        + terms.flux_error**2
+        + np.minimum(terms.flux_error_growth * square, 0.5) ** 2,
+        terms.shape_share**2 * shapes.linear_variance
+        + np.minimum(terms.linear_error_growth * square, 1) ** 2,
+        turn,
+        np.sqrt(turn_share * turn**2 + np.degrees(0.5 * per_flux * projection.flux_error) ** 2),
+    )
+
+
+def wing_gains(shapes: Shapes, projection: Projection, x: Array, fill: float, law: WingLaw) -> TemplateGains:
+    """The turn grows with B∥ until the magneto-optical term outweighs the absorption, and then levels off."""
+    square, bpar = np.minimum(x, _LARGEST_SPLITTING) ** 2, projection.flux / fill
+    coarse, rough_variance = (
+        1 + law.coarse_gain * shapes.roughness**2,
+        (law.coarse_error * shapes.roughness**2) ** 2,
+    )
+    reached = bpar / np.hypot(bpar, law.turn_field)
+    unsure = law.turn * projection.flux_error / fill / np.hypot(bpar, law.turn_field) * (1 - reached**2)
+    return TemplateGains(
+        coarse / (1 + law.flux_loss * square),
+        coarse * law.linear_gain / (1 + law.linear_loss * square),
+        shapes.circular_variance + rough_variance + law.flux_error**2 + (law.flux_loss * square / 2) ** 2,
+        shapes.linear_variance + rough_variance + law.linear_error**2,
+        law.turn * reached,
+        np.hypot(law.turn_error * reached, unsure),
+    )

@@ -116,6 +116,12 @@ class ModelOptions:
     fill: float | None = option(
         p.between(1e-6, 1), "F", "Fix the filling factor. Default: uniform on 0 to 1."
     )
+    strong_fields: str = option(
+        p.choice("invert", "flag"),
+        "HOW",
+        "invert: a Milne-Eddington posterior where the field is strong. flag: weak-field results everywhere.",
+        "invert",
+    )
 
     def __post_init__(self) -> None:
         for name in ("sigma_min", "sigma_max", "sigma_par", "sigma_perp"):

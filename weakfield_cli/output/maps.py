@@ -12,7 +12,7 @@ from astropy.io import fits
 from numpy.typing import NDArray
 
 from weakfield_cli.data.cube import Card
-from weakfield_cli.data.map_names import unit_of
+from weakfield_cli.data.map_names import INTEGER_MAPS, unit_of
 from weakfield_cli.util.errors import WeakFieldError, suggestion, warn
 
 from .atomic import atomic_output
@@ -25,7 +25,7 @@ _NOT_SKY |= {"COMMENT", "HISTORY", "", "CHECKSUM", "DATASUM", "SIMPLE", "EXTEND"
 
 
 class Maps(Mapping[str, Any]):
-    """Maps by name, in any letter case. Each is a (y, x) astropy Quantity, except FLAGS, an integer array.
+    """Maps by name, in any letter case. Each is a (y, x) astropy Quantity, but for the integer FLAGS and SOLVER.
 
     `header` is the provenance, and `sky` holds the cards of the sky coordinates, date and observer.
     """
@@ -44,7 +44,7 @@ class Maps(Mapping[str, Any]):
         key = str(name).upper()
         if key not in self._arrays:
             raise KeyError(f"There is no map {name}. {suggestion(key, self._arrays)}")
-        return self._arrays[key] if key == "FLAGS" else self._arrays[key] << units.Unit(unit_of(key))
+        return self._arrays[key] if key in INTEGER_MAPS else self._arrays[key] << units.Unit(unit_of(key))
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._arrays)

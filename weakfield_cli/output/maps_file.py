@@ -14,8 +14,8 @@ from astropy.io import fits
 from numpy.typing import NDArray
 
 from weakfield_cli.data.cube import Card
-from weakfield_cli.data.flags import MEANINGS
-from weakfield_cli.data.map_names import data_type, unit_of
+from weakfield_cli.data.flags import MEANINGS, SOLVER_NAMES
+from weakfield_cli.data.map_names import INTEGER_MAPS, data_type, unit_of
 from weakfield_cli.util.threads import run_all
 
 from .checksum import sealed, word_sum
@@ -38,12 +38,19 @@ def _image(keyword: str, value: Card) -> str:
 
 
 def _own_cards(name: str) -> list[tuple[str, Card]]:
-    legend = [("COMMENT", f"Bit value {flag.value}: {meaning}") for flag, meaning in MEANINGS.items()]
-    return [("EXTNAME", name), ("BUNIT", unit_of(name)), *(legend if name == "FLAGS" else [])]
+    legends = {
+        "FLAGS": [f"Bit value {flag.value}: {meaning}" for flag, meaning in MEANINGS.items()],
+        "SOLVER": [f"Value {solver.value}: {meaning}" for solver, meaning in SOLVER_NAMES.items()],
+    }
+    return [
+        ("EXTNAME", name),
+        ("BUNIT", unit_of(name)),
+        *(("COMMENT", line) for line in legends.get(name, ())),
+    ]
 
 
 def _bitpix(name: str) -> int:
-    return 32 if name == "FLAGS" else -32
+    return 32 if name in INTEGER_MAPS else -32
 
 
 class MapsWriter:

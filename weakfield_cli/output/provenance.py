@@ -53,6 +53,7 @@ def primary_header(provenance: Provenance, tally: Tally, digest: str) -> fits.He
             ("PRPARA1", to_json(provenance.settings)),
             ("WFPIXELS", tally.pixels, "pixels in a map"),
             ("WFDETECT", tally.detected, "pixels with LOG_BAYES > 5"),
+            ("WFSTRONG", tally.strong, "pixels with the Milne-Eddington solver"),
             *(
                 (f"WFFLAG{flag.value}", tally.flagged[flag], f"pixels flagged: {MEANINGS[flag]}")
                 for flag in Flag
@@ -63,9 +64,8 @@ def primary_header(provenance: Provenance, tally: Tally, digest: str) -> fits.He
 
 
 def tally_of(header: fits.Header) -> Tally:
-    return Tally(
-        header["WFPIXELS"], header["WFDETECT"], {flag: header[f"WFFLAG{flag.value}"] for flag in Flag}
-    )
+    flagged = {flag: header[f"WFFLAG{flag.value}"] for flag in Flag}
+    return Tally(header["WFPIXELS"], header["WFDETECT"], flagged, header["WFSTRONG"])
 
 
 def warnings_of(header: fits.Header) -> tuple[str, ...]:

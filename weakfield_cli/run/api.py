@@ -7,7 +7,8 @@ from weakfield_cli.calibration.frame_sample import take_sample
 from weakfield_cli.calibration.noise import measure_noise
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.noise import Noise
-from weakfield_cli.measurement.templates import choose_templates
+from weakfield_cli.measurement.projection import residual_fit
+from weakfield_cli.measurement.templates.choice import choose_templates
 from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.output.maps import Maps
@@ -40,4 +41,6 @@ def estimate_noise(
 def cube_noise(cube: Cube, settings: Settings) -> Noise:
     sample = take_sample(cube)
     level, _ = continuum_level(sample, settings.calibration.continuum_level)
-    return measure_noise(sample, level, choose_templates(cube, settings.measurement.templates).misfits)
+    return measure_noise(
+        sample, level, residual_fit(choose_templates(cube, settings.measurement.templates).templates)
+    )

@@ -5,10 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag
+from weakfield_cli.data.map_names import INTEGER_MAPS
 from weakfield_cli.data.posterior import Posterior
 from weakfield_cli.inference.weak_field.curves import posterior_curves
 from weakfield_cli.measurement.first_moment import first_moment
@@ -42,10 +41,12 @@ def posterior(
     pipeline = Pipeline(cube, _everything(settings, cube.longitudinal))
     inverted = pipeline.invert(range(y, y + 1), slice(x, x + 1))
     name = cube.name if pixel is None else f"{cube.name}, pixel {pixel[0]} {pixel[1]}"
-    summaries, calibration = _summaries(inverted, name), pipeline.calibration
+    summaries, profiles = _summaries(inverted, name), inverted.profiles
     marginals, joints = posterior_curves(pipeline.priors, pipeline.requested.inferred, inverted.measurement)
-    observed = dict(zip(cube.stokes, inverted.stokes[..., 0] / np.float64(calibration.level), strict=True))
-    errors = {letter: calibration.weights[int(letter == "V")] ** -0.5 for letter in cube.stokes[1:]}
+    observed = dict(zip(cube.stokes, profiles.stokes[..., 0].astype(float), strict=True))
+    errors = {
+        letter: profiles.errors[1 + (letter == "V")] * profiles.noise_scale for letter in cube.stokes[1:]
+    }
     moment = first_moment(cube, observed, errors["V"])
     if moment:
         _warn_if_at_odds(moment, inverted.measurement)
@@ -56,7 +57,7 @@ def posterior(
         joints,
         cube.offsets,
         observed,
-        pipeline.measurer.fitted_profiles(inverted.stokes),
+        pipeline.measurer.fitted_profiles(profiles),
         errors,
         moment,
         _null_summaries(pipeline),
@@ -105,7 +106,9 @@ def _summaries(inverted: Inverted, name: str) -> dict[str, float]:
             raise WeakFieldError(
                 f"{name} has {MEANINGS[flag]} that can be used. Check the pixel, --mask and --noise."
             )
-    return {key: int(values[0]) if key == "FLAGS" else float(str(values[0])) for key, values in maps.items()}
+    return {
+        key: int(values[0]) if key in INTEGER_MAPS else float(str(values[0])) for key, values in maps.items()
+    }
 
 
 def _null_summaries(pipeline: Pipeline) -> dict[str, float] | None:

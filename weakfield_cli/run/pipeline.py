@@ -9,11 +9,14 @@ import numpy as np
 from weakfield_cli.calibration.calibrate import calibrate
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.map_names import data_type
+from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.inference.milne_eddington.solver import StrongFieldSolver
 from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_options
 from weakfield_cli.inference.weak_field import precompile
 from weakfield_cli.inference.weak_field.solver import WeakFieldSolver
 from weakfield_cli.measurement.measure import Measurement, Measurer
-from weakfield_cli.measurement.templates import choose_templates, is_usable
+from weakfield_cli.measurement.projection import residual_fit, usable_profiles
+from weakfield_cli.measurement.templates.choice import choose_templates
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.util.arrays import Array
@@ -22,9 +25,9 @@ from weakfield_kernels.runtime.cache import find_cache
 
 
 class Inverted(NamedTuple):
-    """Some pixels, as each stage left them."""
+    """Some pixels, as each stage left them. Only `maps` holds those without data or a line."""
 
-    stokes: Array  # [Stokes, wavelength, pixel]
+    profiles: Profiles
     measurement: Measurement
     maps: dict[str, Array]
 
@@ -41,28 +44,42 @@ class Pipeline:
             precompile.start()
         with recorded_warnings() as doubts:
             warn_of_idle_options(model)
-            templates = choose_templates(cube, settings.measurement.templates)
-            self.calibration = calibrate(cube, settings.calibration, model.noise_bounds, templates.misfits)
-            self.measurer = Measurer(cube, self.calibration, templates, settings.measurement, model.fill)
+            choice = choose_templates(
+                cube, settings.measurement.templates, settings.reading.window is not None
+            )
+            self.calibration = calibrate(
+                cube, settings.calibration, model.noise_bounds, residual_fit(choice.templates)
+            )
+            self.measurer = Measurer(cube, self.calibration, choice, settings.measurement, model.fill)
             self.weak_field = WeakFieldSolver(self.priors, self.requested, self.calibration.noise.V)
+        self.strong_field = None
+        if model.strong_fields == "invert" and cube.line.shape and not choice.is_the_papers:
+            with_rotation = not settings.measurement.no_magneto_optics
+            self.strong_field = StrongFieldSolver(
+                cube, self.calibration, self.priors, self.requested, with_rotation
+            )
         self.warnings = (*cube.warnings, *doubts)
 
     def invert(self, rows: range, pixels: slice = slice(None)) -> Inverted:
         """The maps of these rows; or of those among their pixels that `pixels` picks."""
-        stokes = np.ascontiguousarray(self.cube.pixels(rows.start, rows.stop)[..., pixels])
-        measurement = self.measurer.measure(stokes)
+        stokes = self.cube.pixels(rows.start, rows.stop)[..., pixels]
+        profiles, status = usable_profiles(self.calibration.apply(stokes))
+        measurement = self.measurer.measure(profiles)
         values = self.weak_field.infer(measurement)
-        return Inverted(stokes, measurement, _with_blanks(values, measurement.status, self.map_names))
+        if self.strong_field:
+            self.strong_field.refine(values, profiles, measurement)
+        return Inverted(profiles, measurement, _with_blanks(values, status, self.map_names))
 
     @property
     def map_names(self) -> list[str]:
         statistics = (f"{quantity}_{statistic}" for quantity, statistic in self.requested.pairs)
-        velocity = [] if self.measurer.templates.name == "lagrange" else ["VLOS"]
-        return [*statistics, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS"]
+        velocity = [] if self.measurer.choice.name == "lagrange" else ["VLOS"]
+        return [*statistics, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS", "SOLVER"]
 
     def describe(self) -> list[str]:
         """What was read and assumed, for the user."""
         model = describe_model(self.settings.inference, self.cube.longitudinal)
+        model += f" Strong fields are {'inverted with Milne-Eddington profiles' if self.strong_field else 'only flagged'}."
         return [*self.cube.notes, self.calibration.describe(), self.measurer.describe(), model]
 
 
@@ -78,7 +95,7 @@ def _warn_of_unsafe_cache() -> None:
 
 def _with_blanks(values: Mapping[str, Array], status: Array, names: Sequence[str]) -> dict[str, Array]:
     """Maps over all pixels, from values over the usable ones."""
-    usable, maps = is_usable(status), {}
+    usable, maps = status == 0, {}
     for name in names:
         with np.errstate(over="ignore"):
             maps[name] = known = np.asarray(values[name], data_type(name))

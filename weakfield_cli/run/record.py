@@ -22,7 +22,8 @@ def provenance_of(pipeline: Pipeline) -> Provenance:
     resolved = _known_before_reading(cube, pipeline.settings) | {
         "continuum_level": calibration.level,
         "noise": dataclasses.asdict(calibration.noise),
-        "templates": pipeline.measurer.templates.name,
+        "templates": pipeline.measurer.choice.name,
+        "strong_fields": "invert" if pipeline.strong_field else "flag",
         "longitudinal": cube.longitudinal,
         "engine": pipeline.requested.engine,
     }

@@ -14,9 +14,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import wofz
 
 from weakfield_cli.data.line import LIGHT_SPEED, Line
+from weakfield_cli.data.zeeman import Component, zeeman_pattern
 from weakfield_cli.util.arrays import Floats
-
-from .zeeman import Component, zeeman_pattern
 
 Values = float | Floats
 

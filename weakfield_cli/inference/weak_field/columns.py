@@ -8,7 +8,8 @@ import numpy as np
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.weak_field.direct import EvidenceSummary, Extras, Quantity
+from weakfield_kernels.quantities import Quantity
+from weakfield_kernels.weak_field.direct import EvidenceSummary, Extras
 
 _FIELD_COLUMNS = {"MMAP": Summary.MODE, "MEAN": Summary.MEAN, "STD": Summary.STD, "INFO": Summary.INFO}
 
@@ -38,7 +39,7 @@ class Request(NamedTuple):
 
     @property
     def of_field(self) -> bool:
-        return self.columns[0].quantity in Quantity.__members__
+        return self.columns[0].quantity not in ("EVIDENCE", "AZIMUTH")
 
     @property
     def extras(self) -> Extras:

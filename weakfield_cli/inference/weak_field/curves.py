@@ -12,8 +12,8 @@ from weakfield_cli.inference.priors import Priors, kernel_model
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Floats
 from weakfield_kernels.numerics.marginal import Marginal
+from weakfield_kernels.quantities import Quantity
 from weakfield_kernels.weak_field import direct
-from weakfield_kernels.weak_field.direct import Quantity
 
 from .columns import Column, Request
 from .joints import joint_posteriors
@@ -38,7 +38,7 @@ def posterior_curves(
     )
     negative, curves = measurement.flux[0] < 0, {}
     for quantity, q in Quantity.__members__.items():
-        if quantity in inferred and quantity != "EMAG":
+        if quantity in inferred and quantity not in ("EMAG", "AZIMUTH"):
             spread = likelihood.log_spreads.get(quantity, np.zeros(0)).sum()
             ours, theirs = (_points(of.marginals[q], quantity == "BPERP") for of in (found, prior))
             curve = _curve(_blurred(quantity, ours, spread), theirs)

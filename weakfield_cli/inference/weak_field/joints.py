@@ -7,8 +7,8 @@ from scipy.integrate import cumulative_trapezoid
 
 from weakfield_cli.data.posterior import Joint
 from weakfield_cli.util.arrays import Array, Floats
+from weakfield_kernels.quantities import Quantity
 from weakfield_kernels.weak_field import direct
-from weakfield_kernels.weak_field.direct import Quantity
 
 Marginals = Mapping[str, Sequence[Floats]]  # each quantity's values and densities
 

@@ -20,12 +20,10 @@ class Likelihood:
 
     @classmethod
     def of(cls, measured: Measurement, priors: Priors) -> "Likelihood":
-        flux, gain, variances = np.abs(measured.flux), measured.linear_gain, measured.gain_variances
+        flux, variances = np.abs(measured.flux), measured.gain_variances
         clear = float(priors.with_tails(np.array(CLEAR_RATIO)))
         *circular, circular_left = fold_in(flux, measured.flux_error, variances[0], 1.0, clear)
-        *linear, linear_left = fold_in(
-            measured.linear / gain, measured.linear_error / gain, variances[1], 1.5, clear
-        )
+        *linear, linear_left = fold_in(measured.linear, measured.linear_error, variances[1], 1.5, clear)
         at = np.flatnonzero(circular_left + linear_left)
         left = np.array([circular_left[at], linear_left[at]])
         photon = [flux, measured.flux_error, measured.linear, measured.linear_error]

@@ -6,6 +6,7 @@ from statistics import NormalDist
 
 import numpy as np
 
+from weakfield_cli.data.flags import Solver
 from weakfield_cli.data.map_names import MIRRORED
 from weakfield_cli.inference.priors import Priors, kernel_model
 from weakfield_cli.measurement.measure import Measurement
@@ -88,9 +89,11 @@ class WeakFieldSolver:
         self._add_remaining_gains(likelihood, values)
         return values | {
             "LOG_BAYES": summaries[Column("EVIDENCE", "ALL")] - null,
+            "AZIMUTH_MEDIAN": measurement.azimuth.copy(),
+            "SOLVER": np.full(len(null), Solver.WEAK_FIELD, np.int32),
             "CHI2": measurement.misfit / measurement.freedom,
-            "CONTINUUM": measurement.continuum,
-            "VLOS": measurement.velocity,
+            "CONTINUUM": measurement.continuum.copy(),
+            "VLOS": measurement.velocity.copy(),
             "FLAGS": diagnose(measurement, self._noise, summaries),
         }
 
@@ -108,7 +111,7 @@ class WeakFieldSolver:
 def _azimuth(measurement: Measurement, sources: list[Array], probability: float | None) -> Floats:
     """χ̂, its spread or a bound. The correction's scatter adds in quadrature, up to a flat posterior's."""
     if not sources:
-        return measurement.azimuth
+        return measurement.azimuth.copy()
     if probability is None:
         deviates, flat = 1.0, 90 / math.sqrt(3)
     else:

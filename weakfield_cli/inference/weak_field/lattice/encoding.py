@@ -5,7 +5,7 @@ import numpy as np
 from weakfield_cli.inference.weak_field.columns import Column, Request
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.weak_field.interpolation import LANES, SAME_PEAK, restore
+from weakfield_kernels.weak_field.interpolation import SAME_PEAK, VECTOR, restore
 from weakfield_kernels.weak_field.model import Number
 
 _STRENGTHS = ("BTOT", "EMAG")
@@ -24,7 +24,7 @@ class Encoding:
         columns = dict.fromkeys([*parts, *request.columns])
         self.columns = sorted(columns, key=lambda column: column.statistic == "MMAP")
         self.modes = sum(column.statistic == "MMAP" for column in self.columns)
-        self.width = -(-(len(self.columns) + 2 * self.modes) // LANES) * LANES
+        self.width = -(-(len(self.columns) + 2 * self.modes) // VECTOR) * VECTOR
 
     def encode(self, results: Floats, pixels: Floats) -> Array:
         """[node, stored column] from the direct engine's results."""

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Floats, inline
+from .numerics.marginal import Marginal
+from .runtime.jit import Floats, inline, step
 
 _TABLE_STEP = 0.04
 _LOG_X = np.arange(-50, 50, _TABLE_STEP)
@@ -70,3 +71,26 @@ def look_up(table: Floats, log_x: float) -> float:
 @inline
 def log_density(prior: Prior, x: float) -> float:
     return look_up(prior.core, math.log(x)) - prior.decay * (x * x if prior.power == 2 else x)
+
+
+@step
+def information_gain(marginal: Marginal, prior: Prior) -> float:
+    """The Kullback-Leibler divergence of a marginal of B∥ or of B⊥ from its prior, in bits."""
+    edges, nats = marginal.edges, 0.0
+    for i in range(len(edges) - 1):
+        mass, low, high = marginal.cumulative[i + 1] - marginal.cumulative[i], edges[i], edges[i + 1]
+        if mass > 1e-7:
+            low, high = (low, high) if prior.power == 2 else (low * low, high * high)
+            if high - low < 0.3 * abs(high + low):
+                log_prior = log_density(prior, 0.5 * abs(high + low)) + math.log(high - low)
+            else:
+                log_prior = math.log(
+                    max(_signed_cumulative(prior, high) - _signed_cumulative(prior, low), 1e-30)
+                )
+            nats += mass * (math.log(mass) - log_prior)
+    return max(nats, 0.0) / math.log(2)
+
+
+@inline
+def _signed_cumulative(prior: Prior, x: float) -> float:
+    return math.copysign(look_up(prior.cumulative, math.log(abs(x) + 1e-30)), x)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from weakfield_cli.data.line import Level, Line
+from .line import Level, Line
 
 
 class Component(NamedTuple):

@@ -1,0 +1,207 @@
+"""Fit the empirical constants on synthetic spectra from radiative transfer, and print them.
+
+    python benchmarks/fit_constants.py FOLDER [PART...]
+
+model_spectra.py says what FOLDER holds, and which of its atmospheres are held out. Nothing is written: copy the
+values, to two digits, to the place that each line of the output names. The parts build on each other in the
+order of PARTS. calibration.py then gives the figures for the held-out atmospheres.
+"""
+
+import argparse
+import dataclasses
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+from model_spectra import (
+    CHROMOSPHERE,
+    NOISE,
+    OTHER_LINES,
+    PHOTOSPHERE,
+    Observed,
+    Scan,
+    drawn,
+    evenly,
+    observe,
+)
+from scipy.optimize import minimize
+
+from weakfield_cli.catalog.entries import shipped_entries
+from weakfield_cli.catalog.lines import find_line
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.line import LineShape, WingLaw
+from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.inference.milne_eddington import model_error
+from weakfield_cli.inference.milne_eddington.fitting import Fitter, spectra_of
+from weakfield_cli.inference.milne_eddington.model_error import ModelError
+from weakfield_cli.measurement import template_error
+from weakfield_cli.measurement.template_error import SeriesTerms
+from weakfield_cli.synthesis.atmospheres import random_atmospheres
+from weakfield_kernels.profiles.atmosphere import Parameter
+
+# A miss counts this much more than in the plain interval score, since other atmospheres will err more.
+_CAUTION = 1.25
+_FITTED_WING_KEYS = [
+    field.name for field in dataclasses.fields(WingLaw) if field.name not in ("window", "calibrated")
+]
+
+
+def training(folder: Path, scan: Scan, low: float, high: float, **how: Any) -> Observed:
+    observed = observe(folder, scan, **how)
+    return observed.pick(~observed.is_held_out & (low < observed.strength) & (observed.strength < high))
+
+
+def score(observed: Observed, **options: Any) -> float:
+    """The interval score of the maps' median and bounds, in ln. It is least for honest, narrow intervals."""
+    maps, total = observed.invert(quantities="bpar,bperp,azimuth", **options), 0.0
+    for quantity, (values, is_clear) in observed.true_values(maps).items():
+        true = _on_scale(quantity, values)
+        loss = 2 * np.abs(_on_scale(quantity, maps[f"{quantity}_MEDIAN"]) - true)
+        for level in (68, 95):
+            low, high = (_on_scale(quantity, maps[f"{quantity}_{side}{level}"]) for side in ("LO", "HI"))
+            outside = np.maximum(low - true, 0) + np.maximum(true - high, 0)
+            loss += (high - low + _CAUTION * outside * 200 / (100 - level)) / NormalDist().inv_cdf(
+                0.5 + level / 200
+            )
+        total += math.log(loss[is_clear].mean())
+    return total
+
+
+def _on_scale(quantity: str, values: np.ndarray) -> np.ndarray:
+    """Fields above 100 G are judged by their relative error."""
+    return values if quantity == "AZIMUTH" else np.arcsinh(values / 100)
+
+
+def fit(start: dict[Any, float], cost: Callable[[dict[Any, float]], float]) -> dict[Any, float]:
+    """The positive constants of least cost."""
+
+    def at(logs: np.ndarray) -> dict[Any, float]:
+        return {
+            name: float(value * np.exp(log)) for (name, value), log in zip(start.items(), logs, strict=True)
+        }
+
+    how = {
+        "method": "COBYQA",
+        "options": {"initial_tr_radius": 0.4, "final_tr_radius": 0.03, "maxfev": 14 * len(start)},
+    }
+    return at(minimize(lambda logs: cost(at(logs)), np.zeros(len(start)), **how).x)
+
+
+def show(place: str, constants: dict[Any, float]) -> None:
+    print(f"{place}:", ", ".join(f"{name} = {value:.3g}" for name, value in constants.items()), flush=True)
+
+
+def shapes(folder: Path) -> None:
+    """Each line's prior.
+
+    Depth and opacity go together in real lines, and the priors take them as independent. With their whole
+    scatters they would allow lines that never occur, so both are narrowed by a fitted factor.
+    """
+    measured = {
+        scan.line: line_parameters(folder, scan.line) for scan in (PHOTOSPHERE | OTHER_LINES).values()
+    }
+    sets = [training(folder, scan, 200, 900) for scan in PHOTOSPHERE.values()]
+    sets += [drawn(PHOTOSPHERE[name], np.linspace(200, 900, 150)) for name in ("IMaX V5-6", "PHI")]
+
+    def narrowed(name: str, constants: dict[str, float]) -> dict[str, float]:
+        return {key: value * constants.get(key, 1) for key, value in measured[name].items()}
+
+    def cost(constants: dict[str, float]) -> float:
+        for name in measured:  # the catalogue as it is held in memory
+            shipped_entries("lines.toml")[name]["shape"] = narrowed(name, constants)
+        return sum(map(score, sets))
+
+    found = fit({"depth_scatter": 0.7, "opacity_scatter": 0.7}, cost)
+    for name in measured:
+        show(f"configs/lines.toml, shape of {name}", narrowed(name, found))
+
+
+def line_parameters(folder: Path, name: str) -> dict[str, float]:
+    """The mean and the scatter of a line's Milne-Eddington parameters, from fits to resolved spectra.
+
+    Each family counts alike. One more is the lines of wf-synth, which are thinner and more damped. The wings of a real
+    filter, and stray light, make observed lines look like that, and the model spectra have neither.
+    """
+    line = find_line(name)
+    loose = replace(line, shape=LineShape(20, 0.1, 2, 2, 0.8, 0.3))
+    observed = training(folder, Scan(name, evenly(8, 0.6 * line.doppler_width), 35), 250, 1000, motions=[0])
+    cube = Cube(name, (), (1, 1), "IQUV", np.array(observed.scan.offsets), loose, 35, np.empty)
+    errors = np.full((3, len(cube.offsets)), NOISE)
+    profiles = Profiles(observed.stokes, errors, np.ones(len(observed.bpar)))
+    fitter, spectra = (
+        Fitter(cube, True),
+        spectra_of(profiles, False),
+    )
+    start = fitter.start(spectra, observed.bpar, observed.bperp**2, observed.azimuth, 1.0)
+    found = fitter.improve(spectra, start, 40)[0]
+    rows = {"opacity": Parameter.LOG_OPACITY, "damping": Parameter.LOG_DAMPING, "depth": Parameter.DEPTH}
+    others = random_atmospheres(np.random.default_rng(0), 200, line)
+    families = np.r_[observed.family, ["drawn"] * 200]
+    weights = [1 / np.sum(families == family) for family in families]
+    constants = {}
+    for key, row in rows.items():
+        in_units = float if key == "depth" else np.exp
+        values = np.r_[found[row], others.depth if key == "depth" else np.log(getattr(others, key))]
+        mean = np.average(values, weights=weights)
+        constants |= {
+            key: in_units(mean),
+            f"{key}_scatter": np.average((values - mean) ** 2, weights=weights) ** 0.5,
+        }
+    return constants
+
+
+def series(folder: Path) -> None:
+    """Up to the field at which the weak-field approximation is flagged."""
+    sets = [training(folder, scan, 0, 800) for scan in PHOTOSPHERE.values()]
+
+    def cost(constants: dict[str, float]) -> float:
+        template_error.SERIES = SeriesTerms(**constants)
+        return sum(score(observed, strong_fields="flag") for observed in sets)
+
+    show("measurement/template_error.py, SeriesTerms", fit(dataclasses.asdict(template_error.SERIES), cost))
+
+
+def wings(folder: Path) -> None:
+    for line in dict.fromkeys(scan.line for scan in CHROMOSPHERE.values()):
+        sets = [training(folder, scan, 0, 1500) for scan in CHROMOSPHERE.values() if scan.line == line]
+        law = shipped_entries("lines.toml")[line]["wings"]  # the catalogue as it is held in memory
+
+        def cost(
+            constants: dict[str, float], law: dict[str, Any] = law, sets: list[Observed] = sets
+        ) -> float:
+            law |= constants
+            return sum(map(score, sets))
+
+        show(f"configs/lines.toml, wings of {line}", fit({key: law[key] for key in _FITTED_WING_KEYS}, cost))
+
+
+def strong(folder: Path) -> None:
+    sets = [training(folder, scan, 600, 3000) for scan in PHOTOSPHERE.values()]
+
+    def cost(constants: dict[str, float]) -> float:
+        model_error.MODEL_ERROR = ModelError(**constants)
+        return sum(map(score, sets))
+
+    show("inference/milne_eddington/model_error.py", fit(dataclasses.asdict(model_error.MODEL_ERROR), cost))
+
+
+PARTS = {part.__name__: part for part in (shapes, series, wings, strong)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
+    arguments = parser.parse_args()
+    for name in arguments.parts:
+        PARTS[name](arguments.folder)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,156 @@
+"""Synthetic spectra from full radiative transfer, as instruments would see them.
+
+A folder holds one NumPy archive a spectral range, such as fe5250.npz. Each has `wavelength` in Å, `stokes` as
+(profile, Stokes, wavelength) in units of the quiet continuum, the true `bpar`, `bperp` and `azimuth`, and
+`model`: the name of each profile's atmosphere, which begins with its family and a slash.
+"""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import weakfield_cli
+from weakfield_cli.catalog.lines import find_line
+from weakfield_cli.data.line import LIGHT_SPEED
+from weakfield_cli.synthesis.atmospheres import random_atmospheres
+from weakfield_cli.synthesis.milne import FWHM_PER_SIGMA, synthesize
+
+NOISE = 1e-3
+MOTIONS = (
+    0.0,
+    0.5,
+    1.0,
+    1.5,
+)  # km/s: the motions that a pixel does not resolve, given to the profiles in turn
+# The constants are never fitted on these families, nor on every second atmosphere of the granulation.
+HELD_OUT = ("quiet", "penumbra", "FALA", "FALP")
+
+
+class Scan(NamedTuple):
+    line: str
+    offsets: tuple[float, ...]
+    filter_fwhm: float
+
+
+def evenly(half_count: int, step: float) -> tuple[float, ...]:
+    return tuple(step * np.arange(-half_count, half_count + 1))
+
+
+PHOTOSPHERE = {
+    "IMaX V5-6": Scan("fe5250", (-80, -40, 40, 80, 227), 85),
+    "TuMag 2.02": Scan("fe5250", (*evenly(3, 40), 227), 87),
+    "PHI": Scan("fe6173", (*evenly(2, 70), 300), 105),
+    "HMI": Scan("fe6173", (-172, -103.2, -34.4, 34.4, 103.2, 172), 76),
+    "Hinode/SP 6302.5": Scan("fe6302", evenly(20, 21.5), 25),
+}
+# Lines that are not triplets. Only their own shape is fitted, and none of the shared constants.
+OTHER_LINES = {
+    "Hinode/SP 6301.5": Scan("fe6301", evenly(20, 21.5), 25),
+    "TuMag 2.06": Scan("fe5251", (*evenly(3, 40), 227), 87),
+}
+CHROMOSPHERE = {
+    "Ca II 8542, every 65 mÅ": Scan("ca8542", evenly(9, 65), 105),
+    "Ca II 8542, every 100 mÅ": Scan("ca8542", evenly(5, 100), 105),
+    "Ca II 8542, spectrograph": Scan("ca8542", evenly(25, 30), 50),
+    "Mg I 5173, TuMag 1": Scan("mg5173", (-300, -200, *evenly(2, 50), 200, 300), 87),
+    "Mg I 5173, every 35 mÅ": Scan("mg5173", evenly(8, 35), 55),
+}
+
+
+@dataclass(frozen=True)
+class Observed:
+    scan: Scan
+    clean: np.ndarray  # [Stokes, wavelength, profile]
+    stokes: np.ndarray  # with noise
+    bpar: np.ndarray
+    bperp: np.ndarray
+    azimuth: np.ndarray
+    family: np.ndarray
+    is_held_out: np.ndarray
+
+    @property
+    def strength(self) -> np.ndarray:
+        return np.hypot(self.bpar, self.bperp)
+
+    @property
+    def has_circular(self) -> np.ndarray:
+        """A V of over 5σ, from a field that is not nearly transverse."""
+        return ((self.clean[3] ** 2).sum(axis=0) > (5 * NOISE) ** 2) & (
+            np.abs(self.bpar) > 0.15 * self.strength
+        )
+
+    @property
+    def has_linear(self) -> np.ndarray:
+        return ((self.clean[1:3] ** 2).sum(axis=(0, 1)) > (5 * NOISE) ** 2) & (
+            self.bperp > 0.2 * self.strength
+        )
+
+    def pick(self, chosen: np.ndarray) -> "Observed":
+        return Observed(self.scan, *(values[..., chosen] for values in list(vars(self).values())[1:]))
+
+    def true_values(self, maps: dict[str, np.ndarray]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """Each quantity's true values, and where its signal is clear. Azimuths take the maps' half turn."""
+        azimuth = maps["AZIMUTH_MEDIAN"] + turn(self.azimuth - maps["AZIMUTH_MEDIAN"])
+        return {
+            "BPAR": (self.bpar, self.has_circular),
+            "BPERP": (self.bperp, self.has_linear),
+            "AZIMUTH": (azimuth, self.has_linear),
+        }
+
+    def invert(self, **options: Any) -> dict[str, np.ndarray]:
+        usual = {
+            "axes": "stokes,wave,y,x",
+            "noise": NOISE,
+            "continuum_level": 1,
+            "fill": 1,
+            "engine": "direct",
+        }
+        with warnings.catch_warnings(action="ignore"):  # a pick of profiles is no frame to calibrate on
+            maps = weakfield_cli.invert(self.stokes[..., None], **(usual | self.scan._asdict() | options))
+        return {name: np.asarray(values).ravel() for name, values in maps.items()}
+
+
+def observe(folder: Path, scan: Scan, motions: Sequence[float] = MOTIONS) -> Observed:
+    centre = find_line(scan.line).wavelength
+    archives = (np.load(path) for path in sorted(folder.glob("*.npz")))
+    spectra = dict(next(it for it in archives if it["wavelength"][0] < centre < it["wavelength"][-1]))
+    distances = 1e3 * (spectra["wavelength"] - centre) - np.array(scan.offsets)[:, None]
+    clean = np.empty((4, len(scan.offsets), len(spectra["stokes"])))
+    turns = np.random.default_rng(1).integers(len(motions), size=clean.shape[2])
+    for turn, motion in enumerate(motions):
+        sigma = math.hypot(
+            scan.filter_fwhm / FWHM_PER_SIGMA, 1e3 * centre * motion / LIGHT_SPEED / math.sqrt(2)
+        )
+        weights = np.exp(-0.5 * (distances / sigma) ** 2)
+        weights /= weights.sum(axis=1, keepdims=True)
+        clean[..., turns == turn] = np.einsum("wn,psn->swp", weights, spectra["stokes"][turns == turn])
+    family = np.array([name.partition("/")[0] for name in spectra["model"]])
+    is_odd = np.unique(spectra["model"], return_inverse=True)[1] % 2 == 1
+    return Observed(
+        scan,
+        clean,
+        (clean + np.random.default_rng(2).normal(0, NOISE, clean.shape)).astype(np.float32),
+        *(spectra[name] for name in ("bpar", "bperp", "azimuth")),
+        family,
+        np.isin(family, HELD_OUT) | (is_odd & (family == "granulation")),
+    )
+
+
+def turn(degrees: np.ndarray) -> np.ndarray:
+    """A difference of azimuths, from -90 to 90."""
+    return (degrees + 90) % 180 - 90
+
+
+def drawn(scan: Scan, strength: np.ndarray, fill: Any = 1.0) -> Observed:
+    """Milne-Eddington lines like those of wf-synth, under isotropic fields of these strengths."""
+    rng, line, count = np.random.default_rng(3), find_line(scan.line), len(strength)
+    cosine, azimuth = rng.uniform(-1, 1, count), rng.uniform(0, 180, count)
+    field = {"bpar": strength * cosine, "bperp": strength * np.sqrt(1 - cosine**2), "azimuth": azimuth}
+    clean = synthesize(replace(random_atmospheres(rng, count, line), fill=fill, **field), line, *scan[1:])
+    stokes = (clean + rng.normal(0, NOISE, clean.shape)).astype(np.float32)
+    return Observed(scan, clean, stokes, *field.values(), np.full(count, "drawn"), np.zeros(count, bool))

@@ -1,0 +1,162 @@
+"""The Unno-Rachkovsky solution and its analytic derivatives.
+
+It is worked out in the field's own frame, where the azimuth is 0 and η_U = ρ_U = 0; the fit turns the data
+into that frame instead. Signs are those of Landi Degl'Innocenti and Landolfi (2004).
+"""
+
+import math
+from typing import NamedTuple
+
+from ..numerics.lane_functions import exp, faddeeva
+from ..profiles.atmosphere import Parameter
+from ..runtime.jit import Array, inline, step
+from ..runtime.lanes import Lanes, any_lane, spread
+
+FITTED = 10  # the parameters before COSINE
+VALUE = FITTED  # among the derivatives, the place of the profile itself
+Elements = tuple[Lanes, Lanes, Lanes, Lanes, Lanes]  # of the propagation matrix: η_I, η_Q, η_V, ρ_Q, ρ_V
+Stokes = tuple[Lanes, Lanes, Lanes, Lanes]
+
+
+class ZeemanPattern(NamedTuple):
+    """The blue σ, the π and the red σ components, one group after another."""
+
+    shifts: Array  # towards the blue, mÅ per G
+    strengths: Array  # each group's add up to 1
+    starts: Array  # of the three groups, and the end of the last
+    dispersion: float  # 1, or 0 to leave out the magneto-optical terms
+
+
+@inline
+def _group(pattern: ZeemanPattern, group: int, v: Lanes, split: Lanes, damping: Lanes) -> tuple[Lanes, ...]:
+    """Absorption and dispersion of one group; their derivatives by v; and those by `split`."""
+    eta = rho = eta_v = rho_v = eta_split = rho_split = spread(0)
+    for n in range(pattern.starts[group], pattern.starts[group + 1]):
+        shift, strength = pattern.shifts[n], pattern.strengths[n]
+        voigt, faraday, voigt_v, faraday_v = faddeeva(v + shift * split, damping)
+        eta, rho = eta + strength * voigt, rho + strength * faraday
+        eta_v, rho_v = eta_v + strength * voigt_v, rho_v + strength * faraday_v
+        eta_split, rho_split = (
+            eta_split + strength * shift * voigt_v,
+            rho_split + strength * shift * faraday_v,
+        )
+    return eta, rho, eta_v, rho_v, eta_split, rho_split
+
+
+@inline
+def _solve(total: Lanes, q: Lanes, v: Lanes, r: Lanes, s: Lanes) -> tuple[Stokes, Lanes, Lanes]:
+    """K⁻¹ (1, 0, 0, 0) for 1 + η_I, η_Q, η_V, ρ_Q and ρ_V; then η·ρ, and 1 over the determinant."""
+    square, product, dispersion = total * total, q * r + v * s, r * r + s * s
+    inverse = 1 / (square * (square - q * q - v * v + dispersion) - product * product)
+    stokes = (
+        total * (square + dispersion) * inverse,
+        -(square * q + product * r) * inverse,
+        total * (r * v - s * q) * inverse,
+        -(square * v + product * s) * inverse,
+    )
+    return stokes, product, inverse
+
+
+@inline
+def _response(at: Elements, solved: tuple[Stokes, Lanes, Lanes], change: Elements) -> Stokes:
+    """How `_solve`'s Stokes vector answers a small change of the elements."""
+    (total, q, v, r, s), (stokes, product, inverse), (dt, dq, dv, dr, ds) = at, solved, change
+    square, dispersion = total * total, r * r + s * s
+    d_square, d_dispersion, d_product = (
+        2 * total * dt,
+        2 * (r * dr + s * ds),
+        dq * r + q * dr + dv * s + v * ds,
+    )
+    d_determinant = (
+        d_square * (2 * square - q * q - v * v + dispersion)
+        + square * (d_dispersion - 2 * (q * dq + v * dv))
+        - 2 * product * d_product
+    )
+    return (
+        (dt * (3 * square + dispersion) + total * d_dispersion - stokes[0] * d_determinant) * inverse,
+        -(d_square * q + square * dq + d_product * r + product * dr + stokes[1] * d_determinant) * inverse,
+        (dt * (r * v - s * q) + total * (dr * v + r * dv - ds * q - s * dq) - stokes[2] * d_determinant)
+        * inverse,
+        -(d_square * v + square * dv + d_product * s + product * ds + stokes[3] * d_determinant) * inverse,
+    )
+
+
+@step
+def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Array, parts: Array) -> None:
+    """Fill out[Stokes, node, parameter or VALUE], before any filter. `parts` is room for [6, 6] lanes."""
+    continuum, depth = atmosphere[Parameter.CONTINUUM], atmosphere[Parameter.DEPTH]
+    bpar, square, fill = atmosphere[Parameter.BPAR], atmosphere[Parameter.SQUARE], atmosphere[Parameter.FILL]
+    per_width, opacity = exp(-atmosphere[Parameter.LOG_WIDTH]), exp(atmosphere[Parameter.LOG_OPACITY])
+    damping, strength = exp(atmosphere[Parameter.LOG_DAMPING]), math.sqrt(bpar * bpar + square)
+    per_gauss, per_square, split = 1 / strength, 1 / square, strength * per_width
+    cosine, sine2 = bpar * per_gauss, square * per_gauss * per_gauss
+    scale, is_mixed, zero = continuum * depth * fill, any_lane(fill < 1), spread(0)
+    for node in range(len(nodes)):
+        v = (nodes[node] - atmosphere[Parameter.CENTRE]) * per_width
+        for group in range(3):
+            for n, value in enumerate(_group(pattern, group, v, split, damping)):
+                parts[group, n] = opacity * value
+        for n in range(6):  # from blue, π and red to their mean σ, and the parts that go with sin²θ and cos θ
+            sigma, circular = 0.5 * (parts[0, n] + parts[2, n]), 0.5 * (parts[2, n] - parts[0, n])
+            parts[0, n], parts[1, n], parts[2, n] = sigma, 0.5 * (parts[1, n] - sigma), circular
+        itself, by_v = _elements(parts, 0, sine2, cosine), _elements(parts, 2, sine2, cosine)
+        at = _with_dispersion((1 + itself[0], itself[1], itself[2], itself[3], itself[4]), pattern.dispersion)
+        solved = _solve(*at)
+        changes = (
+            itself,
+            by_v,
+            _elements(parts, 4, sine2, cosine),
+            (-parts[0, 3] - by_v[3], -by_v[3], -by_v[4], by_v[1], by_v[2]),  # by the damping: i w'
+            (parts[1, 0], parts[1, 0], zero, parts[1, 1], zero),  # by sin²θ
+            (zero, zero, parts[2, 0], zero, parts[2, 1]),  # by cos θ
+        )
+        for n in range(6):
+            for s, value in enumerate(
+                _response(at, solved, _with_dispersion(changes[n], pattern.dispersion))
+            ):
+                parts[n, s] = scale * value
+        for s, value in enumerate(solved[0]):
+            by_strength = parts[2, s] * per_width
+            by_angle = (2 * cosine * parts[4, s] - parts[5, s]) * per_gauss
+            out[s, node, VALUE] = scale * value
+            out[s, node, Parameter.CONTINUUM] = depth * fill * value
+            out[s, node, Parameter.DEPTH] = continuum * fill * value
+            out[s, node, Parameter.CENTRE] = -per_width * parts[1, s]
+            out[s, node, Parameter.LOG_WIDTH] = -v * parts[1, s] - split * parts[2, s]
+            out[s, node, Parameter.LOG_OPACITY] = parts[0, s]
+            out[s, node, Parameter.LOG_DAMPING] = damping * parts[3, s]
+            out[s, node, Parameter.LOG_MOTION] = out[s, node, Parameter.TURN] = zero
+            out[s, node, Parameter.BPAR] = cosine * by_strength - sine2 * by_angle
+            out[s, node, Parameter.SQUARE] = 0.5 * per_gauss * (by_strength + cosine * by_angle)
+        out[1, node, Parameter.TURN] = -out[2, node, VALUE] * per_square
+        out[2, node, Parameter.TURN] = out[1, node, VALUE] * per_square
+        rest = zero  # the emergent I of the share 1 - f, over continuum × depth
+        if is_mixed:
+            voigt, _, voigt_v, faraday_v = faddeeva(v, damping)
+            rest = (1 - fill) / (1 + opacity * voigt)
+            by_voigt = -continuum * depth * rest * opacity / (1 + opacity * voigt)
+            out[0, node, Parameter.CENTRE] -= by_voigt * voigt_v * per_width
+            out[0, node, Parameter.LOG_WIDTH] -= by_voigt * voigt_v * v
+            out[0, node, Parameter.LOG_OPACITY] += by_voigt * voigt
+            out[0, node, Parameter.LOG_DAMPING] -= by_voigt * faraday_v * damping
+        out[0, node, VALUE] += continuum * (1 - depth + depth * rest)
+        out[0, node, Parameter.CONTINUUM] += 1 - depth + depth * rest
+        out[0, node, Parameter.DEPTH] += continuum * (rest - 1)
+
+
+@inline
+def _with_dispersion(elements: Elements, share: float) -> Elements:
+    return elements[0], elements[1], elements[2], share * elements[3], share * elements[4]
+
+
+@inline
+def _elements(parts: Array, n: int, sine2: Lanes, cosine: Lanes) -> Elements:
+    """From columns n and n + 1, absorption and dispersion, of the σ, linear and circular parts."""
+    linear = parts[1, n] * sine2
+    return (
+        parts[0, n] + linear,
+        linear,
+        parts[2, n] * cosine,
+        parts[1, n + 1] * sine2,
+        parts[2, n + 1] * cosine,
+    )

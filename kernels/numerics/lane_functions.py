@@ -1,0 +1,58 @@
+"""Special functions of `Lanes`, in single precision."""
+
+import math
+
+from ..runtime.jit import inline
+from ..runtime.lanes import Lanes, power_of_two, spread
+
+_LN2 = math.log(2)
+# The rational approximation of order 6 of Hui, Armstrong and Wray (1978), from the top power down.
+_NUMERATOR = (
+    *(0.564189583562615, 5.912626209773153, 30.180142196210589, 93.155580458138441),
+    *(181.928533092181549, 214.382388694706425, 122.607931777104326),
+)
+_DENOMINATOR = (
+    *(1.0, 10.479857114260399, 53.992906912940207, 170.354001821091472),
+    *(348.703917719495792, 457.334478783897737, 352.730625110963558, 122.607931773875350),
+)
+_FARTHEST = 150.0  # Doppler widths: the polynomials overflow beyond, where the profile is all but 0
+
+
+@inline
+def exp(x: Lanes) -> Lanes:
+    """e^x to 3e-7 relative, for x from -80 to 80, and level beyond."""
+    x = min(max(x, -80.0), 80.0)
+    k = round(x * (1 / _LN2))
+    r = x - k * _LN2
+    return (
+        1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
+    ) * power_of_two(k)
+
+
+@inline
+def _polynomial(coefficients: tuple[float, ...], real: Lanes, imaginary: Lanes) -> tuple[Lanes, Lanes]:
+    """Of a complex number, with real coefficients. Knuth's recurrence takes half the work of Horner's."""
+    twice, square = real + real, real * real + imaginary * imaginary
+    high, low = spread(coefficients[0]), spread(coefficients[1])
+    for n in range(2, len(coefficients)):
+        high, low = low + twice * high, coefficients[n] - square * high
+    return real * high + low, imaginary * high
+
+
+@inline
+def faddeeva(v: Lanes, damping: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The Voigt and Faraday-Voigt profiles, to 1e-4 of the peak, and then their derivatives by v.
+
+    They are the two parts of w(z) at z = v + i damping, and w' = 2i/√π - 2 z w.
+    """
+    v = min(max(v, -_FARTHEST), _FARTHEST)
+    a, b = _polynomial(_NUMERATOR, damping, -v)
+    c, d = _polynomial(_DENOMINATOR, damping, -v)
+    inverse = 1 / (c * c + d * d)
+    voigt, faraday = (a * c + b * d) * inverse, (b * c - a * d) * inverse
+    return (
+        voigt,
+        faraday,
+        2 * (damping * faraday - v * voigt),
+        2 * (1 / math.sqrt(math.pi) - v * faraday - damping * voigt),
+    )

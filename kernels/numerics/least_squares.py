@@ -1,0 +1,96 @@
+"""Pieces of a Levenberg-Marquardt fit under priors, for sixteen pixels at once.
+
+For n parameters, `normal` is (n + 1) × (n + 1). Its lower half holds JᵀWJ, and its last row JᵀWr and rᵀWr.
+"""
+
+import math
+
+from ..runtime.jit import Array, inline, step
+from ..runtime.lanes import Lanes, Mask, spread, where
+
+# Beyond this many standard deviations a prior pulls no harder, so that data can overrule it.
+_PRIOR_SOFTENING = 2.0
+
+
+@inline
+def clear(normal: Array, count: int) -> None:
+    for i in range(count + 1):
+        for j in range(i + 1):
+            normal[i, j] = spread(0)
+
+
+@inline
+def add_sample(normal: Array, count: int, row: Array, weight: Lanes) -> None:
+    """`row` holds the model's derivatives at one sample, and then the residual."""
+    for i in range(count + 1):
+        weighted = weight * row[i]
+        for j in range(count + 1):
+            if j <= i:
+                normal[i, j] += weighted * row[j]
+
+
+@inline
+def add_priors(normal: Array, count: int, at: Array, means: Array, precisions: Array) -> None:
+    """Each is Gaussian near its mean, with exponential tails: its χ² is 2k² (√(1 + z²/k²) - 1)."""
+    for i in range(count):
+        pull = means[i] - at[i]
+        square = precisions[i] * pull * pull
+        root = math.sqrt(1 + square * _PRIOR_SOFTENING**-2)
+        normal[i, i] += precisions[i] / root
+        normal[count, i] += precisions[i] / root * pull
+        normal[count, count] += 2 * square / (1 + root)
+
+
+@inline
+def keep_where(chosen: Mask, normal: Array, count: int, out: Array) -> None:
+    for i in range(count + 1):
+        for j in range(i + 1):
+            out[i, j] = where(chosen, normal[i, j], out[i, j])
+
+
+@step
+def factorise(normal: Array, marquardt: Lanes, factors: Array) -> Lanes:
+    """L D Lᵀ of the damped matrix, with D on the diagonal and D⁻¹L⁻¹JᵀWr in the last row.
+
+    Returns how much the step to the bottom of that parabola would lower χ².
+    """
+    count, promise = len(normal) - 1, spread(0)
+    for i in range(count + 1):
+        diagonal = normal[i, i] * (1 + marquardt)
+        for j in range(i):
+            total = normal[i, j]
+            for k in range(j):
+                total -= factors[k, i] * factors[j, k]
+            factors[j, i], factors[i, j] = total, total / factors[j, j]  # above the diagonal, L D is kept
+            diagonal -= total * factors[i, j]
+        factors[i, i] = max(diagonal, 1e-6 * normal[i, i])
+    for i in range(count):
+        promise += factors[count, i] * factors[i, count]
+    return promise
+
+
+@inline
+def back_substitute(factors: Array, i: int, move: Array) -> Lanes:
+    """The step of parameter i, given those of the later ones."""
+    count = len(factors) - 1
+    total = factors[count, i]
+    for k in range(i + 1, count):
+        total -= factors[k, i] * move[k]
+    return total
+
+
+@inline
+def next_damping(marquardt: Lanes, achieved: Lanes) -> Lanes:
+    """From the share of its promise that the last step achieved."""
+    return where(achieved > 0.1, marquardt * where(achieved > 0.5, 0.2, 1.0), 6 * marquardt + 3e-4)
+
+
+@step
+def variance_along(factors: Array, gradient: Array) -> Lanes:
+    """Of a quantity with this gradient by the parameters, which is overwritten."""
+    total = spread(0)
+    for i in range(len(factors) - 1):
+        for k in range(i):
+            gradient[i] -= factors[i, k] * gradient[k]
+        total += gradient[i] * gradient[i] / factors[i, i]
+    return total

@@ -1,0 +1,196 @@
+"""A number for each of sixteen pixels at once, as a type that kernels compute with like a float.
+
+Code that is written for one pixel then fills the processor's vector registers. The compiler's own
+vectoriser gives up on loops as long as a Stokes solution with its derivatives; this type leaves it no choice.
+Each lane is computed alike, so a pixel's result does not depend on its companions.
+"""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+LANES = 16
+Lanes = Any  # for annotations: sixteen float32
+Mask = Any  # sixteen truth values
+
+_FLOATS, _INTEGERS, _BITS = (
+    ir.VectorType(kind, LANES) for kind in (ir.FloatType(), ir.IntType(32), ir.IntType(1))
+)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Lanes")
+
+
+class _MaskType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Mask")
+
+
+_lanes, _mask = _LanesType(), _MaskType()
+register_model(_LanesType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLOATS))
+register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _BITS))
+
+
+def to_lanes(values: NDArray[Any]) -> NDArray[np.float32]:
+    """[..., pixel] as a new [..., batch, lane]. The last pixel is repeated to fill the last batch."""
+    count = values.shape[-1]
+    padded = np.empty((*values.shape[:-1], count + -count % LANES), np.float32)
+    padded[..., :count], padded[..., count:] = values, values[..., -1:]
+    return padded.reshape(*values.shape[:-1], padded.shape[-1] // LANES, LANES)
+
+
+def from_lanes(batches: NDArray[np.float32], count: int) -> NDArray[np.float32]:
+    """The reverse of `to_lanes`, for `count` pixels."""
+    return batches.reshape(*batches.shape[:-2], batches.shape[-2] * LANES)[..., :count]
+
+
+def scratch(*shape: int) -> NDArray[np.float32]:
+    """Room for an array of lanes. The caller of a kernel makes it, and so keeps it alive."""
+    return np.zeros((*shape, LANES), np.float32)
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
+    """The value itself if it has lanes, or else that number in every lane."""
+    if kind == _lanes:
+        return value
+    number, zeros = context.cast(builder, value, kind, types.float32), ir.Constant(_INTEGERS, None)
+    first = builder.insert_element(ir.Constant(_FLOATS, None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, zeros)
+
+
+def _define(
+    operation: Any, operands: Sequence[tuple[Any, ...]], result: Any, build: Callable[..., Any]
+) -> None:
+    """Teach numba an operator. Plain numbers among the operands are spread over the lanes."""
+
+    def accepts(*given: Any) -> Any:
+        fits = any(all(map(isinstance, given, kinds)) for kinds in operands)
+        return result if fits else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(values, signature.args, strict=True)
+        return build(
+            builder, *(v if kind == _mask else _spread(context, builder, v, kind) for v, kind in pairs)
+        )
+
+    typers = {1: lambda x: accepts(x), 2: lambda x, y: accepts(x, y)}  # numba reads their signatures
+    type_callable(operation)(lambda _: typers[len(operands[0])])
+    for kinds in operands:
+        lower_builtin(operation, *kinds)(lower)
+
+
+def _llvm(name: str) -> Callable[..., Any]:
+    def build(builder: Any, *values: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS] * len(values))
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f32"), values
+        )
+
+    return build
+
+
+def _arithmetic(name: str) -> Callable[..., Any]:
+    return lambda builder, x, y: getattr(builder, name)(x, y, flags=["contract"])
+
+
+def _comparison(sign: str) -> Callable[..., Any]:
+    return lambda builder, x, y: builder.fcmp_ordered(sign, x, y)
+
+
+def _choice(sign: str) -> Callable[..., Any]:
+    """As for Python's min and max, the first operand wins unless the second is beyond it."""
+    return lambda builder, x, y: builder.select(builder.fcmp_ordered(sign, y, x), y, x)
+
+
+def _define_operators() -> None:
+    one, masks = [(_LanesType,)], [(_MaskType, _MaskType)]
+    two = [(_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)]
+    for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+        for form in (name, f"i{name}"):
+            _define(getattr(operator, form), two, _lanes, _arithmetic(instruction))
+    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+        _define(getattr(operator, name), two, _mask, _comparison(sign))
+    _define(min, two, _lanes, _choice("<"))
+    _define(max, two, _lanes, _choice(">"))
+    _define(operator.neg, one, _lanes, lambda builder, x: builder.fneg(x))
+    _define(abs, one, _lanes, _llvm("fabs"))
+    _define(math.sqrt, one, _lanes, _llvm("sqrt"))
+    _define(round, one, _lanes, _llvm("rint"))
+    _define(operator.and_, masks, _mask, lambda builder, x, y: builder.and_(x, y))
+    _define(operator.or_, masks, _mask, lambda builder, x, y: builder.or_(x, y))
+    _define(
+        operator.invert, [(_MaskType,)], _mask, lambda builder, x: builder.icmp_unsigned("==", x, _BITS(None))
+    )
+
+
+_define_operators()
+
+
+@intrinsic
+def spread(_: Any, number: Any) -> Any:
+    """A number in every lane."""
+    return _lanes(number), lambda context, builder, signature, values: _spread(
+        context, builder, values[0], number
+    )
+
+
+@intrinsic
+def where(_: Any, mask: Any, yes: Any, no: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        choices = _spread(context, builder, values[1], yes), _spread(context, builder, values[2], no)
+        return builder.select(values[0], *choices)
+
+    return _lanes(mask, yes, no), generate
+
+
+@intrinsic
+def any_lane(_: Any, mask: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.icmp_unsigned(
+            "!=", builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(LANES)(0)
+        )
+
+    return types.boolean(mask), generate
+
+
+@intrinsic
+def power_of_two(_: Any, exponent: Any) -> Any:
+    """2^k for a whole k from -126 to 127."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        biased = builder.add(builder.fptosi(values[0], _INTEGERS), _INTEGERS([127] * LANES))
+        return builder.bitcast(builder.shl(biased, _INTEGERS([23] * LANES)), _FLOATS)
+
+    return _lanes(exponent), generate
+
+
+@intrinsic
+def as_lanes(_: Any, array: Any) -> Any:
+    """A view of a C-ordered float32 array whose last axis, of length LANES, becomes the element."""
+    if array.dtype != types.float32 or array.layout != "C":
+        return None
+    kind = types.Array(_lanes, array.ndim - 1, "C", aligned=False)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        plain, view = (
+            context.make_array(array)(context, builder, values[0]),
+            context.make_array(kind)(context, builder),
+        )
+        shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (plain.shape, plain.strides))
+        # With no owner, the view costs no reference counting. It is valid only while `array` is in use.
+        data = builder.bitcast(plain.data, view.data.type)
+        itemsize = context.get_constant(types.intp, 4 * LANES)
+        context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
+        return view._getvalue()
+
+    return kind(array), generate

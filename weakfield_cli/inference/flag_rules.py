@@ -1,0 +1,24 @@
+"""The tests behind the flags, which all solvers share."""
+
+import numpy as np
+
+from weakfield_cli.data.flags import Flag
+from weakfield_cli.util.arrays import Array
+
+LEAST_INFORMATION = 1.0  # bits
+LEAST_LOG_BAYES = 3.0  # for one component of the field against its absence: odds of 20 to 1
+POOR_FIT_DEVIATES = 5.0
+USUAL_MISFIT = 1e-3  # rms, of the continuum: what asymmetries leave in the quiet Sun, however low the noise
+FROM_PRIOR = {"BPAR": Flag.BPAR_FROM_PRIOR, "BPERP": Flag.BPERP_FROM_PRIOR}
+
+
+def is_from_prior(log_bayes: Array, information: Array) -> Array:
+    """An upper limit can carry bits, but below the limit the value is still the prior's."""
+    return (log_bayes < LEAST_LOG_BAYES) | (information < LEAST_INFORMATION)
+
+
+def unexplained_power(misfit: Array, freedom: Array, noise: float) -> Array:
+    """The part of a χ² that is beyond noise, and beyond the usual misfit of quiet profiles."""
+    variance = 2 / (9 * freedom)
+    root = 1 - variance + POOR_FIT_DEVIATES * np.sqrt(variance)  # of χ²/freedom, after Wilson and Hilferty
+    return np.maximum(misfit - freedom * (root * root * root + (USUAL_MISFIT / noise) ** 2), 0)

@@ -1,0 +1,1 @@
+"""The strong-field solver: a Milne-Eddington posterior for the pixels that need one."""

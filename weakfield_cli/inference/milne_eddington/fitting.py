@@ -1,0 +1,140 @@
+"""Fits of Milne-Eddington atmospheres to many pixels, and the weights that they are made with."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.line import Line
+from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.data.zeeman import zeeman_pattern
+from weakfield_cli.measurement.line_model import line_centroid, line_priors, make_instrument, oversampling
+from weakfield_cli.util.arrays import Array
+from weakfield_cli.util.threads import check_for_stop
+from weakfield_kernels.milne_eddington import fit
+from weakfield_kernels.milne_eddington.fit import FitRow, Samples
+from weakfield_kernels.milne_eddington.stokes import ZeemanPattern
+from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
+from weakfield_kernels.runtime.lanes import from_lanes, to_lanes
+
+from . import model_error
+from .model_error import SMOOTHNESS, STRAY_LIGHT
+
+_FIELD_RANGE = 2e4  # G: the fit's own prior on the field, which is only there to keep its matrices regular
+_FIELD_REACH = 0.4  # the most that one step moves a weak field, in units of the saturating field
+_STEPS_A_ROUND = 4  # after these, the pixels that need more are gathered, so that no lanes idle
+_FIRST_DAMPING = 3e-3
+
+Fits = Array  # [Parameter and FitRow, pixel]
+
+
+@dataclass(frozen=True)
+class Spectra:
+    """Some pixels as a fit takes them, in units of each one's brightest sample."""
+
+    observed: Array  # [Stokes, sample, pixel], with Q and U counter-clockwise, or 0 if there are none
+    noise: Array  # the same shape: the variance of the photon noise, or inf
+    error: Array  # [Stokes, pixel]: the model's variance at one sample, with Q and U in the field's frame
+
+    def pick(self, pixels: Array) -> "Spectra":
+        return Spectra(
+            *(np.take(values, pixels, axis=-1) for values in (self.observed, self.noise, self.error))
+        )
+
+    @property
+    def size(self) -> int:
+        return self.observed.shape[2]
+
+    def extent(self) -> tuple[Array, Array]:
+        """Over how many samples the polarisation spreads; and the mean square there of each Stokes parameter.
+
+        For I, that is the square of the line's depth. Q and U share theirs.
+        """
+        squares = self.observed[1:] ** 2
+        power = squares.sum(axis=0) + np.float32(1e-12)
+        samples = power.sum(axis=0) ** 2 / (power**2).sum(axis=0)
+        linear, circular = (squares[0] + squares[1]).sum(axis=0) / 2, squares[2].sum(axis=0)
+        return samples, np.array(
+            [(1 - self.observed[0].min(axis=0)) ** 2, *[linear / samples] * 2, circular / samples]
+        )
+
+
+def spectra_of(profiles: Profiles, is_clockwise: bool) -> Spectra:
+    top = profiles.stokes[0].max(axis=0)
+    observed = np.zeros((4, *profiles.stokes.shape[1:]), np.float32)
+    observed[[0, 3] if profiles.longitudinal else slice(None)] = profiles.stokes / top
+    observed[2] *= -1 if is_clockwise else 1
+    errors = profiles.errors[[0, 1, 1, 2]].astype(np.float32)
+    if profiles.longitudinal:
+        errors[1:3] = np.inf
+    spectra = Spectra(
+        observed, (errors[..., None] * (profiles.noise_scale / top)) ** 2, np.empty((4, len(top)), np.float32)
+    )
+    squares, shares = spectra.extent()[1], model_error.MODEL_ERROR
+    spectra.error[0] = shares.intensity**2 * squares[0] + (STRAY_LIGHT / top) ** 2
+    spectra.error[1:] = shares.polarisation**2 * squares[1:] + shares.leak**2 * squares[[3, 3, 1]]
+    return spectra
+
+
+class Fitter:
+    """For the line and the instrument of one cube. Threads may share one."""
+
+    def __init__(self, cube: Cube, magneto_optics: bool) -> None:
+        self.line, self.offsets = cube.line, cube.offsets
+        self._pattern = _kernel_pattern(cube.line, magneto_optics)
+        self._instrument = make_instrument(cube.offsets, cube.filter_fwhm, cube.line)
+        self.samples_in_a_width = float(np.median(oversampling(cube, 1.0)))
+        self._oversampling = oversampling(cube, SMOOTHNESS).astype(np.float32)
+        field = [
+            [0, 0, 0],
+            np.array([_FIELD_RANGE, _FIELD_RANGE**2, _FIELD_RANGE**2]) ** -2,
+            [_FIELD_REACH * cube.line.saturating_field] * 3,
+        ]
+        self._priors = ParameterPriors(*np.hstack([line_priors(cube.line), field]).astype(np.float32))
+
+    def start(self, spectra: Spectra, bpar: Array, square: Array, azimuth: Array, fill: float) -> Fits:
+        """The usual line, at the centroid of I, with this field. The azimuth is in degrees."""
+        rows = np.zeros((FitRow.END, spectra.size), np.float32)
+        rows[:LINE_PARAMETERS] = self._priors.means[:LINE_PARAMETERS, None]
+        rows[Parameter.CENTRE] = line_centroid(self.offsets, spectra.observed[0])
+        rows[Parameter.BPAR], rows[Parameter.SQUARE] = bpar, np.maximum(square, 100)
+        rows[Parameter.COSINE], rows[Parameter.SINE] = (
+            np.cos(np.radians(2 * azimuth)),
+            np.sin(np.radians(2 * azimuth)),
+        )
+        rows[Parameter.FILL], rows[FitRow.MARQUARDT] = fill, _FIRST_DAMPING
+        return rows
+
+    def improve(self, spectra: Spectra, start: Fits, steps: int) -> tuple[Fits, Array]:
+        """The fits after up to so many steps, and their residuals[Stokes, sample, pixel] in the field's frame."""
+        found, residuals = self._round(spectra, start, min(steps, _STEPS_A_ROUND))
+        for done in range(_STEPS_A_ROUND, steps, _STEPS_A_ROUND):
+            busy = np.flatnonzero(found[FitRow.IS_BUSY])
+            if len(busy):
+                more = min(steps - done, _STEPS_A_ROUND)
+                found[:, busy], residuals[..., busy] = self._round(spectra.pick(busy), found[:, busy], more)
+        return found, residuals
+
+    def _round(self, spectra: Spectra, start: Fits, steps: int) -> tuple[Fits, Array]:
+        check_for_stop()
+        weights = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
+        observed, results = to_lanes(spectra.observed), to_lanes(start)
+        samples, work = (
+            Samples(observed, to_lanes(weights), np.empty_like(observed)),
+            fit.workspace(self._instrument),
+        )
+        fit.fit_atmospheres(self._pattern, self._instrument, self._priors, work, samples, steps, results)
+        found = from_lanes(results, spectra.size)
+        found[FitRow.COST, ~np.isfinite(found.sum(axis=0))] = np.inf
+        return found, from_lanes(samples.residuals, spectra.size)
+
+
+def _kernel_pattern(line: Line, magneto_optics: bool) -> ZeemanPattern:
+    groups = zeeman_pattern(line)
+    shifts, strengths = np.array([component for group in groups for component in group], np.float32).T.copy()
+    return ZeemanPattern(
+        shifts * np.float32(line.splitting),
+        strengths,
+        np.cumsum([0, *map(len, groups)]),
+        float(magneto_optics),
+    )

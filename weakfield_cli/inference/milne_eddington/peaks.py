@@ -1,0 +1,64 @@
+"""Point estimates of a strong pixel: maximum likelihood, and the gaussian model's joint MAP."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from weakfield_cli.inference.joint_mode_maps import joint_mode_maps
+from weakfield_cli.inference.priors import Priors
+from weakfield_cli.util.arrays import Array
+from weakfield_kernels.milne_eddington.cells import Slice
+from weakfield_kernels.profiles.atmosphere import Parameter
+
+from .posterior import StrongFit
+from .slices import Slices
+
+
+def peak_estimates(
+    found: StrongFit, priors: Priors, azimuth: Array, statistics: Collection[str]
+) -> dict[str, Array]:
+    values: dict[str, Array] = {}
+    if "ML" in statistics:
+        values |= _best_fit(found, priors.fill or 1.0) | {"AZIMUTH_ML": azimuth}
+    if "MAP" in statistics:
+        values |= joint_mode_maps(*_joint_mode(found.slices, priors), azimuth)
+    return values
+
+
+def _best_fit(found: StrongFit, fill: float) -> dict[str, Array]:
+    """As for a weak pixel, B∥ and B⊥ are those that give the best f B∥ and f B⊥² at f = `fill`."""
+    best, slices = found.best, found.slices.values
+    own_fill = best[Parameter.FILL]
+    nearest = np.abs(slices[..., Slice.LOG_FILL] - np.log(own_fill)[:, None]).argmin(axis=1)
+    part = slices[np.arange(len(slices)), nearest].T
+    flux = own_fill * best[Parameter.BPAR]
+    return {
+        "FLUX_ML": flux,
+        "FLUX_ML_ERR": own_fill
+        * np.hypot(part[Slice.BPAR_ERROR], part[Slice.BPAR_BY_SQUARE] * part[Slice.SQUARE_ERROR]),
+        "BPAR_ML": flux / fill,
+        "BPERP_ML": np.sqrt(own_fill * best[Parameter.SQUARE] / fill),
+    }
+
+
+def _joint_mode(slices: Slices, priors: Priors) -> tuple[Array, Array, Array]:
+    """f, B∥ and B⊥ at the peak of the density in f, B∥, B⊥ and χ."""
+    part, (parallel, transverse) = (
+        np.moveaxis(slices.values, -1, 0),
+        (priors.parallel[1], priors.transverse[1]),
+    )
+    slope, estimate, error = part[Slice.BPAR_BY_SQUARE], part[Slice.SQUARE], part[Slice.SQUARE_ERROR]
+    at_zero, variance = part[Slice.BPAR] - slope * estimate, parallel**2 + part[Slice.BPAR_ERROR] ** 2
+    # With B∥ at its best, x = B⊥² maximises ln(x)/2 - a x²/2 + b x, and so solves a x² - b x - 1/2 = 0.
+    a = error**-2 + slope**2 / variance
+    b = estimate / error**2 - 0.5 / transverse**2 - slope * at_zero / variance
+    square = 1 / (np.sqrt(b * b + 2 * a) - b)
+    square = np.where(b > 0, (b + np.sqrt(b * b + 2 * a)) / (2 * a), square)
+    bpar = at_zero + slope * square
+    height = part[Slice.LOG_EVIDENCE] - np.log(part[Slice.BPAR_ERROR] * error * part[Slice.TURN_ERROR])
+    height -= np.log(np.diff(slices.fill_edges) + (priors.fill > 0))
+    height += 0.5 * (
+        np.log(square) - square / transverse**2 - ((square - estimate) / error) ** 2 - bpar**2 / variance
+    )
+    best = np.arange(len(height)), height.argmax(axis=1)
+    return np.exp(part[Slice.LOG_FILL][best]), (bpar * parallel**2 / variance)[best], np.sqrt(square[best])

@@ -1,0 +1,70 @@
+"""The Milne-Eddington posterior of some pixels, up to the likelihood over f."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.util.arrays import Array
+from weakfield_kernels.milne_eddington.fit import FitRow
+from weakfield_kernels.profiles.atmosphere import Parameter
+
+from .fill_scan import refine_fill, scan_fill
+from .fitting import Fits, Fitter, Spectra, spectra_of
+from .residuals import is_poor, log_likelihood_ratio, misfit_of, with_own_errors
+from .search import Guess, best_fit
+from .slices import Slices, make_slices
+
+_STEPS_AFTER_REWEIGHING = 8
+
+
+class StrongFit(NamedTuple):
+    slices: Slices
+    best: Fits
+    model: Array  # [Stokes, sample, pixel] of the best fit, in the data's frame and units
+    chi2: Array  # reduced, of Q, U and V at the run's noise
+    log_ratio: Array  # ln of the likelihood of the best fit over that of no polarisation
+    is_poor: Array
+
+
+def fit_pixels(
+    fitter: Fitter,
+    profiles: Profiles,
+    guess: Guess,
+    is_clockwise: bool,
+    fill: float | None,
+    noise_range: tuple[Array, Array] | None,
+) -> StrongFit:
+    """Fit; raise the model's error by what that leaves over; and fit again. `guess` is for f = `fill` or 1."""
+    first = spectra_of(profiles, is_clockwise)
+    best, residuals = best_fit(fitter, first, guess, fill or 1.0)
+    if fill:
+        spectra = with_own_errors(fitter, first, residuals, noise_range)
+        best, residuals = fitter.improve(spectra, best, _STEPS_AFTER_REWEIGHING)
+        nodes = best[:, None]
+    else:
+        scan = scan_fill(fitter, first, best, residuals)
+        spectra = with_own_errors(fitter, first, scan.residuals, noise_range)
+        widening = np.maximum(
+            (spectra.error / first.error).max(axis=0), spectra.noise[3, 0] / first.noise[3, 0]
+        )
+        nodes = refine_fill(fitter, spectra, scan, widening)
+        best = nodes[:, nodes[FitRow.COST].argmin(axis=0), np.arange(spectra.size)]
+        best, residuals = fitter.improve(spectra, best, 0)
+    misfit = misfit_of(first, residuals)
+    return StrongFit(
+        make_slices(nodes),
+        best,
+        _model(first, best, residuals, is_clockwise) * profiles.stokes[0].max(axis=0),
+        misfit.chi2 / misfit.freedom,
+        log_likelihood_ratio(misfit, noise_range),
+        is_poor(replace(first, noise=spectra.noise), residuals),
+    )
+
+
+def _model(spectra: Spectra, best: Fits, residuals: Array, is_clockwise: bool) -> Array:
+    linear = (residuals[1] + 1j * residuals[2]) * (best[Parameter.COSINE] + 1j * best[Parameter.SINE])
+    model = spectra.observed - np.array([residuals[0], linear.real, linear.imag, residuals[3]])
+    model[2] *= -1 if is_clockwise else 1
+    return model

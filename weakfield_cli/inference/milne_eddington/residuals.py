@@ -1,0 +1,78 @@
+"""What a fit's residuals say: of the model's error, of an unknown noise, and of whether to trust the fit."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array
+
+from . import model_error
+from .fitting import Fitter, Spectra
+
+# A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. On the synthetic
+# and the real sunspot spectra of docs/calibration.md, sound fits leave a third of that.
+POOR_POLARISATION, POOR_INTENSITY = 0.4, 0.08
+_PARAMETERS = np.array([3, 1, 1, 2])  # about how many of the fitted ones each Stokes parameter decides
+_NOISE_DEVIATES = 1.0  # residuals count as the model's error only this far beyond the noise's own
+
+
+class Misfit(NamedTuple):
+    """Arrays over the pixels. The χ² are of Q, U and V, at the photon noise."""
+
+    chi2: Array
+    null_chi2: Array  # of no polarisation at all
+    samples: int
+    freedom: int
+    excess: Array  # [Stokes, pixel]: the variance at one sample of the line, beyond the noise
+
+
+def misfit_of(spectra: Spectra, residuals: Array) -> Misfit:
+    is_used = np.isfinite(spectra.noise[..., :1])
+    counts = is_used.sum(axis=(1, 2))
+    freedom = np.maximum(counts - _PARAMETERS, np.minimum(counts, 1))
+    left = ((residuals**2 * is_used).sum(axis=1)) * (counts / np.maximum(freedom, 1))[:, None]
+    expected = np.where(is_used, spectra.noise, 0).sum(axis=1)
+    expected *= (1 + _NOISE_DEVIATES * np.sqrt(2 / np.maximum(freedom, 1)))[:, None]
+    excess = np.maximum(left - expected, 0) / spectra.extent()[0]
+    chi2, null_chi2 = (
+        (part[1:] ** 2 / spectra.noise[1:]).sum(axis=(0, 1), dtype=float)
+        for part in (residuals, spectra.observed)
+    )
+    return Misfit(chi2, null_chi2, int(counts[1:].sum()), int(freedom[1:].sum()), excess)
+
+
+def with_own_errors(
+    fitter: Fitter, spectra: Spectra, residuals: Array, noise_range: tuple[Array, Array] | None
+) -> Spectra:
+    """The spectra with the model's error raised by what the fit left over.
+
+    What a dense spectrum leaves is mostly asymmetry, which is unlike any change of the field. So that part
+    does average down over close samples. If the noise is unknown, `noise_range` bounds each pixel's own, as
+    a share of the one in `spectra`.
+    """
+    if noise_range:
+        misfit = misfit_of(spectra, residuals)
+        # Two degrees of freedom fewer give the variance of Student's t, which the unknown noise makes.
+        variance = np.clip(misfit.chi2 / max(misfit.freedom - 2, 1), *np.square(noise_range))
+        spectra = replace(spectra, noise=spectra.noise * variance.astype(np.float32))
+    share = model_error.MODEL_ERROR.residuals**2 / fitter.samples_in_a_width
+    added = np.nan_to_num(share * misfit_of(spectra, residuals).excess)
+    return replace(spectra, error=spectra.error + added.astype(np.float32))
+
+
+def is_poor(spectra: Spectra, residuals: Array, strictness: float = 1.0) -> Array:
+    """Whether a fit leaves too much. A `strictness` of 2 allows half as much."""
+    excess, squares = strictness**2 * misfit_of(spectra, residuals).excess, spectra.extent()[1]
+    polarisation_fits = excess[1:].sum(axis=0) <= POOR_POLARISATION**2 * squares[1:].sum(axis=0)
+    return ~(polarisation_fits & (excess[0] <= POOR_INTENSITY**2 * squares[0]))
+
+
+def log_likelihood_ratio(misfit: Misfit, noise_range: tuple[Array, Array] | None) -> Array:
+    """Of the fit over no polarisation. An unknown noise is taken at its best value for each."""
+
+    def log_likelihood(chi2: Array) -> Array:
+        variance = np.clip(chi2 / misfit.samples, *np.square(noise_range)) if noise_range else 1.0
+        return -0.5 * (chi2 / variance + misfit.samples * np.log(variance))
+
+    return log_likelihood(misfit.chi2) - log_likelihood(misfit.null_chi2)

@@ -1,0 +1,88 @@
+"""The best fit at one filling factor. Past saturation, the weak-field estimate may lie in the wrong valley."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array
+from weakfield_kernels.milne_eddington.fit import FitRow
+from weakfield_kernels.profiles.atmosphere import Parameter
+
+from .fitting import Fits, Fitter, Spectra
+from .residuals import is_poor
+
+_SURE_BELOW = 0.9  # in saturating fields: a weaker estimate is the only start that is needed
+_STARTS = (1.2, 2.4)  # further strengths to start from, in saturating fields
+# For fits that stay doubtful: a strength, and the inclination in degrees. These start with the line at rest, and
+# with the polarity of the first moment of V, as a fully split line misleads both the centroid and the templates.
+_LAST_RESORTS = ((3.2, 25), (3.2, 65), (1.6, 45), (0.6, 45))
+_TRIAL_STEPS, _MOST_STEPS = 3, 20
+
+
+class Guess(NamedTuple):
+    """The weak-field estimate, with the azimuth in the data's own frame."""
+
+    bpar: Array
+    square: Array  # B⊥²
+    azimuth: Array
+
+    def pick(self, pixels: Array) -> "Guess":
+        return Guess(*(values[pixels] for values in self))
+
+
+def best_fit(fitter: Fitter, spectra: Spectra, guess: Guess, fill: float) -> tuple[Fits, Array]:
+    """The fits, and their residuals."""
+    unit = fitter.line.saturating_field
+    strength = np.sqrt(guess.bpar**2 + guess.square) + 1e-3
+
+    def rescaled(pixels: Array, to: Array | float) -> Fits:
+        part, factor = guess.pick(pixels), to / strength[pixels]
+        return fitter.start(
+            spectra.pick(pixels), part.bpar * factor, part.square * factor**2, part.azimuth, fill
+        )
+
+    everyone = np.arange(spectra.size)
+    best, residuals = fitter.improve(
+        spectra, rescaled(everyone, np.minimum(strength, _STARTS[0] * unit)), _TRIAL_STEPS
+    )
+    strong = np.flatnonzero(strength > _SURE_BELOW * unit)
+    _try(fitter, spectra, (best, residuals), strong, rescaled(strong, _STARTS[1] * unit), _TRIAL_STEPS)
+    busy = np.flatnonzero(best[FitRow.IS_BUSY])
+    _try(fitter, spectra, (best, residuals), busy, best[:, busy], _MOST_STEPS)
+    doubtful = np.flatnonzero(is_poor(spectra, residuals, strictness=2))
+    for size, inclination in _LAST_RESORTS:
+        if len(doubtful):
+            part = spectra.pick(doubtful)
+            start = _start_at_rest(fitter, part, size * unit, math.radians(inclination), fill)
+            _try(fitter, spectra, (best, residuals), doubtful, start, _MOST_STEPS // 2)
+            doubtful = doubtful[is_poor(part, residuals[..., doubtful], strictness=2)]
+    return best, residuals
+
+
+def _start_at_rest(
+    fitter: Fitter, spectra: Spectra, strength: float, inclination: float, fill: float
+) -> Fits:
+    """In absorption, Q of the σ components is positive along the azimuth, and that of the π negative."""
+    offsets, (_, q, u, v) = fitter.offsets[:, None], spectra.observed
+    polarity = np.sign(-fitter.line.g_eff * (offsets * v).sum(axis=0))
+    along = np.where(
+        np.abs(offsets) > fitter.line.doppler_width * max(strength / fitter.line.saturating_field / 2, 1),
+        1,
+        -1,
+    )
+    azimuth = np.degrees(np.arctan2((along * u).sum(axis=0), (along * q).sum(axis=0))) / 2
+    square = np.array((strength * math.sin(inclination)) ** 2)
+    start = fitter.start(spectra, polarity * strength * math.cos(inclination), square, azimuth, fill)
+    start[Parameter.CENTRE] = 0
+    return start
+
+
+def _try(
+    fitter: Fitter, spectra: Spectra, best: tuple[Fits, Array], pixels: Array, start: Fits, steps: int
+) -> None:
+    """Fit those pixels from another start, and keep what is better."""
+    if len(pixels):
+        found, residuals = fitter.improve(spectra.pick(pixels), start, steps)
+        better = found[FitRow.COST] <= best[0][FitRow.COST, pixels]
+        best[0][:, pixels[better]], best[1][..., pixels[better]] = found[:, better], residuals[..., better]

@@ -1,0 +1,115 @@
+"""From fits to the likelihood over slices of f, as the kernel takes it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array, Floats
+from weakfield_kernels.milne_eddington.cells import BLUR, Slice
+from weakfield_kernels.milne_eddington.fit import FitRow
+from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter
+
+from . import model_error
+from .model_error import LEAST_AZIMUTH_ERROR, LEAST_FIELD_ERROR
+
+_SLICES = 14
+_FINE_POINTS = 48
+_NEGLIGIBLE = 7.5  # e-foldings of evidence
+
+
+class Slices(NamedTuple):
+    values: Floats  # [pixel, slice, Slice], in ascending f
+    fill_edges: Floats  # [pixel, edge]
+    azimuth: Floats  # [pixel]: degrees in the data's frame, from which the slices' own count
+    peak: Floats  # [pixel]: ln of the likelihood at the best fit, on the scale of the slices' evidence
+
+
+def make_slices(nodes: Array) -> Slices:
+    """From fits[row, node, pixel]: at one f, or at even steps of ln f downwards."""
+    values, heights = _likelihood(nodes.astype(float))
+    pixels, best = np.arange(nodes.shape[2]), nodes[FitRow.COST].argmin(axis=0)
+    azimuth = values[Slice.AZIMUTH, best, pixels]
+    values[Slice.AZIMUTH] = (values[Slice.AZIMUTH] - azimuth + 90) % 180 - 90
+    edges = np.exp(values[Slice.LOG_FILL, [0, 0]])
+    if nodes.shape[1] > 1:
+        values, edges = _over_fill(values)
+    return Slices(values.T.copy(), edges.T.copy(), azimuth, heights[best, pixels])
+
+
+def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
+    """[Slice, node, pixel]; and ln of its height, with the line's parameters integrated out."""
+    out = np.zeros((len(Slice), *nodes.shape[1:]))
+    field = slice(Parameter.BPAR, Parameter.COSINE)
+    variances, steps = (
+        1 / nodes[FitRow.DIAGONAL : FitRow.COUPLING],
+        nodes[FitRow.STEP : FitRow.DIAGONAL][field],
+    )
+    (along, square, turn), (l_sb, l_tb, l_ts) = variances[field], nodes[FitRow.COUPLING : FitRow.END]
+    bpar, estimate = nodes[Parameter.BPAR] + steps[0], nodes[Parameter.SQUARE] + steps[1]
+    # The covariance is L⁻ᵀ D⁻¹ L⁻¹.
+    bpar_by_turn = l_sb * l_ts - l_tb
+    bpar_variance = along + l_sb**2 * square + bpar_by_turn**2 * turn + (LEAST_FIELD_ERROR * bpar) ** 2
+    square_variance = square + l_ts**2 * turn + (2 * LEAST_FIELD_ERROR * estimate) ** 2
+    regression = (-l_sb * square - bpar_by_turn * l_ts * turn) / square_variance
+    height = 0.5 * (
+        nodes[FitRow.PROMISE] - nodes[FitRow.COST] + np.log(variances[:LINE_PARAMETERS]).sum(axis=0)
+    )
+    out[Slice.LOG_EVIDENCE] = height + 0.5 * np.log(along * square * turn * (2 * np.pi) ** 3)
+    out[Slice.LOG_FILL], out[Slice.BPAR], out[Slice.SQUARE] = np.log(nodes[Parameter.FILL]), bpar, estimate
+    out[Slice.BPAR_ERROR] = np.sqrt(np.maximum(bpar_variance - regression**2 * square_variance, along))
+    out[Slice.BPAR_BY_SQUARE], out[Slice.SQUARE_ERROR] = regression, np.sqrt(square_variance)
+    out[Slice.TURN_ERROR], out[Slice.AZIMUTH_SCATTER] = (
+        np.sqrt(turn),
+        np.hypot(LEAST_AZIMUTH_ERROR, model_error.MODEL_ERROR.turn * bpar / 1000),
+    )
+    twice = np.arctan2(nodes[Parameter.SINE], nodes[Parameter.COSINE])
+    out[Slice.AZIMUTH] = (
+        np.degrees(twice + np.arctan2(steps[2], np.maximum(estimate, nodes[Parameter.SQUARE]))) / 2
+    )
+    return out, height - 0.5 * nodes[FitRow.PROMISE]
+
+
+def _over_fill(values: Floats) -> tuple[Floats, Floats]:
+    """Slices over the range that has weight, and their edges in f. They are finest at the top.
+
+    Where f = 1 is allowed, the posterior of B has an edge there that is as sharp as the flux's error.
+    """
+    log_fill, count = values[Slice.LOG_FILL], values.shape[1]
+    top, bottom = _range_with_weight(values[Slice.LOG_EVIDENCE])
+    grading = np.where(log_fill[0] + top * (log_fill[1] - log_fill[0]) > -0.02, 1.7, 1.0)
+    edges = top + (bottom - top) * np.linspace(1, 0, _SLICES + 1)[:, None] ** grading
+    places, spacing = (edges[1:] + edges[:-1]) / 2, log_fill[1] - log_fill[0]
+    positive = [Slice.BPAR_ERROR, Slice.SQUARE_ERROR, Slice.TURN_ERROR]
+    values[positive] = np.log(values[positive])
+    weights = _cubic_weights(places, count)
+    out = np.einsum("nkp,fnp->fkp", weights, values)
+    out[positive] = np.exp(out[positive])
+    log_edges = log_fill[0] + edges * spacing
+    out[Slice.FILL_BLUR] = BLUR * np.diff(log_edges, axis=0)
+    out[Slice.LOG_EVIDENCE] += np.log(np.diff(np.exp(log_edges), axis=0))
+    slopes = np.gradient(out[[Slice.BPAR, Slice.SQUARE]], axis=1) / np.gradient(out[Slice.LOG_FILL], axis=0)
+    out[Slice.BPAR_SLOPE] = slopes[0]
+    out[Slice.SQUARE_SLOPE] = (
+        slopes[1] * out[Slice.SQUARE] / (out[Slice.SQUARE] ** 2 + (2 * out[Slice.SQUARE_ERROR]) ** 2)
+    )
+    return out, np.minimum(np.exp(log_edges), 1)
+
+
+def _range_with_weight(log_evidence: Floats) -> tuple[Floats, Floats]:
+    """In nodes."""
+    count = len(log_evidence)
+    points = np.linspace(0, count - 1, _FINE_POINTS)
+    heights = np.einsum("nk,np->kp", _cubic_weights(points, count), log_evidence)
+    matters = ~(heights < heights.max(axis=0) - _NEGLIGIBLE)
+    first, last = matters.argmax(axis=0), _FINE_POINTS - 1 - matters[::-1].argmax(axis=0)
+    return points[np.maximum(first - 1, 0)], points[np.minimum(last + 1, _FINE_POINTS - 1)]
+
+
+def _cubic_weights(places: Floats, count: int) -> Floats:
+    """[node, ...]: of the cubic through the four nodes around each place."""
+    first = np.clip(places.astype(int) - 1, 0, count - 4)
+    x, weights = places - first, np.zeros((count, *places.shape))
+    a, b, c = x - 1, x - 2, x - 3
+    for n, weight in enumerate((-a * b * c / 6, x * b * c / 2, -x * a * c / 2, x * a * b / 6)):
+        np.put_along_axis(weights, (first + n)[None], weight[None], axis=0)
+    return weights

@@ -1,0 +1,103 @@
+"""Reduce each pixel's Q, U and V to a few numbers, by projecting them on its templates.
+
+The paper's sums (eq:A_values) are A2 = 1 / 2s_F², A3 = 1 / 2s_T², A4 = F̂ A2, A5 + iA6 = (T_Q + iT_U) A3.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from weakfield_cli.calibration.noise import Misfits, ProfileFit
+from weakfield_cli.data.flags import Flag
+from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.util.arrays import Array, Floats
+
+from .templates.shapes import Shapes, Templates
+
+_LARGEST_ERROR = 1e15  # stands for no information at all
+
+
+class Projection(NamedTuple):
+    """Arrays over the pixels. Without Q and U, T̂ is 0 with an error of 1."""
+
+    flux: Floats  # F̂, G
+    flux_error: Floats
+    linear_q: Floats  # T̂ cos 2χ̂, G²
+    linear_u: Floats
+    linear_error: Floats
+    misfits: Floats  # [Q, U and V, or V alone; pixel]: χ²
+    freedom: Floats  # likewise
+
+    @property
+    def linear(self) -> Floats:
+        return np.sqrt(self.linear_q**2 + self.linear_u**2)
+
+    @property
+    def signal(self) -> Floats:
+        """The χ² that the templates explain."""
+        return (self.flux / self.flux_error) ** 2 + (
+            self.linear_q**2 + self.linear_u**2
+        ) / self.linear_error**2
+
+
+def usable_profiles(profiles: Profiles) -> tuple[Profiles, Array]:
+    """Those that have data and a line; and for all pixels, the flag that says why not, or 0."""
+    status = _status(profiles)
+    return (profiles.pick(np.flatnonzero(status == 0)) if status.any() else profiles), status
+
+
+def _status(profiles: Profiles) -> Array:
+    """NO_DATA where a sample is bad or there is no light; NO_LINE where I scatters no more than noise would."""
+    intensity, count = profiles.stokes[0], profiles.stokes.shape[1]
+    noise = np.minimum(np.float32(np.median(profiles.errors[0])) * profiles.noise_scale, 0.01)
+    with np.errstate(all="ignore"):
+        mean = intensity.mean(axis=0)
+        is_lit = (intensity.max(axis=0) > np.maximum(0.005, 5 * noise)) & (mean > 0)
+        has_data = np.isfinite(profiles.stokes.sum(axis=(0, 1))) & is_lit
+        has_line = ((intensity - mean) ** 2).sum(axis=0) > noise**2 * (count + 6 * math.sqrt(2 * count) + 6)
+    return np.where(has_data, np.where(has_line, 0, Flag.NO_LINE.value), Flag.NO_DATA.value).astype(np.int32)
+
+
+def project(profiles: Profiles, shapes: Shapes) -> Projection:
+    """Noise in a measured slope adds to Σ t², and so would shrink the signals; they are scaled back."""
+    scale, boost = profiles.noise_scale, 1 / (1 - shapes.noise_share)
+    circular = _least_squares(profiles.stokes[-1:], shapes.circular, profiles.errors[2], shapes.left_out[1])
+    (flux,), flux_error, misfits, freedom = circular
+    q, u, linear_error = np.zeros_like(flux), np.zeros_like(flux), np.ones_like(flux)
+    if not profiles.longitudinal:
+        linear = _least_squares(profiles.stokes[1:3], shapes.linear, profiles.errors[1], shapes.left_out[0])
+        (q, u), linear_error = linear[0] * boost, linear[1] * scale * boost
+        misfits, freedom = np.concatenate([linear[2], misfits]), np.concatenate([linear[3], freedom])
+    return Projection(
+        flux * boost, flux_error * scale * boost, q, u, linear_error, misfits / scale**2, freedom
+    )
+
+
+def _least_squares(data: Array, template: Array, errors: Floats, left_out: Array) -> tuple[Floats, ...]:
+    """Amplitudes of data[Stokes, sample, pixel], their error, χ² and its degrees of freedom."""
+    weights = errors**-2
+    weighted = weights[:, None] * template
+    power = np.maximum(np.einsum("wp,wp->p", weighted, template), _LARGEST_ERROR**-2)
+    amplitudes = np.einsum("swp,wp->sp", data, weighted) / power
+    residuals = data - amplitudes.astype(template.dtype)[:, None] * template
+    freedom = np.full(amplitudes.shape, np.count_nonzero(weights) - 1.0)
+    if left_out.any():
+        residuals, freedom = (
+            np.where(left_out, 0, residuals),
+            np.maximum(freedom - left_out[weights > 0].sum(axis=0), 0),
+        )
+    return amplitudes, power**-0.5, np.einsum("w,swp->sp", weights, residuals * residuals), freedom
+
+
+def residual_fit(templates: Templates) -> ProfileFit:
+    """For a calibration that must measure the noise in the residuals."""
+
+    def fit(stokes: Array, level: float) -> Misfits:
+        errors = np.outer([1e-4, 1, 1], np.ones(stokes.shape[1]))
+        profiles = Profiles(stokes / np.float32(level), errors, np.ones(stokes.shape[2], np.float32))
+        profiles, _ = usable_profiles(profiles)
+        projection = project(profiles, templates.shapes(profiles))
+        return Misfits(projection.misfits, np.maximum(projection.freedom, 1), projection.signal)
+
+    return fit

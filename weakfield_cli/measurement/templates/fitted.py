@@ -1,0 +1,136 @@
+"""Templates from a fit of I: `saturated`, and the paper's `gaussian`."""
+
+import math
+
+import numpy as np
+
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.measurement.line_model import (
+    line_centroid,
+    line_priors,
+    make_instrument,
+    oversampling,
+    parameter_priors,
+)
+from weakfield_cli.measurement.slopes import quartics
+from weakfield_cli.util.arrays import Array
+from weakfield_kernels.profiles import line_fit
+from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
+from weakfield_kernels.profiles.line_fit import Fitted, Sampled
+from weakfield_kernels.runtime.lanes import from_lanes, to_lanes
+
+from .derivatives import WingTemplates
+from .shapes import Shapes, slope_noise, zeeman_factors
+
+# By how much a Milne-Eddington line misses the I of real atmospheres, as a share of its depth; and over what
+# share of its width that error is smooth.
+INTENSITY_ERROR, _SMOOTHNESS = 0.006, 0.7
+_WORST_MISS = 0.08  # of the depth, rms: beyond it the fit has failed
+_THIN = 1e-4  # an opacity and a damping at which the line is a Gaussian
+
+
+class FittedTemplates:
+    """Where the fit fails, a pixel gets `wing` templates."""
+
+    def __init__(
+        self, cube: Cube, instrument: Instrument, priors: ParameterPriors, follows_slope: bool
+    ) -> None:
+        """With `follows_slope`, t_V also follows the slope of the residuals, and so a line's asymmetry."""
+        self._line, self._offsets, self._instrument, self._priors = (
+            cube.line,
+            cube.offsets,
+            instrument,
+            priors,
+        )
+        self._stencils = quartics(cube.offsets, cube.line.doppler_width) if follows_slope else None
+        self._oversampling, self._fallback = (
+            oversampling(cube, _SMOOTHNESS).astype(np.float32),
+            WingTemplates(cube, None),
+        )
+
+    def shapes(self, profiles: Profiles) -> Shapes:
+        top = profiles.stokes[0].max(axis=0)
+        intensity = profiles.stokes[0] / top
+        depth = 1 - intensity.min(axis=0)
+        noise = np.outer(profiles.errors[0].astype(np.float32), profiles.noise_scale / top) ** 2
+        weights = 1 / (noise + np.outer(self._oversampling, (INTENSITY_ERROR * depth) ** 2))
+        result, curves = self._fit(intensity, weights, self._start(intensity, depth))
+        failed = np.flatnonzero(~self._is_good(result, curves[Sampled.RESIDUAL], depth, noise))
+        result[:, failed], curves[..., failed] = 0, 0
+        shapes = self._shapes(profiles, top, result, curves)
+        if len(failed):
+            shapes.replace_pixels(failed, self._fallback.shapes(profiles.pick(failed)))
+        return shapes
+
+    def _start(self, intensity: Array, depth: Array) -> Array:
+        start = np.zeros((Fitted.END, len(depth)), np.float32)
+        start[:LINE_PARAMETERS] = self._priors.means[:, None]
+        start[Parameter.CENTRE] = line_centroid(self._offsets, intensity)
+        return start
+
+    def _fit(self, intensity: Array, weights: Array, start: Array) -> tuple[Array, Array]:
+        result, intensities = to_lanes(start), to_lanes(intensity)
+        curves, work = (
+            np.empty((len(Sampled), *intensities.shape), np.float32),
+            line_fit.workspace(self._instrument),
+        )
+        line_fit.fit_lines(
+            self._instrument, self._priors, work, intensities, to_lanes(weights), result, curves
+        )
+        return from_lanes(result, start.shape[1]), from_lanes(curves, start.shape[1])
+
+    def _is_good(self, result: Array, residuals: Array, depth: Array, noise: Array) -> Array:
+        centre, margin = result[Parameter.CENTRE], self._line.doppler_width
+        with np.errstate(all="ignore"):
+            is_close = (residuals**2 - 9 * noise).mean(axis=0) < (_WORST_MISS * depth) ** 2
+            is_finite = np.isfinite(result.sum(axis=0))
+        is_sampled = (self._offsets[0] - margin < centre) & (centre < self._offsets[-1] + margin)
+        return is_close & is_finite & is_sampled & (result[Parameter.DEPTH] > 0)
+
+    def _shapes(self, profiles: Profiles, top: Array, result: Array, curves: Array) -> Shapes:
+        (circular, linear), residuals = zeeman_factors(self._line), curves[Sampled.RESIDUAL] * top
+        shapes = Shapes(
+            circular=curves[Sampled.CIRCULAR] * (circular * top),
+            linear=curves[Sampled.LINEAR] * (linear * top),
+            fitted_intensity=profiles.stokes[0] - residuals,
+            circular_variance=result[Fitted.CIRCULAR_VARIANCE],
+            linear_variance=result[Fitted.LINEAR_VARIANCE],
+            rotation=circular * result[Fitted.ROTATION],
+            continuum=result[Parameter.CONTINUUM] * top,
+            centre=result[Parameter.CENTRE],
+            width=np.exp(result[Parameter.LOG_WIDTH]),
+            noise_share=np.zeros_like(top),
+            roughness=np.zeros_like(top),
+            left_out=np.zeros((2, *residuals.shape), bool),
+        )
+        if self._stencils:
+            shapes.circular = shapes.circular - circular * self._stencils.derivative(residuals)
+            variances = circular**2 * self._stencils.slope_variances(profiles.errors[0])[:, None]
+            shapes.circular_variance, shapes.noise_share = slope_noise(
+                shapes.circular, variances, profiles.noise_scale
+            )
+        return shapes
+
+
+def saturated_templates(cube: Cube, follows_slope: bool) -> FittedTemplates:
+    instrument = make_instrument(cube.offsets, cube.filter_fwhm, cube.line)
+    return FittedTemplates(cube, instrument, line_priors(cube.line), follows_slope)
+
+
+def gaussian_templates(cube: Cube) -> FittedTemplates:
+    """The limit of a thin line with no damping, seen through no filter."""
+    count, width = len(cube.offsets), 0.55 * cube.observed_fwhm
+    ones = np.ones((count, 1), np.float32)
+    instrument = Instrument(cube.offsets.astype(np.float32), np.arange(count), ones, 0 * ones)
+    fixed = (math.log(_THIN), 1e-3, 1.0)
+    priors = parameter_priors(
+        {
+            Parameter.CONTINUUM: (1.0, 1.0, 0.2),
+            Parameter.DEPTH: (0.4 / _THIN, 3 / _THIN, 0.2 / _THIN),
+            Parameter.CENTRE: (0.0, 10 * width, 0.5 * width),
+            Parameter.LOG_WIDTH: (math.log(width), 1.0, 0.4),
+        }
+        | dict.fromkeys((Parameter.LOG_OPACITY, Parameter.LOG_DAMPING, Parameter.LOG_MOTION), fixed)
+    )
+    return FittedTemplates(cube, instrument, priors, follows_slope=False)
