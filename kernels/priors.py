@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .numerics.marginal import Marginal
-from .runtime.jit import Floats, inline, step
+from .runtime.jit import Floats, inline, plain_step
 
 _TABLE_STEP = 0.04
 _LOG_X = np.arange(-50, 50, _TABLE_STEP)
@@ -73,7 +73,7 @@ def log_density(prior: Prior, x: float) -> float:
     return look_up(prior.core, math.log(x)) - prior.decay * (x * x if prior.power == 2 else x)
 
 
-@step
+@plain_step
 def information_gain(marginal: Marginal, prior: Prior) -> float:
     """The Kullback-Leibler divergence of a marginal of B∥ or of B⊥ from its prior, in bits."""
     edges, nats = marginal.edges, 0.0

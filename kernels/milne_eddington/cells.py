@@ -13,12 +13,12 @@ import numpy as np
 
 from ..numerics.special import exp, i0e
 from ..priors import Prior, look_up
-from ..runtime.jit import Floats, inline, step
+from ..runtime.jit import Floats, inline, plain_step
 
 CLEAR = 6.5  # errors above 0, beyond which the prior is smooth across the likelihood
 BLUR = 0.55  # a cell's Gaussian has this share of the cell's width, so that neighbours join smoothly
 _SCALES = 9  # of the prior of B∥, over which it is summed near 0
-_LEAST_WEIGHT = 3e-6  # of the heaviest cell
+_LEAST_WEIGHT = 1e-4  # of the heaviest cell
 
 
 class Slice(IntEnum):
@@ -56,10 +56,8 @@ class Cell(IntEnum):
 
 def _faint_grid() -> Floats:
     """[node, its logarithm, or its width] for B⊥² in units of its error: geometric near 0, and then even."""
-    steps = np.arange(-15.5, 29)
-    logs = np.where(steps < 0, 1.25, 0.45) * steps
-    logs = np.convolve(logs, [0.25, 0.5, 0.25], "valid") - 1.2
-    nodes = np.logaddexp(0, logs)
+    stretches = np.r_[np.full(6, 2.2), 1.7, 1.2, 0.9, 0.7, np.full(20, 0.6)]
+    nodes = np.logaddexp(0, np.cumsum(stretches) - 18.2)
     return np.array([nodes, np.log(nodes), nodes * np.gradient(np.log(nodes))]).T.copy()
 
 
@@ -145,7 +143,7 @@ def _given_square(
     return log_weight, shrink * (bpar + tilt * error**2), error * math.sqrt(shrink), shrink
 
 
-@step
+@plain_step
 def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats, evidence: Floats) -> int:
     """Fill cells[cell, Cell] from slices[slice, Slice], with weights that sum to 1, and return their number.
 

@@ -22,7 +22,7 @@ from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where
 from .stokes import FITTED, VALUE, ZeemanPattern, synthesise
 
 _ROWS = len(Parameter)
-_CLOSE_ENOUGH = 0.03  # a fit ends when a further step promises to lower χ² by less
+_CLOSE_ENOUGH = 0.15  # a fit ends when a further step promises to lower χ² by less
 _LEAST_SQUARE = 1.0  # G²: B⊥² stays above 0, so that the azimuth keeps a meaning
 
 

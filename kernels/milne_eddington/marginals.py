@@ -14,7 +14,7 @@ from ..numerics.special import arccot_degrees, exp
 from ..numerics.summaries import Summary, summarise
 from ..priors import Prior, information_gain
 from ..quantities import LEAST_FLUX_MODE, Quantity
-from ..runtime.jit import Array, Floats, inline, kernel, step
+from ..runtime.jit import Array, Floats, inline, kernel, plain_step, step
 from ..runtime.lanes import scratch
 from .cells import MOST_CELLS_A_SLICE, Cell, Slice, make_cells
 
@@ -75,22 +75,30 @@ def _azimuth_mixture(cells: Floats, slices: Floats, mixture: Floats) -> int:
     return count
 
 
+@plain_step
+def _mixture(quantity: int, cells: Floats, slices: Floats, mixture: Floats) -> int:
+    if quantity == Quantity.AZIMUTH.value:
+        return _azimuth_mixture(cells, slices, mixture)
+    count = 0
+    for c in range(len(cells)):
+        mean, width = _in_variable(quantity, cells[c], slices[int(cells[c, Cell.SLICE])])
+        count = add_component(mixture, count, cells[c, Cell.WEIGHT], mean, width)
+    return count
+
+
 @step
 def _marginal(
     quantity: int, cells: Floats, slices: Floats, fill_edges: Floats, mixture: Floats, work: Array
 ) -> Marginal:
-    count, reach = 0, math.inf
     if quantity == Quantity.FILL.value:
         edges, masses = fill_edges, np.zeros(len(slices))
         for c in range(len(cells)):
             masses[int(cells[c, Cell.SLICE])] += cells[c, Cell.WEIGHT]
     else:
-        if quantity == Quantity.AZIMUTH.value:
-            count, reach = _azimuth_mixture(cells, slices, mixture), 90.0
-        for c in range(0 if count else len(cells)):
-            mean, width = _in_variable(quantity, cells[c], slices[int(cells[c, Cell.SLICE])])
-            count = add_component(mixture, count, cells[c, Cell.WEIGHT], mean, width)
-        edges, masses = mixture_cells(mixture[:count], -reach, reach, work)
+        reach = 90.0 if quantity == Quantity.AZIMUTH.value else math.inf
+        edges, masses = mixture_cells(
+            mixture[: _mixture(quantity, cells, slices, mixture)], -reach, reach, work
+        )
         for i in range(len(edges)):
             edges[i] = _from_variable(quantity, edges[i])
     return make_marginal(edges, masses)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Floats, inline, step
+from ..runtime.jit import Floats, inline, plain_step, step
 
 _MOST_CELLS = 1024
 
@@ -64,7 +64,7 @@ def make_grid(low: float, high: float, spacing: Spacing) -> Grid:
     return Grid(edges, nodes, weights)
 
 
-@step
+@plain_step
 def diffuse(values: Floats, amount: float) -> None:
     """Add `amount` times the second difference, keeping the sum.
 
@@ -78,7 +78,7 @@ def diffuse(values: Floats, amount: float) -> None:
     values[len(values) - 1] += inflow
 
 
-@step
+@plain_step
 def cell_of(ascending: Floats, value: float) -> int:
     """The cell between two neighbours of `ascending` that holds `value`, or else the nearest."""
     low, high = 0, len(ascending) - 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Floats, inline, step
+from ..runtime.jit import Floats, inline, plain_step, step
 from .grid import cell_of, diffuse
 
 _VALLEY = 0.93  # a second peak counts if the density dips below this share of it on the way there
@@ -71,7 +71,7 @@ def from_nodes(edges: Floats, at_nodes: Floats) -> Marginal:
     return make_marginal(all_edges, masses)
 
 
-@step
+@plain_step
 def quantile(marginal: Marginal, probability: float) -> float:
     edges, cumulative, density, slope = marginal
     i = cell_of(cumulative, probability)
@@ -82,7 +82,7 @@ def quantile(marginal: Marginal, probability: float) -> float:
     return edges[i] + min(2 * wanted / (start + math.sqrt(max(start**2 + 2 * slope[i] * wanted, 0.0))), width)
 
 
-@step
+@plain_step
 def probability_below(marginal: Marginal, value: float) -> float:
     edges, cumulative, density, slope = marginal
     i = cell_of(edges, value)
@@ -91,7 +91,7 @@ def probability_below(marginal: Marginal, value: float) -> float:
     return cumulative[i] + inside * (density[i] + 0.5 * slope[i] * (inside - width))
 
 
-@step
+@plain_step
 def moments(marginal: Marginal) -> tuple[float, float]:
     """The mean and the standard deviation."""
     edges, _, density, slope = marginal
@@ -104,7 +104,7 @@ def moments(marginal: Marginal) -> tuple[float, float]:
     return origin + first, math.sqrt(max(second - first**2, 0.0))
 
 
-@step
+@plain_step
 def peaks(marginal: Marginal, least: float) -> tuple[float, float, float]:
     """The mode, its closest rival, and ln of the ratio of their heights, over values from `least` up.
 
@@ -130,7 +130,7 @@ def peaks(marginal: Marginal, least: float) -> tuple[float, float, float]:
     return (mode, other, lead) if lead >= 0 else (other, mode, -lead)
 
 
-@step
+@plain_step
 def _summit(edges: Floats, density: Floats, i: int, first: int, least: float) -> tuple[float, float]:
     """The top of the parabola through a cell's density and its neighbours'."""
     if i == first:
@@ -146,7 +146,7 @@ def _summit(edges: Floats, density: Floats, i: int, first: int, least: float) ->
     return _centre(edges, i) + shift, density[i] + (rise + fall) / (before + after) * shift**2
 
 
-@step
+@plain_step
 def plateau(marginal: Marginal, mode: float) -> tuple[float, float]:
     """The range around a mode over which the density stays nearly as high."""
     edges, density = marginal.edges, marginal.density
@@ -168,7 +168,7 @@ def _descent(edges: Floats, density: Floats, i: int, direction: int, level: floa
     return edges[i + 1] if direction > 0 else edges[i]
 
 
-@step
+@plain_step
 def shortest_interval(marginal: Marginal, probability: float, mode: float) -> tuple[float, float]:
     """The shortest range that holds `probability` and contains `mode`."""
     at_mode = probability_below(marginal, mode)

@@ -2,7 +2,7 @@
 
 from enum import IntEnum
 
-from ..runtime.jit import Floats, step
+from ..runtime.jit import Floats, plain_step
 from .marginal import Marginal, moments, peaks, plateau, quantile, shortest_interval
 
 
@@ -20,7 +20,7 @@ class Summary(IntEnum):
     QUANTILES = 8  # the first of them; there is one for each probability
 
 
-@step
+@plain_step
 def summarise(marginal: Marginal, least_mode: float, probabilities: Floats, hpd: bool, row: Floats) -> None:
     mode, rival, row[Summary.LEAD] = peaks(marginal, least_mode)
     row[Summary.MODE], row[Summary.RIVAL] = (

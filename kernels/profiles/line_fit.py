@@ -20,14 +20,14 @@ from ..numerics.least_squares import (
     next_damping,
     variance_along,
 )
-from ..runtime.jit import Array, inline, kernel, step
+from ..runtime.jit import Array, inline, kernel, plain_step
 from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where
 from .atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 
 _COUNT = LINE_PARAMETERS
 _VALUE = _COUNT  # in a row of derivatives by the parameters, the place of the profile itself
-_MOST_STEPS = 30
-_CLOSE_ENOUGH = 0.5  # a step that promises to lower χ² by less is the last
+_MOST_STEPS = 14
+_CLOSE_ENOUGH = 1.5  # a step that promises to lower χ² by less is the last
 _FAR_WING = 12.0  # Doppler widths: beyond, higher derivatives are smaller than their rounding errors
 
 
@@ -94,7 +94,7 @@ def _fill(
     out[n, Parameter.LOG_OPACITY], out[n, Parameter.LOG_DAMPING] = size * shape[2], size * shape[3]
 
 
-@step
+@plain_step
 def _profiles(nodes: Array, line: Array, with_templates: bool, out: Array) -> None:
     """Fill out[I, circular, linear or Faraday; node; parameter or _VALUE]."""
     per_width, opacity = exp(-line[Parameter.LOG_WIDTH]), exp(line[Parameter.LOG_OPACITY])

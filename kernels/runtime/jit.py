@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.options import DefaultOptions
 from numpy.typing import NDArray
 
 from .cache import cache_folder
@@ -24,6 +25,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
     "no_cfunc_wrapper": True,
 }
+_NO_COUNTING = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
 
 
 def kernel(function: Function) -> Function:
@@ -55,6 +57,11 @@ def step(function: Function) -> Function:
     return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def plain_step(function: Function) -> Function:
+    """A `step` that makes no array and returns none. It counts no references, which is slow in a loop."""
+    return numba.njit(no_cpython_wrapper=True, **_NO_COUNTING, **_OPTIONS)(function)
+
+
 def inline(function: Function) -> Function:
-    """A `step` that is always merged into its caller, so that the loop around it can vectorise."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)(function)
+    """A `plain_step` that is always merged into its caller, so that the loop around it can vectorise."""
+    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_NO_COUNTING, **_OPTIONS)(function)

@@ -44,9 +44,10 @@ register_model(_MaskType)(lambda manager, kind: models.PrimitiveModel(manager, k
 def to_lanes(values: NDArray[Any]) -> NDArray[np.float32]:
     """[..., pixel] as a new [..., batch, lane]. The last pixel is repeated to fill the last batch."""
     count = values.shape[-1]
-    padded = np.empty((*values.shape[:-1], count + -count % LANES), np.float32)
+    batches = scratch(*values.shape[:-1], -(-count // LANES))
+    padded = from_lanes(batches, batches.shape[-2] * LANES)
     padded[..., :count], padded[..., count:] = values, values[..., -1:]
-    return padded.reshape(*values.shape[:-1], padded.shape[-1] // LANES, LANES)
+    return batches
 
 
 def from_lanes(batches: NDArray[np.float32], count: int) -> NDArray[np.float32]:
@@ -55,8 +56,13 @@ def from_lanes(batches: NDArray[np.float32], count: int) -> NDArray[np.float32]:
 
 
 def scratch(*shape: int) -> NDArray[np.float32]:
-    """Room for an array of lanes. The caller of a kernel makes it, and so keeps it alive."""
-    return np.zeros((*shape, LANES), np.float32)
+    """Room for an array of lanes. The caller of a kernel makes it, and so keeps it alive.
+
+    Each element fills one line of the processor's cache. One that straddled two would take twice as long.
+    """
+    room = np.empty((math.prod(shape) + 1) * LANES, np.float32)
+    start = -room.ctypes.data % (4 * LANES) // 4
+    return room[start : start + len(room) - LANES].reshape(*shape, LANES)
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:

@@ -8,7 +8,7 @@ import numpy as np
 from ..numerics.grid import Grid, Spacing, cell_of, make_grid
 from ..numerics.special import exp
 from ..priors import log_density, look_up
-from ..runtime.jit import Array, Floats, inline, step
+from ..runtime.jit import Array, Floats, inline, plain_step, step
 from .mixture import Signal, rician_factor, signs, span
 from .model import flat_step, growth_rate
 
@@ -143,7 +143,7 @@ def joint(a: Array, b: Array, weights: Floats) -> Array:
     return out
 
 
-@step
+@plain_step
 def information(masses: Floats, log_priors: Floats) -> float:
     """The Kullback-Leibler divergence of the marginal from the prior, in bits."""
     count, nats = len(log_priors), 0.0

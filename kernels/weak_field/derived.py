@@ -11,7 +11,7 @@ import numpy as np
 
 from ..numerics.marginal import Marginal, make_marginal
 from ..numerics.special import arccot_degrees
-from ..runtime.jit import NO, YES, Array, Floats, inline, step
+from ..runtime.jit import NO, YES, Array, Floats, inline, plain_step, step
 
 _MOST_POINTS = 512
 
@@ -180,7 +180,7 @@ def strength(shares: Array, parallel_edges: Floats, transverse_edges: Floats, as
     return make_marginal(edges[first:], masses[first:])
 
 
-@step
+@plain_step
 def derived_moments(shares: Array, parallel_nodes: Floats, transverse_nodes: Floats, out: Floats) -> None:
     """Fill out[θ, B or B²/8π; mean or standard deviation]. The nodes weigh far tails better than cells."""
     count = len(parallel_nodes)

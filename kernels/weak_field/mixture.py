@@ -12,7 +12,7 @@ import numpy as np
 from ..numerics.grid import Grid, Spacing, make_grid
 from ..numerics.special import exp, i0e
 from ..priors import Prior, log_density, look_up
-from ..runtime.jit import Floats, inline, step
+from ..runtime.jit import Floats, inline, plain_step, step
 from .model import REACH, Model, Number, conflict, flat_step, growth_rate, peak
 from .unknown_noise import noise_mixture
 
@@ -92,7 +92,7 @@ def _scaled(values: Floats, factor: float) -> Floats:
     return out
 
 
-@step
+@plain_step
 def span(signal: Signal, fill: float) -> Span:
     low, high = math.inf, 0.0
     for error in signal.errors:
@@ -125,7 +125,7 @@ def _fill_grid(model: Model, circular: Signal, linear: Signal) -> Grid:
     return make_grid(lowest, 1.0, Spacing(1.0, min(fine, 0.12 / steepness), growth, growth, 0.05 * floor))
 
 
-@step
+@plain_step
 def _least_fill(signal: Signal) -> float:
     """Below this f, no field that the prior allows could give the signal."""
     error = signal.errors[len(signal.errors) - 1]
@@ -217,7 +217,7 @@ def signal_masses(evidence: Evidence, weights: Floats) -> Floats:
     return masses
 
 
-@step
+@plain_step
 def log_component_bayes(signal: Signal, evidence: Evidence, weights: Floats) -> float:
     """ln of the evidence for this component of the field over that for its being zero, up to 30."""
     odds = math.exp(-30)

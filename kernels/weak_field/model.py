@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ..priors import Prior
-from ..runtime.jit import inline, step
+from ..runtime.jit import inline, plain_step
 
 REACH = 7.5  # in standard deviations: the likelihood is below 1e-12 beyond
 
@@ -44,7 +44,7 @@ class Peak(NamedTuple):
     width: float
 
 
-@step
+@plain_step
 def peak(prior: Prior, estimate: float, error: float, fill: float) -> Peak:
     decay = prior.decay / fill**prior.power
     if prior.power == 2:
@@ -56,7 +56,7 @@ def peak(prior: Prior, estimate: float, error: float, fill: float) -> Peak:
     return Peak(0.0, min(error, 3.3 / slope))  # an exponential: REACH widths make 25 e-foldings
 
 
-@step
+@plain_step
 def conflict(prior: Prior, estimate: float, error: float, fill: float) -> float:
     """-ln of the height of that peak: large when the signal lies beyond what the prior allows."""
     y = peak(prior, estimate, error, fill).centre

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..numerics.special import exp
-from ..runtime.jit import Floats, inline, step
+from ..runtime.jit import Floats, inline, plain_step, step
 from .model import Model, NoisePrior, Number, conflict
 
 _DROP = 13.0  # the mixture ends where its weight is this many e-foldings below the peak
@@ -85,7 +85,7 @@ def _plausible_range(
     return low, high
 
 
-@step
+@plain_step
 def log_null_evidence(prior: NoisePrior, pixel: Floats) -> float:
     """ln of the evidence for no field, on the scale of the weights of `noise_mixture`."""
     if prior.samples == 0:

@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 @click.option("-o", "--output", required=True, metavar="CUBE", help="The FITS file to write.")
 @settings_options("instrument", "line", "offsets", "filter_fwhm")
 @click.option("--longitudinal", is_flag=True, default=None, help="Write I and V only.")
+@click.option("--scene", metavar="NAME", help="quiet, or pore: with a pore and flux tubes. Default: quiet.")
 @click.option("--size", metavar="N|NX,NY", help=f"Pixels. Default: {Recipe.size[0]}.")
 @click.option("--pixel-size", metavar="ARCSEC", help=f"Default: {Recipe.pixel_size:g}.")
 @click.option(
@@ -28,7 +29,7 @@ logger = logging.getLogger(__name__)
 @click.option("--seed", metavar="N", help=f"Picks the scene and the noise. Default: {Recipe.seed}.")
 @settings_options("overwrite", "quiet")
 def main(output: str, **options: Any) -> None:
-    """Write a synthetic Stokes cube of the quiet Sun, with its true fields in TRUE_* extensions.
+    """Write a synthetic Stokes cube of the Sun, with its true fields in TRUE_* extensions.
 
     The line, sampling and filter are those of --instrument, by default imax-v5-6, unless given.
     """

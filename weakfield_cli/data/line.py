@@ -21,10 +21,10 @@ class LineShape:
 
     opacity: float = 12.0
     damping: float = 0.07
-    opacity_scatter: float = 1.0
-    damping_scatter: float = 0.8
+    opacity_scatter: float = 1.2
+    damping_scatter: float = 1.2
     depth: float = 0.78  # of the continuum: what the core would reach at infinite opacity
-    depth_scatter: float = 0.1
+    depth_scatter: float = 0.12
 
 
 @dataclass(frozen=True)

@@ -34,7 +34,7 @@ class Posterior:
     joints: Mapping[tuple[str, str], Joint]  # ("BPAR", "BPERP"), ("FILL", "BPAR"), ("FILL", "BPERP")
     offsets: Floats  # mÅ
     observed: Mapping[str, Floats]  # by Stokes parameter
-    fitted: Mapping[str, Floats]  # the best weak-field fit; of I only where the templates fit it
+    fitted: Mapping[str, Floats]  # the solver's best fit; of I only where that is fitted
     errors: Mapping[str, Floats]
     first_moment: tuple[float, float] | None  # the classical flux estimate and its error, of a dense spectrum
     null: Mapping[str, float] | None  # the summaries of the file's null profile, if it has one

@@ -3,6 +3,7 @@
 import numpy as np
 
 from weakfield_cli.data.flags import Flag
+from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array
 
 LEAST_INFORMATION = 1.0  # bits
@@ -22,3 +23,8 @@ def unexplained_power(misfit: Array, freedom: Array, noise: float) -> Array:
     variance = 2 / (9 * freedom)
     root = 1 - variance + POOR_FIT_DEVIATES * np.sqrt(variance)  # of χ²/freedom, after Wilson and Hilferty
     return np.maximum(misfit - freedom * (root * root * root + (USUAL_MISFIT / noise) ** 2), 0)
+
+
+def is_strong(measured: Measurement, unexplained: Array) -> Array:
+    """A fully split line no longer fits the templates, but its polarisation still takes a strong field."""
+    return measured.splitting**2 * (measured.signal + unexplained) > measured.signal

@@ -18,7 +18,7 @@ USUAL_MOTION = 0.65  # km/s, as the half width at 1/e; it is taken as known to a
 _MOTION_SCATTER = 1.0  # in ln of its square
 _BLURRING_MOTION = 1.5  # km/s: the filter is tabulated without motions and with this much, and mixed
 _NODE_STEP = 0.72  # usual Doppler widths; a filter sums a smooth profile on such nodes to 1e-3 of its depth
-_FILTER_REACH = 3.2  # standard deviations
+_FILTER_REACH = 3.0  # standard deviations
 _STENCIL = 8  # nodes from which a profile is interpolated, under a filter too narrow to sum over
 
 

@@ -1,6 +1,6 @@
 """The measure stage: what the profiles of some pixels say before any prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,16 @@ class Measurement:
     continuum: Floats
     velocity: Floats  # km/s
     fell_back: Array  # whether the fit of I failed, so that `wing` templates were used
+
+    def without_signal(self, pixels: Array) -> "Measurement":
+        """With those pixels all alike and blank, so that an engine spends next to nothing on them."""
+        if not len(pixels):
+            return self
+        blank = {"flux": 0, "flux_error": 5, "linear": 0, "linear_error": 5e3, "residual_noise": 1e-3}
+        changed = {name: getattr(self, name).copy() for name in blank}
+        for name, value in blank.items():
+            changed[name][pixels] = value
+        return replace(self, **changed)
 
 
 class Measurer:

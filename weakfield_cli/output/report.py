@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from astropy.io import fits
 
-from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag
+from weakfield_cli.data.flags import DETECTION, MEANINGS, SOLVER_NAMES, Flag, Solver
 from weakfield_cli.data.map_names import QUANTITIES, unit_of
 from weakfield_cli.data.posterior import Posterior
 from weakfield_cli.util.errors import UsageError
@@ -37,6 +37,7 @@ def as_table(result: Posterior) -> str:
     lines.append(
         f"{_verdict(summaries)}, CHI2 {summaries['CHI2']:.3g}{velocity}. Flags: {', '.join(flags) or 'none'}."
     )
+    lines.append(f"Solver: {SOLVER_NAMES[Solver(int(summaries['SOLVER']))]}.")
     if result.first_moment:
         lines.append("Flux from the first moment of V: {:.4g} ± {:.3g} G.".format(*result.first_moment))
     if result.null:

@@ -5,10 +5,13 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag
+from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag, Solver
 from weakfield_cli.data.map_names import INTEGER_MAPS
 from weakfield_cli.data.posterior import Posterior
+from weakfield_cli.inference.milne_eddington.curves import Curves, strong_curves
 from weakfield_cli.inference.weak_field.curves import posterior_curves
 from weakfield_cli.measurement.first_moment import first_moment
 from weakfield_cli.measurement.measure import Measurement
@@ -16,6 +19,7 @@ from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.options.requested_maps import inferred_quantities
 from weakfield_cli.options.settings import Settings
+from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 
 from .opening import PathLike, StokesSource, open_cube
@@ -42,13 +46,13 @@ def posterior(
     inverted = pipeline.invert(range(y, y + 1), slice(x, x + 1))
     name = cube.name if pixel is None else f"{cube.name}, pixel {pixel[0]} {pixel[1]}"
     summaries, profiles = _summaries(inverted, name), inverted.profiles
-    marginals, joints = posterior_curves(pipeline.priors, pipeline.requested.inferred, inverted.measurement)
+    (marginals, joints), fitted = _curves(pipeline, inverted)
     observed = dict(zip(cube.stokes, profiles.stokes[..., 0].astype(float), strict=True))
     errors = {
         letter: profiles.errors[1 + (letter == "V")] * profiles.noise_scale for letter in cube.stokes[1:]
     }
     moment = first_moment(cube, observed, errors["V"])
-    if moment:
+    if moment and summaries["SOLVER"] == Solver.WEAK_FIELD:
         _warn_if_at_odds(moment, inverted.measurement)
     return Posterior(
         name,
@@ -57,13 +61,27 @@ def posterior(
         joints,
         cube.offsets,
         observed,
-        pipeline.measurer.fitted_profiles(profiles),
+        fitted,
         errors,
         moment,
         _null_summaries(pipeline),
         tuple(pipeline.describe()),
         (*cube.sources, *([Path(os.fspath(config))] if config else [])),
     )
+
+
+def _curves(pipeline: Pipeline, inverted: Inverted) -> tuple[Curves, dict[str, Floats]]:
+    """The posterior's curves and the fitted profiles, from the solver that the pixel got."""
+    profiles, measured, solver = inverted.profiles, inverted.measurement, pipeline.strong_field
+    curves = posterior_curves(pipeline.priors, pipeline.requested.inferred, measured)
+    if solver is None or inverted.maps["SOLVER"][0] != Solver.MILNE_EDDINGTON:
+        return curves, pipeline.measurer.fitted_profiles(profiles)
+    found = solver.fit(profiles, measured, np.array([0]))
+    azimuth = float(found.slices.azimuth[0]) + pipeline.cube.azimuth_offset
+    fitted = {
+        letter: found.model["IQUV".index(letter), :, 0].astype(float) for letter in pipeline.cube.stokes
+    }
+    return strong_curves(found.slices, pipeline.priors, azimuth, solver.shares(measured)[0], curves), fitted
 
 
 def _warn_if_at_odds(moment: tuple[float, float], measured: Measurement) -> None:

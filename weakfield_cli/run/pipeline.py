@@ -10,6 +10,7 @@ from weakfield_cli.calibration.calibrate import calibrate
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.map_names import data_type
 from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.inference.milne_eddington.blending import NO_STRONG_PIXELS, blend
 from weakfield_cli.inference.milne_eddington.solver import StrongFieldSolver
 from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_options
 from weakfield_cli.inference.weak_field import precompile
@@ -65,9 +66,9 @@ class Pipeline:
         stokes = self.cube.pixels(rows.start, rows.stop)[..., pixels]
         profiles, status = usable_profiles(self.calibration.apply(stokes))
         measurement = self.measurer.measure(profiles)
-        values = self.weak_field.infer(measurement)
-        if self.strong_field:
-            self.strong_field.refine(values, profiles, measurement)
+        strong = self.strong_field.solve(profiles, measurement) if self.strong_field else NO_STRONG_PIXELS
+        values = self.weak_field.infer(measurement.without_signal(strong.alone))
+        blend(values, strong)
         return Inverted(profiles, measurement, _with_blanks(values, status, self.map_names))
 
     @property

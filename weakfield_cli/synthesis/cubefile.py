@@ -85,5 +85,6 @@ def _provenance(recipe: Recipe) -> Cards:
         ("FILTFWHM", recipe.filter_fwhm, "[mAngstrom] Width of the Gaussian filter"),
         ("CREATOR", f"wf-synth {__version__}", ""),
         ("SYNSEED", recipe.seed, "Seed of the scene and the noise"),
+        *([("SYNSCENE", recipe.scene, "Drawn into the quiet Sun")] if recipe.scene != "quiet" else []),
         *((f"SYNNOIS{letter}", noise[letter], f"Noise added to {letter}") for letter in recipe.stokes),
     ]

@@ -5,6 +5,7 @@ from numpy.typing import NDArray
 from tqdm import tqdm
 
 from .milne import Atmosphere, synthesize
+from .pore import with_pore
 from .recipe import Recipe
 from .scene import quiet_sun
 
@@ -19,6 +20,8 @@ def observe(recipe: Recipe, progress: bool = False) -> tuple[NDArray[np.float32]
     scene_rng, noise_rng = np.random.default_rng(recipe.seed).spawn(2)
     columns, rows = recipe.size
     atmosphere = quiet_sun(scene_rng, (rows, columns), recipe.pixel_size, recipe.line, recipe.fill)
+    if recipe.scene == "pore":
+        atmosphere = with_pore(scene_rng, atmosphere, recipe.pixel_size, keep_fill=recipe.fill is not None)
     planes = ["IQUV".index(letter) for letter in recipe.stokes]
     noise = np.array([recipe.noise[2], *recipe.noise])[planes, None, None, None]
     cube = np.empty((len(planes), len(recipe.offsets), rows, columns), np.float32)

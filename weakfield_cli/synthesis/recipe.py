@@ -29,6 +29,7 @@ class Recipe:
     noise: tuple[float, ...] = (1e-3, 1e-3, 1e-3)  # of Q, U and V; I has that of V
     fill: float | None = None
     seed: int = 0
+    scene: str = "quiet"  # or "pore"
 
     def __post_init__(self) -> None:
         if len(self.offsets) < 3 or max(map(abs, self.offsets)) > min(
@@ -93,4 +94,5 @@ _PARSERS: dict[str, p.Parser] = {
     "pixel_size": p.between(0.01, 0.5),
     "noise": _noise,
     "seed": _seed,
+    "scene": p.choice("quiet", "pore"),
 }

@@ -4,6 +4,7 @@ A mean of two posteriors' quantiles is itself a posterior, which passes smoothly
 """
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,25 +13,34 @@ from weakfield_cli.measurement.measure import half_turn
 from weakfield_cli.util.arrays import Array, Floats
 
 
-def blend(values: dict[str, Array], strong: Mapping[str, Array], pixels: Array, shares: Floats) -> None:
+class StrongMaps(NamedTuple):
+    """The Milne-Eddington results of some among a block's pixels."""
+
+    pixels: Array
+    shares: Floats  # their weight against the weak-field results
+    maps: dict[str, Array]
+    failed: Array  # the pixels that needed this solver, and got no result from it
+
+    @property
+    def alone(self) -> Array:
+        """The pixels that need no weak-field result."""
+        return self.pixels[self.shares == 1]
+
+
+NO_STRONG_PIXELS = StrongMaps(np.zeros(0, int), np.zeros(0), {}, np.zeros(0, int))
+
+
+def blend(values: dict[str, Array], strong: StrongMaps) -> None:
     """In place, on the weak-field `values`. A pixel whose fit failed keeps those, and is flagged."""
-    names = [name for name in strong if name in values and name != "FLAGS"]
-    is_sound = np.all([np.isfinite(strong[name]) for name in names], axis=0)
-    values["FLAGS"][pixels[~is_sound]] |= Flag.POOR_FIT.value
-    if not is_sound.all():
-        strong, pixels, shares = (
-            {name: part[is_sound] for name, part in strong.items()},
-            pixels[is_sound],
-            shares[is_sound],
-        )
-    weak = {name: values[name][pixels] for name in names}
-    weak_flags = values["FLAGS"][pixels]
-    # Where the templates failed, their result is no end of a blend.
-    shares = np.where(weak_flags & (Flag.FALLBACK | Flag.STRONG_FIELD).value, 1.0, shares)
-    for name, blended in _means(weak, strong, shares).items():
+    pixels, shares, maps, failed = strong
+    values["FLAGS"][failed] |= Flag.POOR_FIT.value
+    if not len(pixels):
+        return
+    weak = {name: values[name][pixels] for name in maps if name in values}
+    weak_flags, from_prior = weak.pop("FLAGS"), (Flag.BPAR_FROM_PRIOR | Flag.BPERP_FROM_PRIOR).value
+    for name, blended in _means(weak, maps, shares).items():
         values[name][pixels] = blended
-    from_prior = (Flag.BPAR_FROM_PRIOR | Flag.BPERP_FROM_PRIOR).value
-    flags = np.where(shares < 0.5, weak_flags & from_prior | strong["FLAGS"] & ~from_prior, strong["FLAGS"])
+    flags = np.where(shares < 0.5, weak_flags & from_prior | maps["FLAGS"] & ~from_prior, maps["FLAGS"])
     values["FLAGS"][pixels] = flags | weak_flags & Flag.STRONG_FIELD.value
     values["SOLVER"][pixels] = Solver.MILNE_EDDINGTON
 

@@ -15,7 +15,7 @@ from weakfield_kernels.milne_eddington import fit
 from weakfield_kernels.milne_eddington.fit import FitRow, Samples
 from weakfield_kernels.milne_eddington.stokes import ZeemanPattern
 from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
-from weakfield_kernels.runtime.lanes import from_lanes, to_lanes
+from weakfield_kernels.runtime.lanes import from_lanes, scratch, to_lanes
 
 from . import model_error
 from .model_error import SMOOTHNESS, STRAY_LIGHT
@@ -120,7 +120,7 @@ class Fitter:
         weights = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
         observed, results = to_lanes(spectra.observed), to_lanes(start)
         samples, work = (
-            Samples(observed, to_lanes(weights), np.empty_like(observed)),
+            Samples(observed, to_lanes(weights), scratch(*observed.shape[:3])),
             fit.workspace(self._instrument),
         )
         fit.fit_atmospheres(self._pattern, self._instrument, self._priors, work, samples, steps, results)

@@ -17,7 +17,7 @@ _STARTS = (1.2, 2.4)  # further strengths to start from, in saturating fields
 # For fits that stay doubtful: a strength, and the inclination in degrees. These start with the line at rest, and
 # with the polarity of the first moment of V, as a fully split line misleads both the centroid and the templates.
 _LAST_RESORTS = ((3.2, 25), (3.2, 65), (1.6, 45), (0.6, 45))
-_TRIAL_STEPS, _MOST_STEPS = 3, 20
+_TRIAL_STEPS, _MOST_STEPS = 3, 16
 
 
 class Guess(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from weakfield_cli.data.line import Line
-from weakfield_cli.inference.flag_rules import unexplained_power
+from weakfield_cli.inference.flag_rules import is_strong, unexplained_power
 from weakfield_cli.measurement.measure import Measurement, splitting_of
 from weakfield_cli.util.arrays import Floats
 
@@ -22,4 +22,6 @@ def strong_share(measured: Measurement, line: Line, fill: float | None, noise: f
     flux = np.sqrt(flux**2 + unexplained * measured.flux_error**2)
     linear = np.maximum(measured.linear - 3 * measured.linear_error, 0)
     splitting = splitting_of(line, flux, linear, fill or TUBE_FILL)
-    return np.clip((splitting - BLEND_FROM) / (BLEND_TO - BLEND_FROM), 0, 1)
+    share = np.clip((splitting - BLEND_FROM) / (BLEND_TO - BLEND_FROM), 0, 1)
+    # Where the templates failed, their result is no end of a blend.
+    return np.where(is_strong(measured, unexplained) | (measured.fell_back & (share > 0)), 1.0, share)

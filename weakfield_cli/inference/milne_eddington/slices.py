@@ -12,7 +12,7 @@ from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter
 from . import model_error
 from .model_error import LEAST_AZIMUTH_ERROR, LEAST_FIELD_ERROR
 
-_SLICES = 14
+_SLICES = 12
 _FINE_POINTS = 48
 _NEGLIGIBLE = 7.5  # e-foldings of evidence
 

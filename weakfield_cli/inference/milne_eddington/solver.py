@@ -1,4 +1,6 @@
-"""The refine stage: replace the weak-field maps of strong pixels by those of a Milne-Eddington posterior."""
+"""The refine stage: the maps of a Milne-Eddington posterior, for the pixels that need one."""
+
+import math
 
 import numpy as np
 
@@ -17,7 +19,7 @@ from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.profiles.atmosphere import Parameter
 from weakfield_kernels.quantities import Quantity
 
-from .blending import blend
+from .blending import NO_STRONG_PIXELS, StrongMaps
 from .fitting import Fitter
 from .peaks import peak_estimates
 from .posterior import StrongFit, fit_pixels
@@ -25,7 +27,7 @@ from .search import Guess
 from .selection import strong_share
 from .slices import Slices
 
-_VALUES_AT_ONCE = 40_000  # samples times pixels: a chunk's arrays stay in the processor's cache
+_PIXELS_AT_ONCE = 2048  # enough to make light of NumPy's overhead, and few enough for the processor's cache
 _COLUMNS = {"MMAP": Summary.MODE, "MEAN": Summary.MEAN, "STD": Summary.STD, "INFO": Summary.INFO}
 
 
@@ -53,14 +55,19 @@ class StrongFieldSolver:
         """The weight of this solver in each pixel's maps."""
         return strong_share(measured, self._cube.line, self.priors.fill, self._calibration.noise.V)
 
-    def refine(self, values: dict[str, Array], profiles: Profiles, measured: Measurement) -> None:
-        """In place, on the weak-field `values` of these pixels."""
-        shares = self.shares(measured)
-        chosen, size = np.flatnonzero(shares), max(_VALUES_AT_ONCE // (4 * len(self._cube.offsets)), 256)
-        for pixels in (chosen[start : start + size] for start in range(0, len(chosen), size)):
+    def solve(self, profiles: Profiles, measured: Measurement) -> StrongMaps:
+        """For those among the pixels that need this solver."""
+        shares, parts = self.shares(measured), []
+        chosen = np.flatnonzero(shares)
+        if not len(chosen):
+            return NO_STRONG_PIXELS
+        for pixels in np.array_split(chosen, math.ceil(len(chosen) / _PIXELS_AT_ONCE)):
             with np.errstate(all="ignore"):  # a fit that fails is found by its result
-                strong = self._maps(self.fit(profiles, measured, pixels), profiles.pick(pixels))
-            blend(values, strong, pixels, shares[pixels])
+                parts.append(self._maps(self.fit(profiles, measured, pixels), profiles.pick(pixels)))
+        maps = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        is_sound = np.all([np.isfinite(values) for values in maps.values()], axis=0)
+        maps = {name: values[is_sound] for name, values in maps.items()}
+        return StrongMaps(chosen[is_sound], shares[chosen[is_sound]], maps, chosen[~is_sound])
 
     def fit(self, profiles: Profiles, measured: Measurement, pixels: Array) -> StrongFit:
         fill, bounds, picked = self.priors.fill, self._calibration.noise_bounds, profiles.pick(pixels)

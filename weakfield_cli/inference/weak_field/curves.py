@@ -3,14 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.integrate import trapezoid
-from scipy.interpolate import PchipInterpolator
 
 from weakfield_cli.data.map_names import MIRRORED
 from weakfield_cli.data.posterior import Curve, Joint
+from weakfield_cli.inference.densities import Points, beside_prior, smooth_density
 from weakfield_cli.inference.priors import Priors, kernel_model
 from weakfield_cli.measurement.measure import Measurement
-from weakfield_cli.util.arrays import Floats
 from weakfield_kernels.numerics.marginal import Marginal
 from weakfield_kernels.quantities import Quantity
 from weakfield_kernels.weak_field import direct
@@ -19,7 +17,6 @@ from .columns import Column, Request
 from .joints import joint_posteriors
 from .likelihood import Likelihood
 
-Points = tuple[Floats, Floats]
 _NO_DATA = np.array([[0, 1e14, 0, 1e20, 1.0]])  # a pixel whose posterior is the prior
 
 
@@ -40,8 +37,8 @@ def posterior_curves(
     for quantity, q in Quantity.__members__.items():
         if quantity in inferred and quantity not in ("EMAG", "AZIMUTH"):
             spread = likelihood.log_spreads.get(quantity, np.zeros(0)).sum()
-            ours, theirs = (_points(of.marginals[q], quantity == "BPERP") for of in (found, prior))
-            curve = _curve(_blurred(quantity, ours, spread), theirs)
+            ours, theirs = (smooth_density(of.marginals[q], quantity == "BPERP") for of in (found, prior))
+            curve = beside_prior(_blurred(quantity, ours, spread), theirs)
             curves[quantity] = _mirrored(quantity, curve, negative)
     if "EMAG" in inferred:
         field, density, before = (part[curves["BTOT"].values > 0] for part in curves["BTOT"])
@@ -55,25 +52,6 @@ def posterior_curves(
         )
         curves["AZIMUTH"] = _azimuth_curve(azimuth, measurement.azimuth[0], measurement.azimuth_scatter[0])
     return {quantity: curves[quantity] for quantity in inferred}, joint_posteriors(found, negative, curves)
-
-
-def _points(marginal: Marginal, rises_from_zero: bool = False) -> Points:
-    """Values and densities, along a curve that is smooth in ln and gives each cell its probability."""
-    edges = np.unique(marginal.edges)
-    means = np.maximum(marginal.density[np.diff(marginal.edges) > 0], 1e-30 * marginal.density.max())
-    steps, logs = np.arange(6 * len(means) + 1) / 6, np.log(means)
-    values = PchipInterpolator(np.arange(len(edges)), edges)(steps)
-    for _ in range(6):
-        density = np.exp(
-            PchipInterpolator(np.arange(len(means)), logs)(np.clip(steps - 0.5, 0, len(means) - 1))
-        )
-        found = ((density[1:] + density[:-1]) / 2 * np.diff(values)).reshape(-1, 6).sum(axis=1) / np.diff(
-            edges
-        )
-        logs += np.clip(np.log(means / found), -1, 1)
-    if rises_from_zero and edges[0] == 0:
-        density[:6] = 2 * means[0] * values[:6] / edges[1]
-    return values, density / trapezoid(density, values)
 
 
 def _blurred(quantity: str, points: Points, spread: float) -> Points:
@@ -98,15 +76,6 @@ def _blurred(quantity: str, points: Points, spread: float) -> Points:
     ) / weights.sum()
 
 
-def _curve(ours: Points, theirs: Points) -> Curve:
-    """On the points of both the posterior and the prior, so that each is resolved and whole."""
-    beyond = ours[0][[0, -1]] + 1e-9 * np.ptp(ours[0]) * np.array([-1, 1])
-    values = np.unique(np.r_[ours[0], theirs[0], beyond[(beyond > theirs[0][0]) & (beyond < theirs[0][-1])]])
-    return Curve(
-        values, np.interp(values, *ours, left=0, right=0), np.interp(values, *theirs, left=0, right=0)
-    )
-
-
 def _mirrored(quantity: str, curve: Curve, negative: bool) -> Curve:
     if not negative or quantity not in MIRRORED:
         return curve
@@ -115,7 +84,7 @@ def _mirrored(quantity: str, curve: Curve, negative: bool) -> Curve:
 
 def _azimuth_curve(marginal: Marginal, centre: float, scatter: float) -> Curve:
     """Blurred, around the circle, by the scatter of the magneto-optical correction."""
-    turns, density = _points(marginal)
+    turns, density = smooth_density(marginal)
     if scatter > 0.5 * np.diff(marginal.edges).min():
         turns = np.linspace(-90, 90, 3601)
         masses = np.diff(np.interp(turns - 0.025, marginal.edges, marginal.cumulative))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from weakfield_cli.data.flags import Flag
-from weakfield_cli.inference.flag_rules import FROM_PRIOR, is_from_prior, unexplained_power
+from weakfield_cli.inference.flag_rules import FROM_PRIOR, is_from_prior, is_strong, unexplained_power
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array
 
@@ -16,8 +16,7 @@ def diagnose(measurement: Measurement, noise: float, summaries: Mapping[Column, 
         unexplained_power(measurement.misfit, measurement.freedom, noise),
     )
     flags = Flag.POOR_FIT.value * (unexplained > signal) + Flag.FALLBACK.value * measurement.fell_back
-    # A fully split line no longer fits the templates, but its polarisation still takes a strong field.
-    flags += Flag.STRONG_FIELD.value * (measurement.splitting**2 * (signal + unexplained) > signal)
+    flags += Flag.STRONG_FIELD.value * is_strong(measurement, unexplained)
     for part, flag in FROM_PRIOR.items():
         if Column(part, "INFO") in summaries:
             flags += flag.value * is_from_prior(

@@ -18,7 +18,7 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.profiles import line_fit
 from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 from weakfield_kernels.profiles.line_fit import Fitted, Sampled
-from weakfield_kernels.runtime.lanes import from_lanes, to_lanes
+from weakfield_kernels.runtime.lanes import from_lanes, scratch, to_lanes
 
 from .derivatives import WingTemplates
 from .shapes import Shapes, slope_noise, zeeman_factors
@@ -72,7 +72,7 @@ class FittedTemplates:
     def _fit(self, intensity: Array, weights: Array, start: Array) -> tuple[Array, Array]:
         result, intensities = to_lanes(start), to_lanes(intensity)
         curves, work = (
-            np.empty((len(Sampled), *intensities.shape), np.float32),
+            scratch(len(Sampled), *intensities.shape[:2]),
             line_fit.workspace(self._instrument),
         )
         line_fit.fit_lines(

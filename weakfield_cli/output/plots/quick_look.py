@@ -9,7 +9,7 @@ from matplotlib.colors import AsinhNorm, ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from weakfield_cli.data.flags import Flag
+from weakfield_cli.data.flags import SOLVER_NAMES, Flag, Solver
 from weakfield_cli.data.map_names import unit_of
 from weakfield_cli.output.maps import Maps
 from weakfield_cli.util.errors import UsageError, suggestion
@@ -34,6 +34,7 @@ _TITLES = SYMBOLS | {
     "CONTINUUM": "Continuum",
     "VLOS": "Velocity",
     "LOG_BAYES": "ln Bayes factor",
+    "SOLVER": "Solver",
     "CHI2": r"Reduced $\chi^2$",
 }
 _BOTH = Flag.BPAR_FROM_PRIOR | Flag.BPERP_FROM_PRIOR
@@ -123,6 +124,8 @@ def _draw_map(axes: Any, maps: Maps, name: str, extent: tuple[float, ...], aspec
     bar.ax.set_title(UNIT_LABELS.get(unit_of(name), unit_of(name)), fontsize="medium", loc="left")
     if kind in ("AZIMUTH", "INCL"):
         bar.set_ticks(range(0, 181, 45))
+    if kind == "SOLVER":
+        bar.set_ticks(list(Solver), labels=list(SOLVER_NAMES.values()), rotation=90, va="center")
     axes.set_title(
         _TITLES.get(quantity, quantity)
         + (f", {statistic.lower() if statistic in ('MEDIAN', 'MEAN') else statistic}" if statistic else "")
@@ -132,6 +135,8 @@ def _draw_map(axes: Any, maps: Maps, name: str, extent: tuple[float, ...], aspec
 def _colours(kind: str, values: NDArray) -> dict[str, Any]:
     if kind in ("AZIMUTH", "INCL"):
         return {"cmap": "hsv" if kind == "AZIMUTH" else "RdYlBu", "vmin": 0, "vmax": 180}
+    if kind == "SOLVER":
+        return {"cmap": ListedColormap(["black", "#c6dbef", "#d95f02"]), "vmin": -0.5, "vmax": 2.5}
     low, high = np.quantile(values, [0.005, 0.995]) if values.size else (0.0, 1.0)
     if kind in ("FLUX", "BPAR", "VLOS"):
         limit = float(np.quantile(np.abs(values), 0.97)) if values.any() else 1.0

@@ -1,0 +1,39 @@
+"""From a kernel's marginal to a curve that can be drawn."""
+
+import numpy as np
+from scipy.integrate import trapezoid
+from scipy.interpolate import PchipInterpolator
+
+from weakfield_cli.data.posterior import Curve
+from weakfield_cli.util.arrays import Floats
+from weakfield_kernels.numerics.marginal import Marginal
+
+Points = tuple[Floats, Floats]
+
+
+def smooth_density(marginal: Marginal, rises_from_zero: bool = False) -> Points:
+    """Values and densities, along a curve that is smooth in ln and gives each cell its probability."""
+    edges = np.unique(marginal.edges)
+    means = np.maximum(marginal.density[np.diff(marginal.edges) > 0], 1e-30 * marginal.density.max())
+    steps, logs = np.arange(6 * len(means) + 1) / 6, np.log(means)
+    values = PchipInterpolator(np.arange(len(edges)), edges)(steps)
+    for _ in range(6):
+        density = np.exp(
+            PchipInterpolator(np.arange(len(means)), logs)(np.clip(steps - 0.5, 0, len(means) - 1))
+        )
+        found = ((density[1:] + density[:-1]) / 2 * np.diff(values)).reshape(-1, 6).sum(axis=1) / np.diff(
+            edges
+        )
+        logs += np.clip(np.log(means / found), -1, 1)
+    if rises_from_zero and edges[0] == 0:
+        density[:6] = 2 * means[0] * values[:6] / edges[1]
+    return values, density / trapezoid(density, values)
+
+
+def beside_prior(ours: Points, theirs: Points) -> Curve:
+    """On the points of both the posterior and the prior, so that each is resolved and whole."""
+    beyond = ours[0][[0, -1]] + 1e-9 * np.ptp(ours[0]) * np.array([-1, 1])
+    values = np.unique(np.r_[ours[0], theirs[0], beyond[(beyond > theirs[0][0]) & (beyond < theirs[0][-1])]])
+    return Curve(
+        values, np.interp(values, *ours, left=0, right=0), np.interp(values, *theirs, left=0, right=0)
+    )
