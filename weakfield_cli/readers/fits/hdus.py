@@ -1,9 +1,11 @@
-"""The HDUs of a FITS file, each held against the file's size before its data are touched."""
+"""The HDUs of a FITS file, each held against the file's size before its data are touched.
+
+The scan is written here because `fits.open` sets no limit on what a header claims, and keeps the file open.
+"""
 
 import math
 import re
 import threading
-import weakref
 from dataclasses import dataclass
 from typing import Any
 
@@ -157,11 +159,9 @@ class _TiledPixels:
         self.shape = hdu.shape
         self._path, self._scaling, self._lock = hdu.content.path, scaling, threading.Lock()
         _check_tiles(hdu)
-        file = hdu.content.reader()
-        weakref.finalize(self, file.close)
         try:
             with library_quiet():
-                self._hdus = fits.open(file, memmap=False, do_not_scale_image_data=True)
+                self._hdus = fits.open(hdu.content.reader(), memmap=False, do_not_scale_image_data=True)
                 self._section = self._hdus[hdu.index].section
                 self._section[whole([1] * len(self.shape))]
         except Exception as error:  # as for tables

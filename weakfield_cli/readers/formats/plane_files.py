@@ -12,6 +12,7 @@ from weakfield_cli.readers.spectral_axis import SpectralAxis
 from weakfield_cli.readers.storage.faults import about
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.storage.pixels import Pixels, StackedPixels
+from weakfield_cli.readers.storage.spool import Spool
 from weakfield_cli.util.errors import WeakFieldError
 
 
@@ -25,7 +26,8 @@ def read(observation: Observation) -> list[Source]:
         names = ", ".join(f"{it} at {place:+g} mÅ" if is_imax else f"{it}{place}" for it, place in missing)
         raise WeakFieldError(f"{len(missing)} of its {len(wanted)} files are missing: {names}.")
     paths = tuple(files[plane] for plane in wanted)
-    hdus, parts = zip(*map(_open_plane, paths), strict=True)
+    spool = Spool()
+    hdus, parts = zip(*(_open_plane(path, spool) for path in paths), strict=True)
     _check_shapes(hdus)
     source = Source(
         observation.name,
@@ -54,9 +56,9 @@ def _by_plane(paths: tuple[Path, ...]) -> dict[tuple[str, float], Path]:
     return files
 
 
-def _open_plane(path: Path) -> tuple[Hdu, Pixels]:
+def _open_plane(path: Path, spool: Spool) -> tuple[Hdu, Pixels]:
     with about(path):
-        hdu = first_image(read_hdus(FileBytes(path)))
+        hdu = first_image(read_hdus(FileBytes(path, spool)))
         return hdu, hdu.pixels()
 
 

@@ -66,7 +66,10 @@ class MemoryPixels:
 
 @dataclass(frozen=True)
 class FilePixels:
-    """A C-ordered array at a place in a file. Nothing is mapped, so memory does not follow its size."""
+    """A C-ordered array at a place in a file. Nothing is mapped, so memory does not follow its size.
+
+    astropy's `section` would do for FITS, but holds the file open and cannot be shared between threads.
+    """
 
     content: FileBytes
     start: int
