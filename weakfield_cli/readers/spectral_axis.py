@@ -31,6 +31,8 @@ class SpectralAxis:
     unit: str  # as the file spells it; empty if it names none
     origin: str  # where they come from, for the user
     relative: bool = False  # known to count from the line
+    medium: str = ""  # "air" or "vacuum", if the file says
+    doubt: str = ""  # a warning, due only if these positions are used
 
     @classmethod
     def of_offsets(cls, offsets: tuple[float, ...] | Floats, origin: str) -> "SpectralAxis":

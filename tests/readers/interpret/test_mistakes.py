@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from astropy.io import fits
+from readers import samples
 from readers.samples import FE5250, V5, assert_holds, open_one, scene, wavelength_cards, write
 
 from weakfield_cli.util.errors import UsageError, WeakFieldWarning
@@ -67,3 +68,26 @@ def test_preset_of_another_line(described):
     with pytest.warns(WeakFieldWarning, match="hmi is for fe6173, but the file holds fe5250"):
         assert_holds(open_one(described, instrument="hmi"), DATA)
     assert_holds(open_one(described, instrument="hmi", line="fe5250"), DATA)
+
+
+@pytest.mark.parametrize("header", [{}, {"CRVAL1": 6302.0, "CDELT1": -0.02213}])
+def test_hinode_slit_given_backwards(tmp_path, header):
+    """The right order passes in silence, even under the wrong header of the early files."""
+    slit = samples.write_slit(tmp_path, samples.hinode_counts(), **header)
+    offsets = 1e3 * (samples.HINODE - 6302.4936)
+    open_one(slit, offsets=offsets)
+    with pytest.warns(WeakFieldWarning, match="another order in --offsets"):
+        open_one(slit, offsets=-offsets)
+
+
+def test_hmi_segments_given_from_blue_to_red(tmp_path):
+    offsets = np.linspace(-172, 172, 6)
+    samples.write_hmi(tmp_path, scene(offsets, (2, 3)))
+    with pytest.warns(WeakFieldWarning, match="another order in --offsets than in preset hmi"):
+        open_one(tmp_path, offsets=offsets)
+
+
+def test_phi_without_wavelengths_given_backwards(tmp_path):
+    path = samples.write_phi(tmp_path / "a.fits", scene(samples.PHI, (9, 8)), 2022, continuum_first=False)
+    with pytest.warns(WeakFieldWarning, match="another order in --offsets than in PHI's nominal"):
+        open_one(path, offsets=[140, 70, 0, -70, -140, 300])

@@ -12,6 +12,7 @@ from weakfield_cli.util.errors import WeakFieldError
 from .cards import Cards
 from .coordinate_table import CoordinateTable
 from .hdus import Hdu
+from .spectral_wcs import in_plain_units, positions_of_axis
 
 WAVELENGTH_EXTENSIONS = ("WAVELENGTH", "WAVELENGTHS", "WAVE", "WAV", "LAMBDA")
 
@@ -32,7 +33,7 @@ def positions_in_header(cards: Cards, hdus: list[Hdu], axis: int | None, length:
     limits.check("the number of wavelengths", length, limits.MAX_SAMPLES)
     if cards.text(f"CTYPE{axis}").upper().endswith("-TAB"):
         return _from_lookup(cards, hdus, axis, length)
-    return _from_linear(cards, axis, length)
+    return positions_of_axis(cards, axis, length)
 
 
 def positions_in_hdu(hdu: Hdu, origin: str) -> SpectralAxis:
@@ -59,24 +60,9 @@ def _wave_unit(cards: Cards) -> str:
     return powers.get(cards.text("WAVEUNIT"), cards.text("WAVEUNIT"))
 
 
-def _from_linear(cards: Cards, axis: int, length: int) -> SpectralAxis | None:
-    if f"CD{axis}_{axis}" in cards:
-        step = cards.needed(f"CD{axis}_{axis}")
-    elif f"CDELT{axis}" in cards or f"PC{axis}_{axis}" in cards:
-        step = cards.needed(f"CDELT{axis}", 1) * cards.needed(f"PC{axis}_{axis}", 1)
-    else:
-        return None
-    reference = cards.needed(f"CRVAL{axis}", 0)
-    if step == 1 and reference in (0, 1):
-        return None  # placeholders, which only count the samples
-    with np.errstate(all="ignore"):
-        distance = step * (np.arange(1, length + 1) - cards.needed(f"CRPIX{axis}", 0))
-        is_log = cards.text(f"CTYPE{axis}").upper().endswith("-LOG")
-        values = reference * np.exp(distance / reference) if is_log else reference + distance
-    return SpectralAxis(values, cards.text(f"CUNIT{axis}"), "the WCS")
-
-
 def _from_lookup(cards: Cards, hdus: list[Hdu], axis: int, length: int) -> SpectralAxis:
     table = CoordinateTable(cards, hdus)
     values = table.values(axis, {axis: np.arange(length, dtype=np.float64)})
-    return SpectralAxis(values, cards.text(f"CUNIT{axis}"), "the WCS table")
+    return in_plain_units(
+        values, cards.text(f"CUNIT{axis}"), cards.text(f"CTYPE{axis}").upper(), "the WCS table"
+    )

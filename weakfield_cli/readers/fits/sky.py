@@ -1,4 +1,8 @@
-"""The 2-D sky WCS, date and observer of a map, built anew from the cards that can be trusted."""
+"""The 2-D sky WCS, date and observer of a map, built anew from the cards that can be trusted.
+
+The 2 × 2 matrix is taken from the cards here, because importing astropy.wcs would add 0.2 s to a run, and it
+takes solar headers without CUNIT for degrees.
+"""
 
 import math
 import re

@@ -16,11 +16,11 @@ from weakfield_cli.readers.fits.sample_positions import positions_in_header
 from weakfield_cli.readers.fits.sky import LATITUDE, LONGITUDE, sky_cards
 from weakfield_cli.readers.interpret import wavelengths
 from weakfield_cli.readers.source import Source
-from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
+from weakfield_cli.util.errors import UsageError, warn
 
 _AXIS_TYPES = {
     "stokes": r"STOKES.*",
-    "wave": r"(AWAV|WAV|LAMBDA|SPECTRAL).*",
+    "wave": r"(AWAV|WAV|LAMBDA|SPECTRAL).*|(FREQ|ENER|VELO|VOPT|VRAD)(-...)?",
     "x": LONGITUDE,
     "y": LATITUDE,
     "time": r"(TIME|UTC|TAI|SCAN).*",
@@ -70,14 +70,10 @@ def _described(source: Source, hdus: list[Hdu], options: ReadOptions) -> Source:
     if options.axes is not None and order and sorted(order) not in (sorted("IQUV"), sorted("IV")):
         order = None
     source = replace(source, axes=axes, stokes=order, line=_line(cards), filter_fwhm=_filter(cards))
-    try:
-        return replace(
-            source, spectral_axis=positions_in_header(cards, hdus, wave, shape[-wave] if wave else 0)
-        )
-    except WeakFieldError as error:
-        if wavelengths.are_given(options):
-            return source
-        raise WeakFieldError(f"{error} --offsets or --wavelengths replace the file's wavelengths.") from None
+    own = wavelengths.of_file(
+        lambda: positions_in_header(cards, hdus, wave, shape[-wave] if wave else 0), options
+    )
+    return replace(source, spectral_axis=own)
 
 
 def _contents(hdus: list[Hdu]) -> str:

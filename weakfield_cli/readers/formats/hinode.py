@@ -24,8 +24,9 @@ from weakfield_cli.readers.storage import limits
 from weakfield_cli.readers.storage.faults import about
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.storage.pixels import Box, Pixels, StackedPixels
+from weakfield_cli.readers.storage.spool import Spool
 from weakfield_cli.util.arrays import Floats
-from weakfield_cli.util.errors import WeakFieldError, warn
+from weakfield_cli.util.errors import WeakFieldError
 
 _DISPERSION = 0.021549  # Å a pixel
 _DOUBLED_FROM = np.array([1, 3, 3, 2])  # the least SPBSHFT at which I, Q, U and V were halved on board
@@ -60,7 +61,8 @@ def recognises(cards: Cards, shape: tuple[int, ...]) -> bool:
 def read(observation: Observation, options: ReadOptions) -> list[Source]:
     """One source a scan: a new one starts where the slit jumps back or the size changes."""
     scans: list[list[_Slit]] = []
-    for slit in map(_open_slit, observation.paths):
+    spool = Spool()
+    for slit in (_open_slit(path, spool) for path in observation.paths):
         if not scans or _starts_scan(scans[-1][-1], slit):
             scans.append([])
         scans[-1].append(slit)
@@ -68,9 +70,9 @@ def read(observation: Observation, options: ReadOptions) -> list[Source]:
     return [_source(name, scan, options) for name, scan in zip(names, scans, strict=True)]
 
 
-def _open_slit(path: Path) -> _Slit:
+def _open_slit(path: Path, spool: Spool) -> _Slit:
     with about(path):
-        hdu = first_image(read_hdus(FileBytes(path)))
+        hdu = first_image(read_hdus(FileBytes(path, spool)))
         if len(hdu.shape) != 3 or hdu.shape[0] != 4:
             raise WeakFieldError(
                 f"a Hinode/SP level 1 slit is (4, y, wavelength), not {hdu.shape}. "
@@ -103,9 +105,8 @@ def _source(name: str, slits: list[_Slit], options: ReadOptions) -> Source:
         sky=lambda axes, step: sky,
         notes=() if wcs else ("No sky coordinates: the slit positions are unknown or not evenly spaced.",),
     )
-    if wavelengths.are_given(options):
-        return source
-    return replace(source, spectral_axis=_spectral_axis(slits[0].cards, NamedAxes(pixels, axes)))
+    own = wavelengths.of_file(lambda: _spectral_axis(slits[0].cards, NamedAxes(pixels, axes)), options)
+    return replace(source, spectral_axis=own)
 
 
 def _spectral_axis(cards: Cards, frame: NamedAxes) -> SpectralAxis:
@@ -122,11 +123,11 @@ def _spectral_axis(cards: Cards, frame: NamedAxes) -> SpectralAxis:
     step = (rest[1] - rest[0]) / (cores[1] - cores[0])
     if abs(abs(step) / _DISPERSION - 1) < 0.02:  # the lines' own shifts blur the measured dispersion
         step = math.copysign(_DISPERSION, step)
-    warn(
+    doubt = (
         "CRVAL1 and CDELT1 contradict the data, as in early Hinode/SP files. The wavelengths come "
         "from the mean cores of Fe I 6301.5 and 6302.5 instead; --wavelengths or --offsets set your own."
     )
-    return SpectralAxis(rest[1] + step * (pixels - cores[1]), "Å", "the two line cores")
+    return SpectralAxis(rest[1] + step * (pixels - cores[1]), "Å", "the two line cores", doubt=doubt)
 
 
 def _find_cores(intensity: Floats, separation: float) -> Floats | None:

@@ -25,15 +25,17 @@ def recognises(cards: Cards, options: ReadOptions) -> bool:
 
 def amend(source: Source, options: ReadOptions) -> Source:
     source = replace(source, axes={}, instrument="phi")  # in 2022, CTYPE1 and CTYPE2 name the wrong axes
-    if wavelengths.are_given(options):
-        return source
     if source.spectral_axis is not None:
         return replace(source, spectral_axis=_without_orbit(source.spectral_axis, source.cards))
+    return replace(
+        source, spectral_axis=wavelengths.of_file(lambda: _nominal(_frame(source, options)), options)
+    )
+
+
+def _frame(source: Source, options: ReadOptions) -> NamedAxes:
     if options.axes is not None:
-        return replace(
-            source, spectral_axis=_nominal(axis_order.given_frame(source.pixels, options.axes, "--axes"))
-        )
-    return replace(source, spectral_axis=_nominal(axis_order.find_frame(source.pixels, {}, 6, 0)))
+        return axis_order.given_frame(source.pixels, options.axes, "--axes")
+    return axis_order.find_frame(source.pixels, {}, 6, 0)
 
 
 def _without_orbit(spectral_axis: SpectralAxis, cards: Cards) -> SpectralAxis:

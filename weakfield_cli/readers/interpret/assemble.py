@@ -48,7 +48,9 @@ def make_plan(source: Source, options: ReadOptions) -> Plan:
     line = line_choice.choose_line(options, spectral_axis, source.line, preset.line if preset else None)
     offsets, remark = line_choice.offsets_from(spectral_axis, line)
     mistakes.check_span(offsets, line, spectral_axis.origin)
-    mistakes.check_order(spectral_axis, source.spectral_axis)
+    mistakes.check_order(spectral_axis, source.spectral_axis or preset_choice.implied_axis(source, preset))
+    if spectral_axis.doubt:
+        warn(spectral_axis.doubt)
     mistakes.check_preset(preset, line, options)
     own = _line_samples(source, spectral_axis, offsets, intensity, line)
     samples = window.select(offsets, options.window) if options.window else own

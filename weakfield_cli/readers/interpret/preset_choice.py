@@ -17,16 +17,22 @@ def candidates(source: Source, options: ReadOptions) -> list[Preset]:
     """The preset of the options or of the format, or else every mode of the instrument in the header."""
     if options.instrument:
         return [catalog.find_preset(options.instrument)]
+    return [preset for preset in catalog.known_presets().values() if _is_named_by(source, preset)]
+
+
+def implied_axis(source: Source, preset: Preset | None) -> SpectralAxis | None:
+    """The samples of the preset, if the file itself says that it is of that instrument."""
+    if preset is None or preset.offsets is None or not _is_named_by(source, preset):
+        return None
+    return SpectralAxis.of_offsets(preset.offsets, f"preset {preset.name}")
+
+
+def _is_named_by(source: Source, preset: Preset) -> bool:
     if source.instrument:
-        return [
-            it for name, it in catalog.known_presets().items() if fnmatch.fnmatchcase(name, source.instrument)
-        ]
-    return [
-        preset
-        for preset in catalog.known_presets().values()
-        if preset.match
-        and all(fnmatch.fnmatchcase(source.cards.text(key).upper(), pattern) for key, pattern in preset.match)
-    ]
+        return fnmatch.fnmatchcase(preset.name, source.instrument)
+    return bool(preset.match) and all(
+        fnmatch.fnmatchcase(source.cards.text(key).upper(), pattern) for key, pattern in preset.match
+    )
 
 
 def mode_of(modes: list[Preset], frame: NamedAxes) -> Preset | None:

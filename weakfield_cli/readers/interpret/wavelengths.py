@@ -1,5 +1,6 @@
 """Sample positions that the user gives: --offsets, or a --wavelengths file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,17 @@ from weakfield_cli.util.text import read_text
 
 def are_given(options: ReadOptions) -> bool:
     return options.offsets is not None or options.wavelengths is not None
+
+
+def of_file(find: Callable[[], SpectralAxis | None], options: ReadOptions) -> SpectralAxis | None:
+    """The file's own positions. Where options replace them they still show the order, but may be damaged."""
+    try:
+        return find()
+    except WeakFieldError as error:
+        if are_given(options):
+            return None
+        fix = "" if "--" in str(error) else " --offsets or --wavelengths replace the file's wavelengths."
+        raise type(error)(f"{error}{fix}") from None
 
 
 def from_options(options: ReadOptions) -> SpectralAxis | None:
