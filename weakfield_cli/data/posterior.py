@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from weakfield_cli.util.arrays import Floats
 
+DEFINITE, MARGINAL = 1e-5, 1e-3  # false-alarm probabilities, as stellar work draws the lines
+
 
 class Curve(NamedTuple):
     """Densities per unit of the quantity, at ascending `values`."""
@@ -40,3 +42,11 @@ class Posterior:
     null: Mapping[str, float] | None  # the summaries of the file's null profile, if it has one
     notes: tuple[str, ...]  # what was read and assumed
     inputs: tuple[Path, ...]
+    false_alarm: float | None = None  # the probability that noise alone gives the χ² of V within the line
+    null_false_alarm: float | None = None  # the same of the null profile
+
+
+def false_alarm_verdict(probability: float) -> str:
+    if probability < DEFINITE:
+        return "definite detection"
+    return "marginal detection" if probability < MARGINAL else "no detection"

@@ -7,22 +7,30 @@ import numpy as np
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.util.arrays import Floats
 
+from .line_extent import EDGE, within_line
+
 _FEWEST_SAMPLES = 10
-_EDGE = 0.05
+_WINGS = 1.25  # the range of the integrals over the extent of the line
+_CONTINUUM_BAND = 0.15  # about each end of that range, in half extents
 
 
 def first_moment(cube: Cube, observed: Mapping[str, Floats], errors: Floats) -> tuple[float, float] | None:
     """F = -∫ (λ - λc) V dλ / (z g ∫ (1 - I) dλ) and its error from the noise of V; None for a sparse scan.
 
-    The integrals end where the line has fallen to a twentieth of its depth: the continuum adds only noise.
+    The integrals take in the wings, where V has its longest lever. The continuum is the level at their ends,
+    so that what is cut off V is also cut off the equivalent width.
     """
-    dip = 1 - observed["I"]
-    stretch = np.cumsum(dip < _EDGE * dip.max())
-    inside = (stretch == stretch[dip.argmax()]) & (dip >= _EDGE * dip.max())
-    if inside.sum() < _FEWEST_SAMPLES or dip.max() <= 0 or cube.line.g_eff == 0:
+    dip, line = 1 - observed["I"], cube.offsets[within_line(observed["I"])]
+    if len(line) < _FEWEST_SAMPLES or dip.max() <= 0 or cube.line.g_eff == 0:
         return None
+    distance = np.abs(2 * cube.offsets - line[0] - line[-1]) / (line[-1] - line[0])
+    inside, at_ends = distance <= _WINGS, np.abs(distance - _WINGS) <= _CONTINUUM_BAND
+    # A neighbouring line at one end is no continuum.
+    floor = np.clip(dip[at_ends].mean(), -EDGE * dip.max(), EDGE * dip.max()) if at_ends.any() else 0
     offsets, widths = cube.offsets[inside], np.gradient(cube.offsets)[inside]
-    areas = dip[inside] * widths
+    areas = (dip[inside] - floor) * widths
+    if areas.sum() <= 0:
+        return None
     levers = (np.average(offsets, weights=areas) - offsets) * widths
     weights = levers / (cube.line.splitting * cube.line.g_eff * areas.sum())
     return float(weights @ observed["V"][inside]), float(np.linalg.norm(weights * errors[inside]))

@@ -12,7 +12,7 @@ from astropy.io import fits
 
 from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag
 from weakfield_cli.data.map_names import QUANTITIES, unit_of
-from weakfield_cli.data.posterior import Posterior
+from weakfield_cli.data.posterior import MARGINAL, Posterior, false_alarm_verdict
 from weakfield_cli.util.errors import UsageError
 
 
@@ -34,9 +34,10 @@ def as_table(result: Posterior) -> str:
         lines.append(f"{quantity:<8}{unit_of(quantity):<9}{''.join(cells)}".rstrip())
     flags = [f"{MEANINGS[flag]} ({flag.value})" for flag in Flag if int(summaries["FLAGS"]) & flag.value]
     velocity = f", VLOS {summaries['VLOS']:.3g} km/s" if "VLOS" in summaries else ""
-    lines.append(
-        f"{_verdict(summaries)}, CHI2 {summaries['CHI2']:.3g}{velocity}. Flags: {', '.join(flags) or 'none'}."
-    )
+    verdict = _verdict(summaries, result.false_alarm)
+    lines.append(f"{verdict}, CHI2 {summaries['CHI2']:.3g}{velocity}. Flags: {', '.join(flags) or 'none'}.")
+    if result.false_alarm is not None:
+        lines.append(f"V within the line: {_false_alarm_text(result.false_alarm)}.")
     if result.first_moment:
         lines.append("Flux from the first moment of V: {:.4g} ± {:.3g} G.".format(*result.first_moment))
     if result.null:
@@ -45,22 +46,35 @@ def as_table(result: Posterior) -> str:
             if "FLUX_ML" in result.null
             else ""
         )
-        lines.append(f"Null profile: {_verdict(result.null)}{flux}.")
+        alarm = "" if result.null_false_alarm is None else f"; {_false_alarm_text(result.null_false_alarm)}"
+        lines.append(f"Null profile: {_verdict(result.null, result.null_false_alarm)}{flux}{alarm}.")
     return "\n".join(lines)
 
 
-def _verdict(summaries: Mapping[str, float]) -> str:
+def _verdict(summaries: Mapping[str, float], false_alarm: float | None) -> str:
     log_bayes = summaries["LOG_BAYES"]
-    return f"LOG_BAYES {log_bayes:.4g} ({'detected' if log_bayes > DETECTION else 'no detection'})"
+    has_signal = false_alarm is not None and false_alarm < MARGINAL
+    verdict = "detected" if log_bayes > DETECTION else "no mean field" if has_signal else "no detection"
+    return f"LOG_BAYES {log_bayes:.4g} ({verdict})"
+
+
+def _false_alarm_text(probability: float) -> str:
+    return f"false-alarm probability {probability:.2g} ({false_alarm_verdict(probability)})"
+
+
+def _false_alarm_keys(probability: float | None) -> dict[str, Any]:
+    if probability is None:
+        return {}
+    return _finite({"false_alarm": probability}) | {"false_alarm_verdict": false_alarm_verdict(probability)}
 
 
 def as_json(result: Posterior) -> str:
-    """The summaries by the names of the maps, with "first_moment" and "null" where there are any."""
-    record: dict[str, Any] = _finite(result.summaries)
+    """The summaries by the names of the maps and "false_alarm"; also any "first_moment" and "null"."""
+    record: dict[str, Any] = _finite(result.summaries) | _false_alarm_keys(result.false_alarm)
     if result.first_moment:
         record["first_moment"] = dict(zip(("flux", "error"), result.first_moment, strict=True))
     if result.null:
-        record["null"] = _finite(result.null)
+        record["null"] = _finite(result.null) | _false_alarm_keys(result.null_false_alarm)
     return json.dumps(record)
 
 

@@ -9,8 +9,10 @@ import numpy as np
 
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag
-from weakfield_cli.data.posterior import Posterior
+from weakfield_cli.data.map_names import TRANSVERSE_QUANTITIES
+from weakfield_cli.data.posterior import MARGINAL, Posterior
 from weakfield_cli.inference.weak_field.curves import posterior_curves
+from weakfield_cli.measurement.false_alarm import false_alarm
 from weakfield_cli.measurement.first_moment import first_moment
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.options.config import resolve_settings
@@ -49,6 +51,7 @@ def posterior(
     moment = first_moment(cube, observed, errors["V"])
     if moment:
         _warn_if_at_odds(moment, inverted.measurement)
+    null, null_false_alarm = _null_results(cube.null, settings) if cube.null else (None, None)
     return Posterior(
         name,
         summaries,
@@ -59,9 +62,11 @@ def posterior(
         pipeline.measurer.fitted_profiles(inverted.stokes),
         errors,
         moment,
-        _null_summaries(pipeline),
+        null,
         tuple(pipeline.describe()),
         (*cube.sources, *([Path(os.fspath(config))] if config else [])),
+        _false_alarm(pipeline, inverted),
+        null_false_alarm,
     )
 
 
@@ -108,11 +113,17 @@ def _summaries(inverted: Inverted, name: str) -> dict[str, float]:
     return {key: int(values[0]) if key == "FLAGS" else float(str(values[0])) for key, values in maps.items()}
 
 
-def _null_summaries(pipeline: Pipeline) -> dict[str, float] | None:
-    null = pipeline.cube.null
-    if null is None:
-        return None
-    summaries = _summaries(Pipeline(null, pipeline.settings).invert(range(1)), "The null profile")
-    if summaries["LOG_BAYES"] > DETECTION:
+def _false_alarm(pipeline: Pipeline, inverted: Inverted) -> float:
+    stokes = inverted.stokes[..., 0] / np.float64(pipeline.calibration.level)
+    return false_alarm(stokes[0], stokes[-1], pipeline.calibration.weights[1] ** -0.5)
+
+
+def _null_results(null: Cube, settings: Settings) -> tuple[dict[str, float], float]:
+    """The summaries and the false-alarm probability. A null has no Q and U, whatever the profile has."""
+    quantities = tuple(it for it in settings.maps.quantities or () if it not in TRANSVERSE_QUANTITIES)
+    pipeline = Pipeline(null, _everything(settings.changed(quantities=quantities or None), longitudinal=True))
+    inverted = pipeline.invert(range(1))
+    summaries, probability = _summaries(inverted, "The null profile"), _false_alarm(pipeline, inverted)
+    if summaries["LOG_BAYES"] > DETECTION or probability < MARGINAL:
         warn("The null profile gives a detection too, so the signal in V may be spurious.")
-    return summaries
+    return summaries, probability
