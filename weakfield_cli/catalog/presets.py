@@ -25,6 +25,9 @@ class Preset:
     ignore: tuple[str, ...] = ()
     match: tuple[tuple[str, str], ...] = ()
     bare: bool = False
+    fractional: bool = False
+    percent: bool = False
+    velocity: float = 0.0
 
 
 def known_presets() -> dict[str, Preset]:
@@ -40,22 +43,23 @@ def find_preset(name: str | os.PathLike[str]) -> Preset:
 
 def _preset(name: str, table: Any) -> Preset:
     parsers = parsers_of_options(
-        "line", "offsets", "filter_fwhm", "axes", "azimuth_offset", "azimuth_sense"
+        "line",
+        "offsets",
+        "filter_fwhm",
+        "axes",
+        "azimuth_offset",
+        "azimuth_sense",
+        "stokes",
+        "fractional",
+        "percent",
+        "velocity",
     ) | {
         "title": p.text,
-        "stokes": _stokes,
         "ignore": p.several(lambda card: p.text(card).upper()),
         "match": _match,
         "bare": p.switch,
     }
     return Preset(name, **checked_keys(table, parsers, ("line",)))
-
-
-def _stokes(value: Any) -> str:
-    order = "".join(p.several(p.text)(value)).upper()
-    if sorted(order) not in (sorted("IQUV"), sorted("IV")):
-        raise ValueError("expected the letters IQUV or IV, in the file's order")
-    return order
 
 
 def _match(table: Any) -> tuple[tuple[str, str], ...]:

@@ -44,13 +44,19 @@ class ReadOptions:
     offsets: tuple[float, ...] | None = option(
         p.several(p.number, distinct=True), "LIST", "Samples in mÅ from the line, in file order."
     )
-    wavelengths: Path | None = option(p.path, "FILE", "Text or FITS file of sample positions.")
+    wavelengths: Path | None = option(p.path, "FILE", "Text, FITS or .npy file of sample positions.")
     axes: tuple[str, ...] | None = option(
         p.several(p.choice("stokes", "wave", "y", "x", "time"), distinct=True),
         "LIST",
         "Axis order as NumPy sees it, such as stokes,wave,y,x; time may appear.",
     )
-    hdu: int | str | None = option(p.hdu, "HDU", "Index or name of the HDU that holds the cube.")
+    hdu: int | str | None = option(p.hdu, "HDU", "Index or name of the HDU or array that holds the cube.")
+    stokes: str | None = option(p.stokes, "IVQU", "The Stokes parameters, in the file's order.")
+    fractional: bool | None = option(p.switch, "", "Q, U and V are divided by I at each wavelength.")
+    percent: bool | None = option(p.switch, "", "Q, U and V are in per cent.")
+    velocity: float | None = option(
+        p.between(-3000, 3000), "KM/S", "Shift of the line, positive away from the observer."
+    )
     filter_fwhm: float | None = option(p.between(0, 1e4), "mÅ", "Spectral width of the instrument.")
     window: tuple[float, float] | None = option(p.window, "MIN:MAX", "Use only these offsets, mÅ.")
     region: tuple[int, int, int, int] | None = option(

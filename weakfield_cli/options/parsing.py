@@ -132,6 +132,13 @@ def region(value: Any) -> tuple[int, ...]:
     return tuple(edges)
 
 
+def stokes(value: Any) -> str:
+    order = "".join(several(text)(value)).upper().replace(" ", "")
+    if sorted(order) not in (sorted("IQUV"), sorted("IV")):
+        raise ValueError("expected the letters IQUV or IV, in the file's order")
+    return order
+
+
 def hdu(value: Any) -> int | str:
     if isinstance(value, str) and not value.strip().lstrip("-").isdecimal():
         return text(value)

@@ -1,21 +1,33 @@
 """Which files make up which observation, from their names and at most a glance at a header."""
 
+import gzip
 import os
 import re
+import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from weakfield_cli.util.errors import WeakFieldError, warn
+
+from .containers.arrays import axis_count, candidates
+from .containers.listing import list_arrays
+from .storage.file_bytes import FileBytes
+
 _FITS = r"\.(?:fits?|fts)(?:\.gz|\.fz)?$"
 _DATA = re.compile(r"\.(?:fits?|fts|fz|save?|idlsave|[fi]cube)(?:\.gz|\.fz)?$", re.IGNORECASE)
+_CONTAINER = re.compile(r"\.(?:np[yz]|h5|hdf5?|nc4?)(?:\.gz)?$", re.IGNORECASE)
 _OUTPUT = re.compile("_maps" + _FITS, re.IGNORECASE)
 FITS_NAME = re.compile(_FITS, re.IGNORECASE)
 IMAX_PLANE = re.compile(r"(?P<name>.+)_(?P<wave>[mp]\d+(?:\.\d+)?)_(?P<stokes>[IQUV])" + _FITS, re.IGNORECASE)
-HMI_SEGMENT = re.compile(r"(?:(?P<name>.+)[._])?(?P<stokes>[IQUV])(?P<wave>[0-5])" + _FITS, re.IGNORECASE)
+NUMBERED_PLANE = re.compile(r"(?:(?P<name>.+)[._])?(?P<stokes>[IQUV])(?P<wave>\d\d?)" + _FITS, re.IGNORECASE)
+STOKES_PART = re.compile(
+    rf"(?:(?P<name>.+?)[._-])??(?:stokes[._-]?)?(?P<stokes>[IQUV])(?:{_FITS}|\.npy$)", re.IGNORECASE
+)
 
 _SLIT_NAME = re.compile(r"SP[34]D(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)")
-_SLIT_CARD = re.compile(r"NAXIS   = +3 .*INSTRUME= 'SOT/SP", re.DOTALL)
+_SLIT_CARD = re.compile(r"NAXIS   = +3 .*NAXIS3  = +4 .*INSTRUME= 'SOT/SP", re.DOTALL)
 _SLIT_DATE = re.compile(r"DATE[_-]OBS= '(\d{4})-(\d\d)-(\d\d)T(\d\d):(\d\d):(\d\d)")
 _LONGEST_PAUSE = timedelta(minutes=10)  # between two slits of one map
 
@@ -35,11 +47,12 @@ def group_files(paths: Sequence[Path]) -> list[Observation]:
 
 
 def stem(path: Path) -> str:
-    return (_DATA.sub("", path.name) if _DATA.search(path.name) else path.stem) or "cube"
+    ending = _DATA.search(path.name) or _CONTAINER.search(path.name)
+    return (path.name[: ending.start()] if ending else path.stem) or "cube"
 
 
 def plane_name(path: Path) -> re.Match[str] | None:
-    return IMAX_PLANE.fullmatch(path.name) or HMI_SEGMENT.fullmatch(path.name)
+    return IMAX_PLANE.fullmatch(path.name) or NUMBERED_PLANE.fullmatch(path.name)
 
 
 def _expand(path: Path) -> list[Path]:
@@ -49,7 +62,24 @@ def _expand(path: Path) -> list[Path]:
             names = {entry.name for entry in entries if not entry.is_dir()}
     except (OSError, ValueError):
         return [path]
-    return [path / name for name in sorted(names) if _is_data(name, names)] or [path]
+    found = [path / name for name in names if _is_data(name, names)]
+    stems = set(map(stem, found))
+    containers = (path / name for name in names if _CONTAINER.search(name) and not name.startswith("."))
+    extras = [file for file in containers if stem(file) not in stems and _holds_cube(file, bool(found))]
+    return sorted(found + extras, key=lambda file: file.name) or [path]
+
+
+def _holds_cube(path: Path, is_among_data: bool) -> bool:
+    """NumPy and HDF5 files hold all sorts of things, such as the wavelengths or a model atmosphere."""
+    if STOKES_PART.fullmatch(path.name):
+        return True
+    try:
+        container = list_arrays(FileBytes(path))
+    except WeakFieldError as error:
+        if is_among_data:
+            warn(f"{path} is passed over: {str(error).removeprefix(f'{path} ')}")
+        return not is_among_data  # opening it will then say what is wrong
+    return container is not None and any(axis_count(it) >= 3 for it in candidates(container[1]))
 
 
 def _is_data(name: str, neighbours: set[str]) -> bool:
@@ -61,9 +91,11 @@ def _is_data(name: str, neighbours: set[str]) -> bool:
 def _plane_sets(files: list[Path]) -> Iterator[Observation]:
     sets: dict[tuple[Path, str, str], dict[Path, str]] = {}
     for path in files:
-        if match := plane_name(path):
-            name = match["name"] or path.absolute().parent.name or "hmi"
-            sets.setdefault((path.parent, name, match.re.pattern), {})[path] = match["stokes"].upper()
+        if match := plane_name(path) or STOKES_PART.fullmatch(path.name):
+            name = match["name"] or path.absolute().parent.name or "cube"
+            sets.setdefault((path.parent, name, match.re.pattern + ".npy" * (path.suffix == ".npy")), {})[
+                path
+            ] = match["stokes"].upper()
     for (_, name, _), planes in sets.items():
         if len(set(planes.values())) > 1:  # run.V1.fits and run.V2.fits are versions, not segments
             yield Observation(name, tuple(sorted(planes)))
@@ -86,9 +118,9 @@ def _slit_time(path: Path) -> datetime | None:
     try:
         match = _SLIT_NAME.match(path.name)
         if match is None and path.is_file():
-            with path.open("rb") as file:
+            with gzip.open(path) if path.suffix.lower() == ".gz" else path.open("rb") as file:
                 header = file.read(4 * 2880).decode("latin-1")
             match = _SLIT_CARD.search(header) and _SLIT_DATE.search(header)
         return datetime.strptime(" ".join(match.groups()), "%Y %m %d %H %M %S") if match else None
-    except (OSError, ValueError):
+    except (OSError, ValueError, EOFError, zlib.error):
         return None

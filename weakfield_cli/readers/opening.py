@@ -1,5 +1,6 @@
 """Recognise a format, and hand the observation to its reader."""
 
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -8,9 +9,23 @@ from weakfield_cli.data.cube import Cube
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.util.errors import UsageError, WeakFieldError
 
+from .containers.arrays import could_be_cube
+from .containers.listing import list_arrays
 from .fits.hdus import is_fits, read_hdus
-from .formats import fits_cube, hinode, idl_save, la_palma, phi, plane_files, text_profile
-from .grouping import FITS_NAME, Observation, plane_name
+from .formats import (
+    fits_cube,
+    fits_table,
+    hinode,
+    la_palma,
+    named_arrays,
+    phi,
+    plane_files,
+    profile_image,
+    stokes_files,
+    text_profile,
+    tumag,
+)
+from .grouping import FITS_NAME, STOKES_PART, Observation, plane_name, stem
 from .interpret.assemble import make_cubes
 from .source import Source
 from .storage.faults import about
@@ -23,14 +38,9 @@ def open_observation(observation: Observation, options: ReadOptions) -> list[Cub
     first, *others = observation.paths
     # Absurd numbers in a header overflow quietly here, and are refused where they are checked.
     with about(first.parent / observation.name if others else first), np.errstate(all="ignore"):
-        if others:
-            sources = (
-                plane_files.read(observation) if plane_name(first) else hinode.read(observation, options)
-            )
-        elif text_profile.is_text(content := FileBytes(first)):
-            return _as_asked([text_profile.read(observation.name, content, options)], options)
-        else:
-            sources = _read_file(observation, content, options)
+        sources = (
+            _read_files(observation, options) if others else _read_file(observation.name, first, options)
+        )
         return _as_asked([cube for source in sources for cube in make_cubes(source, options)], options)
 
 
@@ -50,36 +60,75 @@ def _as_asked(cubes: list[Cube], options: ReadOptions) -> list[Cube]:
     return [cube.without_linear_polarisation() for cube in cubes] if options.longitudinal else cubes
 
 
-def _read_file(observation: Observation, content: FileBytes, options: ReadOptions) -> list[Source]:
+def _read_files(observation: Observation, options: ReadOptions) -> list[Source]:
+    first = observation.paths[0]
+    if plane_name(first):
+        return plane_files.read(observation, options)
+    if not STOKES_PART.fullmatch(first.name):
+        return hinode.read_files(observation, options)
+    if source := stokes_files.read(observation, options):
+        return [_amended(source, options)]
+    return [source for path in observation.paths for source in _read_file(stem(path), path, options)]
+
+
+def _read_file(name: str, path: Path, options: ReadOptions) -> list[Source]:
+    content = FileBytes(path)
     if is_fits(content):
-        return _read_fits(observation, content, options)
+        return _read_fits(name, content, options)
+    if container := list_arrays(content):
+        return [_amended(named_arrays.read(name, path, *container, options), options)]
     if la_palma.recognises(content):
-        return [la_palma.read(observation.name, content, options)]
-    if idl_save.recognises(content):
-        return [idl_save.read(observation.name, content, options)]
-    if FITS_NAME.search(content.path.name):
+        return [la_palma.read(name, content, options)]
+    if text_profile.is_text(content):
+        return [text_profile.read(name, content, options)]
+    if FITS_NAME.search(path.name):
         raise WeakFieldError("this is not a FITS file: it does not begin with SIMPLE.")
-    raise WeakFieldError("this is not a FITS file, a La Palma cube, an IDL save file or a text profile.")
+    raise WeakFieldError(
+        "this is not a FITS file, a NumPy, HDF5 or IDL save file, a La Palma cube or a text profile."
+    )
 
 
-def _read_fits(observation: Observation, content: FileBytes, options: ReadOptions) -> list[Source]:
+def _read_fits(name: str, content: FileBytes, options: ReadOptions) -> list[Source]:
     hdus = read_hdus(content)
     if "WFFORMAT" in hdus[0].cards:
         raise WeakFieldError("this is a file of maps from wf-invert. Give the Stokes cube.")
+    if table := fits_table.choose_table(hdus, options.hdu):
+        return [fits_table.read(name, table, hdus, fits_cube.header_of(table, hdus, options), options)]
+    if parts := fits_cube.stokes_hdus(hdus, options.hdu, options.stokes):
+        return [_amended(fits_cube.read_parts(name, parts, hdus, options), options)]
+    images = [hdu for hdu in hdus if len(hdu.shape) >= 3] if options.hdu is None else []
+    if (
+        images
+        and all(hdu.shape == images[0].shape for hdu in images)
+        and hinode.is_slit(fits_cube.header_of(images[0], hdus, options), images[0].shape, options)
+    ):
+        return hinode.read_file(name, images, hdus, options)
     hdu = fits_cube.choose_hdu(hdus, options.hdu)
-    if len(hdu.shape) == 2 and plane_name(content.path):
-        raise WeakFieldError("this is one plane of an observation. Give all of its files, or their folder.")
+    _refuse_fragment(content.path, hdu.shape)
     cards = fits_cube.header_of(hdu, hdus, options)
-    if hinode.recognises(cards, hdu.shape):
-        return hinode.read(observation, options)
-    _refuse_raw_tumag(cards.text("FW2"), hdu.shape, options)
-    source = fits_cube.read(observation.name, hdu, hdus, cards, options)
-    return [phi.amend(source, options) if phi.recognises(cards, options) else source]
+    if hinode.is_slit(cards, hdu.shape, options):
+        return hinode.read_file(name, [hdu], hdus, options)
+    source = fits_cube.read(name, hdu, hdus, cards, options)
+    return [profile_image.as_table(source, options) or _amended(source, options)]
 
 
-def _refuse_raw_tumag(prefilter: str, shape: tuple[int, ...], options: ReadOptions) -> None:
-    if prefilter and len(shape) == 5 and options.axes is None:
+def _refuse_fragment(path: Path, shape: tuple[int, ...]) -> None:
+    if len(shape) == 2 and plane_name(path) and not could_be_cube(shape):
+        raise WeakFieldError("this is one plane of an observation. Give all of its files, or their folder.")
+    if len(shape) == 3 and STOKES_PART.fullmatch(path.name) and not could_be_cube(shape):
         raise WeakFieldError(
-            f"TuMag data of shape {shape} are below level 1.0: two cameras, not yet demodulated. "
-            "Use level 1.0 or above; for a time series of those, give --axes time,wave,stokes,y,x."
+            "this is one Stokes parameter: intensity only, or polarisation without it, shows no field. "
+            "Give the files of all the parameters, or their folder."
         )
+
+
+def _amended(source: Source, options: ReadOptions) -> Source:
+    """With what is known of the instrument that took the data."""
+    if source.is_profile:
+        return source
+    if hinode.recognises(source.cards):
+        return hinode.amend(source, options)
+    hinode.warn_if_headerless(source, options)
+    if phi.recognises(source.cards, options):
+        return phi.amend(source, options)
+    return tumag.amend(source, options) if tumag.recognises(source.cards) else source

@@ -54,3 +54,18 @@ def unit_in(text: str) -> str:
         None
     }
     return str(units.pop()) if len(units) == 1 else ""
+
+
+def medium_in(text: str) -> str:
+    """Whether a title or a comment says that wavelengths are in air or in vacuum."""
+    words = set(re.findall("[a-z]+", text.lower()))
+    found = ["air"] * ("air" in words) + ["vacuum"] * bool({"vac", "vacuum"} & words)
+    return found[0] if len(found) == 1 else ""
+
+
+def middle_of_scan(positions: Floats) -> float:
+    """Of the samples across a line, without one that lies apart in the continuum."""
+    ordered = np.sort(positions)
+    first_gap, last_gap = np.diff(ordered)[[0, -1]]
+    across = ordered[int(first_gap > 1.5 * last_gap) : len(ordered) - int(last_gap > 1.5 * first_gap)]
+    return float(np.median(across))

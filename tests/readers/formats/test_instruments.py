@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pytest
+from astropy.io import fits
 from readers import samples
 from readers.samples import PHI, V5, V8, assert_holds, everything, open_all, open_one, scene, write
 
@@ -201,3 +202,80 @@ def test_grouping_goes_by_names_and_never_fails(tmp_path):
         *((name, 1) for name in ("a", "b", "c_im", "run.V1", "run.V2")),
     ]
     assert pickle.loads(pickle.dumps(found)) == found
+
+
+def test_tumag_tuned_wavelengths_and_date(tmp_path):
+    offsets = 37 * np.array([-3, -2, -1, 0, 1, 2, 3, 5.7])
+    cards = {f"L_{n}": 5250.173 + offset / 1e3 for n, offset in enumerate(offsets)}
+    cards |= {"FW2": "525.02", "T_START": "10/07/2024, 13:37:13"}
+    cube = open_one(write(tmp_path / "a.fits", scene(offsets).swapaxes(0, 1), cards))
+    assert_holds(cube, scene(offsets), offsets)
+    assert (cube.filter_fwhm, cube.sky["DATE-OBS"]) == (87, "2024-07-10T13:37:13.000")
+
+
+@pytest.mark.parametrize("offsets", [HMI, np.linspace(-220, 220, 12)])
+def test_numbered_planes_of_another_instrument(tmp_path, offsets):
+    data = scene(offsets, (3, 5))
+    for plane, sample in np.ndindex(data.shape[:2]):
+        write(tmp_path / f"scan_{'IQUV'[plane]}{sample}.fits", data[plane, sample], {"INSTRUME": "CRISP"})
+    with pytest.raises(UsageError, match="--offsets"):
+        open_one(tmp_path)
+    assert_holds(open_one(tmp_path, line="fe6173", offsets=offsets), data, offsets, "fe6173")
+
+
+@pytest.mark.parametrize(
+    ("release", "keys", "shift"), [(2025, "", 0), (2022, f"offsets = {(PHI + 2).tolist()}", 2)]
+)
+def test_phi_under_a_preset_of_ones_own(tmp_path, release, keys, shift):
+    (tmp_path / "own.toml").write_text(f'line = "fe6173"\nfilter_fwhm = 99\n{keys}')
+    data = scene(PHI, (9, 8))
+    cube = open_one(
+        samples.write_phi(tmp_path / "a.fits", data, release, False), instrument=tmp_path / "own.toml"
+    )
+    assert_holds(cube, data, PHI + shift, "fe6173")
+    assert cube.filter_fwhm == 99
+
+
+def packed_slits(folder, count):
+    """Their true counts as (Stokes, wavelength, y, x), and the header and images of their files."""
+    slits = [samples.hinode_counts(seed=seed) for seed in range(count)]
+    paths = [samples.write_slit(folder, counts, n, n, shift=2) for n, counts in enumerate(slits)]
+    images = np.array([fits.getdata(path, memmap=False) for path in paths])
+    return np.transpose(slits, (1, 3, 2, 0))[:, AROUND_6302], fits.getheader(paths[0]), images
+
+
+@pytest.mark.parametrize("dtype", ["i2", "u2", "f4"])
+@pytest.mark.parametrize(
+    ("order", "axes"),
+    [((0, 1, 2, 3), None), ((2, 0, 1, 3), None), ((1, 3, 2, 0), None), ((1, 0, 2, 3), "stokes,x,y,wave")],
+)
+def test_hinode_slits_stacked_under_the_first_header(tmp_path, dtype, order, axes):
+    counts, header, images = packed_slits(tmp_path, 3)
+    fits.writeto(tmp_path / "stack.fits", images.transpose(order).astype(dtype), header)
+    assert_holds(
+        open_one(tmp_path / "stack.fits", axes=axes, window="-400:400"), counts, HINODE_OFFSETS, "fe6302"
+    )
+
+
+def test_hinode_stack_is_not_unpacked_twice(tmp_path):
+    counts, header, _ = packed_slits(tmp_path, 3)
+    fits.writeto(tmp_path / "stack.fits", np.array([samples.hinode_counts(seed=n) for n in range(3)]), header)
+    assert_holds(open_one(tmp_path / "stack.fits", window="-400:400"), counts, HINODE_OFFSETS, "fe6302")
+
+
+def test_hinode_slits_one_an_hdu(tmp_path):
+    counts, header, images = packed_slits(tmp_path, 3)
+    fits.HDUList([fits.PrimaryHDU(images[0], header), *map(fits.ImageHDU, images[1:])]).writeto(
+        tmp_path / "a.fits"
+    )
+    assert_holds(open_one(tmp_path / "a.fits", window="-400:400"), counts, HINODE_OFFSETS, "fe6302")
+
+
+@pytest.mark.parametrize(("indices", "blank"), [((7, 8, 11, 12), [2, 3]), ((0, 2, 4, 8), [3])])
+def test_missing_hinode_slits_leave_blank_columns(tmp_path, indices, blank):
+    for index in indices:
+        samples.write_slit(tmp_path, samples.hinode_counts(), index, index)
+    cube = open_one(tmp_path)
+    assert np.flatnonzero(np.isnan(everything(cube)).all(axis=(0, 1, 2))).tolist() == blank
+    first = cube.sky["CRVAL1"] + cube.sky["CDELT1"] * (1 - cube.sky["CRPIX1"])
+    assert first == pytest.approx(450 + 0.3 * indices[0])

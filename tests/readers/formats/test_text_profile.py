@@ -92,7 +92,7 @@ def test_offsets_without_a_unit_are_warned_of(tmp_path):
         (CLEAN + "6173.9 1 0 0\n", "line 9 has 4 numbers"),
         (CLEAN + "6173.9 1 0 n/a 0\n", "line 9: 'n/a' is not a number"),
         ("6173.1 1 0 O.1 0\n" + CLEAN, "line 1: 'O.1' is not a number"),
-        (text_of("wIQUV", ",") + "6173.9,1,,0,0\n", "line 9: a cell is empty"),
+        ("9\n" + CLEAN, "announces 9 rows and 8 follow"),
         ("n/a 1 0 0 0\n" + CLEAN, "line 1: 'n/a' is not a number"),
         (CLEAN + "#DIV/0! 1 0 0 0\n", "line 9: '#DIV/0!' is not a number"),
         ("# wavelength in air I V Q U\n" + text_of("wIVQU"), "titles .* do not fit"),
@@ -141,3 +141,78 @@ def test_lsd_profile_without_weights_needs_them(tmp_path):
 def test_truncated_lsd_profile(tmp_path):
     with pytest.raises(WeakFieldError, match="announces 40 rows and 31 follow"):
         opened(tmp_path, lsd_text(rows=40))
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " | "])
+@pytest.mark.parametrize("column", [0, 2, 4])
+@pytest.mark.parametrize(("row", "cell"), [(0, ""), (3, ""), (7, ""), (3, "NaN")])
+def test_a_row_with_a_gap_is_left_out(tmp_path, separator, column, row, cell):
+    rows = [line.split() for line in CLEAN.splitlines()]
+    rows[row][column] = cell
+    with pytest.warns(WeakFieldWarning, match=f"1 of 8 rows left out .* line {row + 1}"):
+        cube = opened(tmp_path, "\n".join(map(separator.join, rows)))
+    assert_holds(cube, np.delete(DATA, row, 1), np.delete(V8, row), "fe6173")
+
+
+def table_text(title, *columns):
+    return (
+        title + "\n" + "\n".join(" ".join(f"{value:.10g}" for value in row) for row in np.transpose(columns))
+    )
+
+
+W, (STOKES_I, *_, STOKES_V), SIGMA = COLUMNS["w"], DATA[..., 0, 0].astype(float), COLUMNS["v"]
+
+
+@pytest.mark.parametrize(
+    ("titles", "factor", "options"),
+    [
+        ("V/I sigma N", 1 / STOKES_I, {}),
+        ("V/I sigma N", 1 / STOKES_I, {"fractional": True}),
+        ("V / I  sigma(V/I)  N/I", 1 / STOKES_I, {}),
+        ("V(%) dV N", 100, {}),
+        ("V[%] err[%] N[%]", 100, {}),
+        ("V% dV% N%", 100, {}),
+        ("V/I(%) sigma_V null", 100 / STOKES_I, {}),
+        ("100*V/I sigma_V null", 100 / STOKES_I, {}),
+        ("V/Ic sigma_V N", 1, {}),
+        ("V sigma_V N", 100 / STOKES_I, {"fractional": True, "percent": True}),
+        ("V/I sigma_V N", 1, {"fractional": False}),
+    ],
+)
+def test_fractions_and_per_cent_with_their_errors_and_null(tmp_path, titles, factor, options):
+    null = STOKES_V[::-1]
+    stored = (factor * column for column in (STOKES_V, SIGMA, null))
+    cube = opened(tmp_path, table_text(f"# wavelength I {titles}", W, STOKES_I, *stored), **options)
+    assert_holds(cube, DATA[[0, 3]], V8, "fe6173")
+    np.testing.assert_allclose([cube.errors[1], cube.null.errors[1]], [SIGMA, SIGMA], rtol=1e-6)
+    np.testing.assert_allclose(everything(cube.null)[1, :, 0, 0], null, rtol=1e-6)
+
+
+def test_share_of_the_continuum_beside_counts(tmp_path):
+    cube = opened(tmp_path, table_text("wave I V/Ic", W, 3e4 * STOKES_I / STOKES_I.max(), STOKES_V))
+    np.testing.assert_allclose(everything(cube)[1, :, 0, 0], 3e4 * STOKES_V, rtol=1e-6)
+
+
+def test_per_cent_that_no_title_states_is_warned_of(tmp_path):
+    with pytest.warns(WeakFieldWarning, match="--percent"):
+        opened(tmp_path, table_text("wave I V", W, STOKES_I, 3 * STOKES_V / np.abs(STOKES_V).max()))
+
+
+def test_stokes_option_orders_the_columns_and_their_errors(tmp_path):
+    cube = opened(tmp_path, text_of("wIVQUivqu"), stokes="IVQU")
+    assert_holds(cube, DATA, V8, "fe6173")
+    np.testing.assert_allclose(cube.errors, [COLUMNS[letter] for letter in "iquv"])
+
+
+@pytest.mark.parametrize("heading", ["8\n# wave I V Q U\n", "wave I V Q U\n8 5\n", "8 4\nwave I V Q U\n"])
+def test_count_line(tmp_path, heading):
+    assert_holds(opened(tmp_path, heading + text_of("wIVQU")), DATA, V8, "fe6173")
+
+
+@pytest.mark.parametrize("nulls", [1, 2])
+def test_lsd_profile_with_no_title(tmp_path, nulls):
+    noise = 1e-4 * np.random.default_rng(1).normal(size=31)
+    columns = [*LSD[:5], noise, LSD[4], noise[::-1], LSD[4]][: 5 + 2 * nulls]
+    with pytest.warns(WeakFieldWarning, match="read as km/s|V and two nulls"):
+        cube = opened(tmp_path, table_text("", *columns), g_eff=1.2, lambda0=5000)
+    assert_holds(cube, LSD[[1, 3], :, None, None], VELOCITY / 299792.458 * 5e6, "LSD")

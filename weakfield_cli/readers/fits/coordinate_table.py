@@ -17,12 +17,14 @@ from weakfield_cli.util.errors import WeakFieldError
 from .cards import Cards
 from .hdus import Hdu
 
+Extension = tuple[str, int | None]  # EXTNAME, and EXTVER if the header names one
+
 
 @dataclass(frozen=True)
 class CoordinateTable:
     cards: Cards
     hdus: list[Hdu]
-    _columns: dict[str, Any] = field(default_factory=dict)
+    _columns: dict[Extension, Any] = field(default_factory=dict)
 
     def values(self, axis: int, pixels: Mapping[int, Floats | float]) -> Floats:
         """The coordinate of FITS axis `axis` at zero-based pixels, by axis; an axis left out is at 0."""
@@ -30,7 +32,7 @@ class CoordinateTable:
             (n for n in range(1, 10) if self._place(n) == self._place(axis)),
             key=lambda n: self.cards.count(f"PV{n}_3", n),
         )
-        cell = self._column(*(self._place(axis) or ("", "")))
+        cell = self._column(*(self._place(axis) or (("", None), "")))
         if len(coupled) == 1:
             cell = cell.reshape(-1, 1)
         if axis not in coupled or not 2 <= cell.ndim <= len(coupled) + 1 or cell.shape[-1] != len(coupled):
@@ -48,27 +50,41 @@ class CoordinateTable:
     def length(self, axis: int) -> int:
         return self.cards.count(f"ZNAXIS{axis}" if "ZIMAGE" in self.cards else f"NAXIS{axis}", 1)
 
-    def _place(self, axis: int) -> tuple[str, str] | None:
+    def _place(self, axis: int) -> tuple[Extension, str] | None:
         """The extension and the column. An axis that names none shares those of the spectral axis."""
         if not self.cards.text(f"CTYPE{axis}").upper().endswith("-TAB"):
             return None
         owner = axis if f"PS{axis}_1" in self.cards else 3
-        return self.cards.text(f"PS{owner}_0").upper(), self.cards.text(f"PS{owner}_1").upper()
+        return self._extension(owner), self.cards.text(f"PS{owner}_1").upper()
 
-    def _column(self, extension: str, name: str) -> Floats:
+    def _extension(self, axis: int) -> Extension:
+        version = self.cards.count(f"PV{axis}_1", 1)
+        return self.cards.text(f"PS{axis}_0").upper(), version if version > 1 else None
+
+    def _table(self, name: str, version: int | None) -> Hdu | None:
+        """Version 1 is the default, but a lone table of any version serves then."""
+        tables = [hdu for hdu in self.hdus if hdu.name == name and hdu.is_table]
+        if version is None and len(tables) == 1:
+            return tables[0]
+        return next((hdu for hdu in tables if hdu.cards.count("EXTVER", 1) == (version or 1)), None)
+
+    def _column(self, extension: Extension, name: str) -> Floats:
         if extension not in self._columns:
-            table = next((hdu for hdu in self.hdus if hdu.name == extension and hdu.is_table), None)
+            table = self._table(*extension)
             self._columns[extension] = table.columns() if table else {}
         values = self._columns[extension].get(name, (np.empty(0),))[0]
         if values.size == 0:
-            raise WeakFieldError(f"the WCS table '{extension}' with the column '{name}' is missing.")
+            version = f" of EXTVER {extension[1]}" if extension[1] else ""
+            raise WeakFieldError(
+                f"the WCS table '{extension[0]}'{version} with the column '{name}' is missing."
+            )
         return values[0] if len(values) == 1 and values.ndim > 1 else values
 
     def _index(self, axis: int, pixel: Floats | float, size: int) -> Floats:
         """The zero-based, fractional place of a pixel along an axis of the table."""
         length = self.length(axis)
         if name := self.cards.text(f"PS{axis}_2").upper():
-            vector = self._column(self.cards.text(f"PS{axis}_0").upper(), name).ravel()
+            vector = self._column(self._extension(axis), name).ravel()
             if len(vector) != size:
                 raise WeakFieldError(f"the index of axis {axis} does not fit its WCS table.")
             order = np.argsort(vector)

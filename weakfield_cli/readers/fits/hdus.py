@@ -14,7 +14,16 @@ from numpy.typing import NDArray
 
 from weakfield_cli.readers.storage import limits
 from weakfield_cli.readers.storage.file_bytes import FileBytes
-from weakfield_cli.readers.storage.pixels import Box, FilePixels, Pixels, Scaling, check_holds, extent, whole
+from weakfield_cli.readers.storage.pixels import (
+    Box,
+    FilePixels,
+    Pixels,
+    Scaling,
+    check_holds,
+    extent,
+    load,
+    whole,
+)
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError
 
@@ -55,22 +64,15 @@ class Hdu:
 
     def pixels(self) -> Pixels:
         dtype = _dtype(self.cards, "Z" * self.is_tiled)
-        blank = self.cards.needed("BLANK", math.nan) if dtype.kind != "f" else math.nan
-        scaling = Scaling(
-            self.cards.needed("BSCALE", 1),
-            self.cards.needed("BZERO", 0),
-            None if math.isnan(blank) else int(blank),
-        )
+        keys = ("BLANK", "ZBLANK")[: 1 + self.is_tiled] if dtype.kind != "f" else ()
+        blanks = tuple(self.cards.needed(key) for key in keys if self.cards.text(key))
+        scaling = Scaling(self.cards.needed("BSCALE", 1), self.cards.needed("BZERO", 0), blanks)
         if self.is_tiled:
             return _TiledPixels(self, scaling)
         return FilePixels(self.content, self.data_start, self.shape, dtype, scaling)
 
     def image(self) -> Floats:
-        limits.check(
-            f"the size in bytes of HDU {self.index}", 8 * math.prod(self.shape), limits.MAX_LOADED_BYTES
-        )
-        with np.errstate(all="ignore"):
-            return self.pixels().read(whole(self.shape)).astype(np.float64)
+        return load(self.pixels(), f"HDU {self.index}")
 
     def columns(self) -> dict[str, tuple[Floats, str]]:
         """The numeric columns of a table, each with its unit, by upper-case name."""

@@ -18,6 +18,7 @@ _NUMBERS = (
 _TIME_SCALES = ("UTC", "TAI", "TT", "TDB", "UT1")
 _NEAR_EARTH = re.compile(r"\b(SST|CRISP|CHROMIS|SUNRISE|IMAX|TUMAG|HINODE|SOLAR-B)")
 _DATE = re.compile(r"(\d{4})[-./](\d\d)[-./](\d\d)(?:[T _](\d\d):(\d\d)(?::(\d\d(?:\.\d*)?))?)?Z?")
+_DAY_FIRST = re.compile(r"(\d\d)/(\d\d)/(\d{4}),? *")  # as in TuMag's T_START
 _MJD_ZERO = datetime(1858, 11, 17)
 _ASTRONOMICAL_UNIT = 149_597_870_700.0  # m
 _SOLAR_POLE = math.radians(286.13), math.radians(63.87)  # right ascension and declination (IAU)
@@ -44,6 +45,8 @@ def date_of(cards: Cards, *keys: str) -> datetime | None:
     """The first of these cards that holds a date. A day alone takes its time from TIME-OBS."""
     for key in keys:
         text = cards.text(key)
+        if key == "T_START":
+            text = _DAY_FIRST.sub(r"\3-\2-\1 ", text).strip()
         if key.endswith("OBS") and len(text) == 10 and (clock := cards.text("TIME-OBS")):
             text += f"T{clock}"
         if match := _DATE.fullmatch(text):
@@ -57,7 +60,7 @@ def date_of(cards: Cards, *keys: str) -> datetime | None:
 
 def _dates(cards: Cards) -> dict[str, datetime]:
     dates = {kind: date_of(cards, f"DATE-{kind}") for kind in ("BEG", "AVG", "END")}
-    observed = date_of(cards, "DATE-OBS", "DATE_OBS", "DATE-BEG", "DATE-AVG")
+    observed = date_of(cards, "DATE-OBS", "DATE_OBS", "DATE-BEG", "DATE-AVG", "T_START")
     return {"OBS": observed} | {kind: date for kind, date in dates.items() if date} if observed else {}
 
 

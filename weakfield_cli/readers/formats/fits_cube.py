@@ -1,4 +1,4 @@
-"""A Stokes cube in one FITS HDU, bare or described by its header."""
+"""A Stokes cube in one FITS HDU, or in one for each parameter; bare or described by its header."""
 
 import functools
 import re
@@ -9,15 +9,20 @@ import numpy as np
 from weakfield_cli import catalog
 from weakfield_cli.data.line import Line
 from weakfield_cli.options.groups import ReadOptions
+from weakfield_cli.readers.containers.arrays import could_be_cube
 from weakfield_cli.readers.fits.cards import Cards
 from weakfield_cli.readers.fits.coordinate_table import CoordinateTable
 from weakfield_cli.readers.fits.hdus import Hdu, first_image
+from weakfield_cli.readers.fits.polarisation_frame import polarisation_frame
 from weakfield_cli.readers.fits.sample_positions import positions_in_header
 from weakfield_cli.readers.fits.sky import LATITUDE, LONGITUDE, sky_cards
 from weakfield_cli.readers.interpret import wavelengths
 from weakfield_cli.readers.source import Source
+from weakfield_cli.readers.stokes_names import Scale, is_complete, parameter_of, scale_of_unit
+from weakfield_cli.readers.storage.pixels import StackedPixels
 from weakfield_cli.util.errors import UsageError, warn
 
+_RESOLVING_POWERS = (1e3, 3e6)  # others are placeholders
 _AXIS_TYPES = {
     "stokes": r"STOKES.*",
     "wave": r"(AWAV|WAV|LAMBDA|SPECTRAL).*|(FREQ|ENER|VELO|VOPT|VRAD)(-...)?",
@@ -33,12 +38,13 @@ def choose_hdu(hdus: list[Hdu], wanted: int | str | None) -> Hdu:
         for hdu in hdus:
             if hdu.shape and str(wanted).upper() in (str(hdu.index), hdu.name):
                 return hdu
-        raise UsageError(f"--hdu {wanted} is not an image in this file, which has {_contents(hdus)}.")
+        raise UsageError(f"--hdu {wanted} is not an image in this file, which has {contents(hdus)}.")
     cubes = [hdu for hdu in hdus if len(hdu.shape) >= 4] or [hdu for hdu in hdus if len(hdu.shape) == 3]
     if not cubes:
-        return first_image(hdus)
-    if len(twins := [hdu for hdu in cubes if hdu.shape == cubes[0].shape]) > 1:
-        warn(f"The file holds the cubes {_contents(twins)}. The first is read; see --hdu.")
+        return next((hdu for hdu in hdus if could_be_cube(hdu.shape)), None) or first_image(hdus)
+    cubes = [hdu for hdu in cubes if could_be_cube(hdu.shape)] or cubes
+    if len(twins := [hdu for hdu in cubes if hdu.shape == cubes[0].shape or could_be_cube(hdu.shape)]) > 1:
+        warn(f"The file holds the cubes {contents(twins)}. The first is read; see --hdu.")
     return cubes[0]
 
 
@@ -48,12 +54,101 @@ def header_of(hdu: Hdu, hdus: list[Hdu], options: ReadOptions) -> Cards:
     return cards.without(catalog.find_preset(options.instrument).ignore if options.instrument else ())
 
 
+def stokes_hdus(hdus: list[Hdu], wanted: int | str | None, given: str | None = None) -> list[Hdu]:
+    """The HDUs of one Stokes parameter each, unless --hdu or a larger cube beside them says otherwise."""
+    parts = [hdu for hdu in hdus if hdu.shape and _parameter(hdu)[0]]
+    letters = "".join(_parameter(hdu)[0] for hdu in parts)
+    if (
+        parts
+        and is_complete("I" + letters)
+        and hdus[0].shape == parts[0].shape
+        and not _parameter(hdus[0])[0]
+    ):
+        parts, letters = [hdus[0], *parts], "I" + letters
+    if not parts:
+        parts = _unnamed_parts(hdus, given)
+    elif not is_complete(letters):
+        return []
+    if not parts or len({hdu.shape for hdu in parts}) > 1:
+        return []
+    if wanted is not None:
+        is_named = letters and any(str(wanted).upper() in (str(hdu.index), hdu.name) for hdu in parts)
+        return parts if is_named else []
+    is_outdone = any(
+        len(hdu.shape) > max(len(parts[0].shape), 2) and could_be_cube(hdu.shape) for hdu in hdus
+    )
+    return [] if is_outdone else parts
+
+
 def read(name: str, hdu: Hdu, hdus: list[Hdu], cards: Cards, options: ReadOptions) -> Source:
     kind = "FITS" if hdu.index == 0 else f"FITS HDU {hdu.index}"
     sky = functools.partial(sky_cards, CoordinateTable(cards, hdus))
     return _described(
         Source(name, (hdu.content.path,), hdu.pixels(), kind, cards=cards, sky=sky), hdus, options
     )
+
+
+def read_parts(name: str, parts: list[Hdu], hdus: list[Hdu], options: ReadOptions) -> Source:
+    named = [_parameter(hdu) for hdu in parts]
+    stokes = "".join(letter or "I" for letter, _ in named) if named[-1][0] else None
+    if stokes is None and options.stokes is None:
+        warn(
+            f"The HDUs {contents(parts)} are taken for the Stokes parameters in turn. Confirm with --stokes."
+        )
+    kind = f"FITS HDUs {', '.join(str(hdu.index) for hdu in parts)}"
+    source = stacked(name, kind, parts, hdus, stokes, options)
+    return replace(source, scales={letter: scale for letter, scale in named if letter})
+
+
+def stacked(
+    name: str, kind: str, parts: list[Hdu], hdus: list[Hdu], stokes: str | None, options: ReadOptions
+) -> Source:
+    """One Stokes parameter a part. The header is that of the first, which lies among `hdus`."""
+    cards = header_of(parts[0], hdus, options)
+    source = Source(
+        name,
+        tuple(dict.fromkeys(hdu.content.path for hdu in parts)),
+        StackedPixels([hdu.pixels() for hdu in parts], (len(parts),)),
+        kind,
+        cards=cards,
+        sky=functools.partial(sky_cards, CoordinateTable(cards, hdus)),
+        is_stacked=True,
+        scales={
+            letter: scale_of_unit(hdu.cards.text("BUNIT"))
+            for letter, hdu in zip(stokes or "", parts, strict=False)
+        },
+    )
+    if options.axes is not None:
+        options = replace(options, axes=("stokes", *(axis for axis in options.axes if axis != "stokes")))
+    source = _described(source, hdus, options)
+    axes = {number: axis for number, axis in source.axes.items() if axis != "stokes"} | {0: "stokes"}
+    return replace(source, axes=axes, stokes=stokes)
+
+
+def with_instrument_cards(source: Source) -> Source:
+    """Add what the header says of the line, the spectral width and the frame of Q and U."""
+    cards = source.cards
+    frame, power = polarisation_frame(cards), cards.number("RESOLVPW")
+    return replace(
+        source,
+        line=_line(cards),
+        filter_fwhm=_filter(cards),
+        resolving_power=power if power and _RESOLVING_POWERS[0] <= power <= _RESOLVING_POWERS[1] else None,
+        azimuth_sense=frame.sense if frame else None,
+        notes=source.notes + ((frame.describe(),) if frame else ()),
+    )
+
+
+def _parameter(hdu: Hdu) -> tuple[str, Scale]:
+    unit = hdu.cards.text("BUNIT")
+    by_name = parameter_of(hdu.name, unit)
+    return by_name if by_name[0] else parameter_of(hdu.cards.text("STOKES"), unit)
+
+
+def _unnamed_parts(hdus: list[Hdu], given: str | None) -> list[Hdu]:
+    """Four cubes of one shape, or as many as --stokes names, that have no Stokes axis of their own."""
+    cubes = [hdu for hdu in hdus if len(hdu.shape) >= 3]
+    return cubes if len(cubes) == len(given or "IQUV") and not could_be_cube(cubes[0].shape) else []
 
 
 def _described(source: Source, hdus: list[Hdu], options: ReadOptions) -> Source:
@@ -67,16 +162,16 @@ def _described(source: Source, hdus: list[Hdu], options: ReadOptions) -> Source:
         wave = wave if wave and options.axes[-wave] == "wave" else None
         stokes = stokes if stokes and options.axes[-stokes] == "stokes" else None
     order = _stokes_order(cards, stokes, shape[-stokes] if stokes else 0)
-    if options.axes is not None and order and sorted(order) not in (sorted("IQUV"), sorted("IV")):
+    if options.axes is not None and order and not is_complete(order):
         order = None
-    source = replace(source, axes=axes, stokes=order, line=_line(cards), filter_fwhm=_filter(cards))
+    source = with_instrument_cards(replace(source, axes=axes, stokes=order))
     own = wavelengths.of_file(
         lambda: positions_in_header(cards, hdus, wave, shape[-wave] if wave else 0), options
     )
     return replace(source, spectral_axis=own)
 
 
-def _contents(hdus: list[Hdu]) -> str:
+def contents(hdus: list[Hdu]) -> str:
     return ", ".join(
         " ".join(filter(None, (str(it.index), it.name, str(it.shape or "")))) for it in hdus[:12]
     )

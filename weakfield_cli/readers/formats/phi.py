@@ -9,9 +9,10 @@ from weakfield_cli.data.line import LIGHT_SPEED
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.fits.cards import Cards
 from weakfield_cli.readers.interpret import axis_order, wavelengths
+from weakfield_cli.readers.interpret.assemble import given_frame
 from weakfield_cli.readers.interpret.named_axes import NamedAxes
 from weakfield_cli.readers.source import Source
-from weakfield_cli.readers.spectral_axis import SpectralAxis
+from weakfield_cli.readers.spectral_axis import SpectralAxis, middle_of_scan
 from weakfield_cli.util.errors import WeakFieldError
 
 _LINE_SAMPLES = (-140.0, -70.0, 0.0, 70.0, 140.0)  # mÅ
@@ -20,22 +21,26 @@ _TOLERANCE = 70.0  # mÅ between the middle of the scan and where OBS_VR puts th
 
 
 def recognises(cards: Cards, options: ReadOptions) -> bool:
-    return (options.instrument or cards.text("INSTRUME")).upper() == "PHI"
+    return "PHI" in ((options.instrument or "").upper(), cards.text("INSTRUME").upper())
 
 
 def amend(source: Source, options: ReadOptions) -> Source:
-    source = replace(source, axes={}, instrument="phi")  # in 2022, CTYPE1 and CTYPE2 name the wrong axes
+    axes = {0: "stokes"} if source.is_stacked else {}
+    source = replace(source, axes=axes, instrument="phi")  # in 2022, CTYPE1 and CTYPE2 name the wrong axes
     if source.spectral_axis is not None:
         return replace(source, spectral_axis=_without_orbit(source.spectral_axis, source.cards))
+    if options.instrument and catalog.find_preset(options.instrument).offsets:
+        return source
     return replace(
         source, spectral_axis=wavelengths.of_file(lambda: _nominal(_frame(source, options)), options)
     )
 
 
 def _frame(source: Source, options: ReadOptions) -> NamedAxes:
-    if options.axes is not None:
-        return axis_order.given_frame(source.pixels, options.axes, "--axes")
-    return axis_order.find_frame(source.pixels, {}, 6, 0)
+    preset = catalog.find_preset(options.instrument or "phi")
+    if axes := options.axes or preset.axes:
+        return given_frame(source, axes, "--axes" if options.axes else f"the axes of preset {preset.name},")
+    return axis_order.find_frame(source.pixels, source.axes, 6, 0, axis_order.STACKED * source.is_stacked)
 
 
 def _without_orbit(spectral_axis: SpectralAxis, cards: Cards) -> SpectralAxis:
@@ -47,11 +52,7 @@ def _without_orbit(spectral_axis: SpectralAxis, cards: Cards) -> SpectralAxis:
     if scale is None or len(spectral_axis.values) < 3:
         return spectral_axis
     offsets = 1e3 * (scale * spectral_axis.values - rest)
-    ordered = np.sort(offsets)
-    first_gap, last_gap = np.diff(ordered)[[0, -1]]
-    middle = np.median(
-        ordered[int(first_gap > 1.5 * last_gap) : len(ordered) - int(last_gap > 1.5 * first_gap)]
-    )
+    middle = middle_of_scan(offsets)
     velocity = cards.number("OBS_VR")  # m/s
     if velocity is not None and abs((shift := rest * velocity / LIGHT_SPEED) - middle) < _TOLERANCE:
         return SpectralAxis.of_offsets(

@@ -1,24 +1,23 @@
 """Turn a source into cubes: settle what the file leaves open, and hold the result against the data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from weakfield_cli.catalog.presets import Preset
 from weakfield_cli.data.cube import Card, Cube
-from weakfield_cli.data.line import Line
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.spectral_axis import SpectralAxis
 from weakfield_cli.util.arrays import Floats
-from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
+from weakfield_cli.util.errors import WeakFieldError, warn
 
-from . import axis_order, line_choice, mistakes, preset_choice, wavelengths, window
+from . import axis_order, mistakes, polarisation, preset_choice, wavelengths
 from .area import choose_area
 from .named_axes import NamedAxes
-from .notes import data_note, line_note, preset_note, samples_note
-from .plausibility import line_fault, stokes_fault
+from .notes import data_note, filter_note, line_note, preset_note
+from .plausibility import stokes_fault
+from .samples import Samples, checked_axis, choose_samples
 from .selection import RowReader, Selection
 
 
@@ -27,160 +26,152 @@ class Plan:
     """Every decision on how to read a source."""
 
     selection: Selection
-    offsets: Floats
-    line: Line
+    samples: Samples
     preset: Preset | None
+    filter_fwhm: float
     notes: tuple[str, ...]
 
 
-def make_plan(source: Source, options: ReadOptions) -> Plan:
+def make_cubes(source: Source, options: ReadOptions) -> list[Cube]:
+    """One cube a time step."""
+    if source.is_profile:  # its reader has settled what each column holds
+        options = replace(options, axes=None, stokes=None)
+    plan = _make_plan(source, options)
+    cubes = [_cube(source, plan, options, step) for step in range(plan.selection.frame.length("time"))]
+    return [_broadened(cube, plan.samples.stellar_fwhm) for cube in cubes]
+
+
+def _broadened(cube: Cube, fwhm: float) -> Cube:
+    """A star's rotation widens the line beyond the Sun's, by which sampling and continuum are judged."""
+    if fwhm <= cube.observed_fwhm:
+        return cube
+    factor = ((fwhm**2 - cube.filter_fwhm**2) / (cube.observed_fwhm**2 - cube.filter_fwhm**2)) ** 0.5
+    return replace(
+        cube,
+        line=replace(cube.line, doppler_velocity=factor * cube.line.doppler_velocity),
+        notes=(*cube.notes, f"Taken for a star, with the line's width as measured: {fwhm:.0f} mÅ."),
+        null=_broadened(cube.null, fwhm) if cube.null else None,
+    )
+
+
+def _make_plan(source: Source, options: ReadOptions) -> Plan:
     modes = preset_choice.candidates(source, options)
-    spectral_axis = wavelengths.from_options(options) or source.spectral_axis
-    frame = _frame(source, options, modes, spectral_axis)
-    guess = None if modes else preset_choice.bare_guess(source, frame, spectral_axis, options)
+    stated_axis = wavelengths.from_options(options) or source.spectral_axis
+    frame = _frame(source, options, modes, stated_axis)
+    guess = None if modes else preset_choice.bare_guess(source, frame, stated_axis, options)
     preset = preset_choice.mode_of(modes, frame) or guess
     area = choose_area(frame.length("y"), frame.length("x"), options)
-    planes = _planes(source, frame, preset)
-    intensity = _mean_intensity(source, frame, planes[0], is_stated=options.axes is not None)
+    planes = polarisation.find_planes(source, frame.length("stokes"), preset, options)
+    sample = frame.sample()[list(planes)]
+    conversion = polarisation.find_conversion(source, sample, preset, options)
+    conversion.apply(sample, sample[0])
+    intensity = _mean_intensity(source, frame, sample, is_stated=options.axes is not None)
 
-    is_guessed = guess is not None and spectral_axis is None
-    spectral_axis = _checked(spectral_axis or _preset_axis(preset, frame), frame)
-    line = line_choice.choose_line(options, spectral_axis, source.line, preset.line if preset else None)
-    offsets, remark = line_choice.offsets_from(spectral_axis, line)
-    mistakes.check_span(offsets, line, spectral_axis.origin)
-    mistakes.check_order(spectral_axis, source.spectral_axis or preset_choice.implied_axis(source, preset))
-    if spectral_axis.doubt:
-        warn(spectral_axis.doubt)
-    mistakes.check_preset(preset, line, options)
-    own = _line_samples(source, spectral_axis, offsets, intensity, line)
-    samples = window.select(offsets, options.window) if options.window else own
-    if not source.is_profile and (fault := line_fault(offsets[own], intensity[own], line, intensity)):
-        _contradicted(spectral_axis, fault, is_fatal=is_guessed and options.axes is None)
-    if line.levels is not None:
-        window.warn_of_neighbours(offsets[samples], line)
-
-    selection = Selection(frame, planes, samples, area)
+    is_guessed = guess is not None and stated_axis is None and options.axes is None
+    axis = checked_axis(stated_axis, preset, frame)
+    samples = choose_samples(source, axis, intensity, preset, options, is_guessed)
+    if source.is_profile and np.isfinite(intensity).any():
+        polarisation.warn_of_excess(sample[:, samples.indices])
+    width = _filter_width(source, samples, preset, options)
+    selection = Selection(frame, planes, samples.indices, area, conversion)
     notes = (
         data_note(source, selection, options),
         *source.notes,
+        *conversion.notes,
         *preset_note(preset, is_guess=guess is not None),
-        line_note(line, options),
-        samples_note(offsets[samples], len(offsets), spectral_axis.origin + remark, options),
+        line_note(samples.line, options),
+        *samples.notes[:-1],
+        f"{samples.notes[-1]} {filter_note(width)}",
     )
-    return Plan(selection, offsets[samples], line, preset, notes)
+    return Plan(selection, samples, preset, width or 0.0, notes)
 
 
-def make_cubes(source: Source, options: ReadOptions, plan: Plan | None = None) -> list[Cube]:
-    plan = plan or make_plan(source, options)
-    defaults = plan.preset or Preset("", "")
-    width = next(
-        it for it in (options.filter_fwhm, source.filter_fwhm, defaults.filter_fwhm) if it is not None
+def _cube(source: Source, plan: Plan, options: ReadOptions, step: int) -> Cube:
+    defaults, steps = plan.preset or Preset("", ""), plan.selection.frame.length("time")
+    return Cube(
+        name=source.name if steps == 1 else f"{source.name}_t{step:0{max(3, len(str(steps - 1)))}d}",
+        sources=(*source.paths, *filter(None, (options.wavelengths, options.mask))),
+        shape=plan.selection.area.shape,
+        stokes="IQUV" if len(plan.selection.planes) == 4 else "IV",
+        offsets=plan.samples.offsets,
+        line=plan.samples.line,
+        filter_fwhm=plan.filter_fwhm,
+        read=RowReader(plan.selection, step),
+        azimuth_offset=defaults.azimuth_offset if options.azimuth_offset is None else options.azimuth_offset,
+        azimuth_sense=options.azimuth_sense or source.azimuth_sense or defaults.azimuth_sense,
+        sky=_sky(source, plan.selection, step),
+        notes=plan.notes,
+        errors=_errors(source, plan, options),
+        null=_null(source.null, plan, options) if source.null else None,
     )
-    mistakes.check_filter(width, plan.offsets)
-    is_known = width or options.filter_fwhm == 0 or source.filter_fwhm == 0
-    filter_note = (
-        f"Filter FWHM {width:g} mÅ." if is_known else "Filter width unknown, taken as 0: see --filter-fwhm."
-    )
-    steps = plan.selection.frame.length("time")
-    return [
-        Cube(
-            name=source.name if steps == 1 else f"{source.name}_t{step:0{max(3, len(str(steps - 1)))}d}",
-            sources=(*source.paths, *filter(None, (options.wavelengths, options.mask))),
-            shape=plan.selection.area.shape,
-            stokes="IQUV" if len(plan.selection.planes) == 4 else "IV",
-            offsets=plan.offsets,
-            line=plan.line,
-            filter_fwhm=width,
-            read=RowReader(plan.selection, step),
-            azimuth_offset=defaults.azimuth_offset
-            if options.azimuth_offset is None
-            else options.azimuth_offset,
-            azimuth_sense=options.azimuth_sense or defaults.azimuth_sense,
-            sky=_sky(source, plan.selection, step),
-            notes=(*plan.notes[:-1], f"{plan.notes[-1]} {filter_note}"),
-        )
-        for step in range(steps)
-    ]
 
 
-def _frame(
-    source: Source, options: ReadOptions, modes: list[Preset], spectral_axis: SpectralAxis | None
-) -> NamedAxes:
-    if options.axes is not None:
-        return axis_order.given_frame(source.pixels, options.axes, "--axes")
+def _null(null: Source, plan: Plan, options: ReadOptions) -> Cube:
+    frame = replace(plan.selection.frame, pixels=null.pixels)
+    conversion = polarisation.find_conversion(null, frame.sample(), plan.preset, options)
+    selection = replace(plan.selection, frame=frame, planes=(0, 1), conversion=conversion)
+    return _cube(null, replace(plan, selection=selection), options, 0)
+
+
+def _errors(source: Source, plan: Plan, options: ReadOptions) -> Floats | None:
+    if source.errors is None:
+        return None
+    frame, samples = plan.selection.frame, plan.selection.samples
+    errors = source.errors[:, samples]
+    if not np.all((errors[1:] > 0) & np.isfinite(errors[1:])):
+        raise WeakFieldError("its errors are not all above 0. Mend them, or remove those columns.")
+    conversion = polarisation.find_conversion(source, frame.sample(), plan.preset, options, prefix="σ")
+    conversion.apply(errors, np.abs(frame.read(0)[0, samples, 0, 0]))
+    if np.isnan(errors[0]).any():  # I has none of its own
+        errors[0] = errors[-1]
+    return errors
+
+
+def _frame(source: Source, options: ReadOptions, modes: list[Preset], axis: SpectralAxis | None) -> NamedAxes:
     only = modes[0] if len(modes) == 1 else Preset("", "")
+    if options.axes is not None:
+        return given_frame(source, options.axes, "--axes")
     if only.axes is not None and not {"stokes", "wave"} <= set(source.axes.values()):
-        return axis_order.given_frame(source.pixels, only.axes, f"the axes of preset {only.name},")
-    samples = len(spectral_axis.values) if spectral_axis else len(only.offsets or ())
-    return axis_order.find_frame(
-        source.pixels, source.axes, samples, max((source.stokes or only.stokes).find("I"), 0)
-    )
+        return given_frame(source, only.axes, f"the axes of preset {only.name},")
+    samples = len(axis.values) if axis else len(only.offsets or ())
+    intensity = max((options.stokes or source.stokes or only.stokes).find("I"), 0)
+    layouts = source.layouts or (axis_order.STACKED if source.is_stacked else ())
+    return axis_order.find_frame(source.pixels, source.axes, samples, intensity, layouts)
 
 
-def _planes(source: Source, frame: NamedAxes, preset: Preset | None) -> tuple[int, ...]:
-    usual = "IQUV" if frame.length("stokes") == 4 else "IV"
-    stated = (source.stokes, preset.stokes if preset else None)
-    order = next((order for order in stated if order and len(order) == len(usual)), usual)
-    if sorted(order) != sorted(usual):
-        raise WeakFieldError(
-            f"the header says that the Stokes axis holds {', '.join(order)}, where I, Q, U, V or I, V are "
-            "needed. If it is wrong, give --axes, which takes them in that order."
-        )
-    return tuple(order.index(parameter) for parameter in usual)
+def given_frame(source: Source, axes: tuple[str, ...], origin: str) -> NamedAxes:
+    """Where each Stokes parameter is stored apart, `axes` need only describe one of them."""
+    if source.is_stacked:
+        axes = ("stokes", *(axis for axis in axes if axis != "stokes"))
+    return axis_order.given_frame(source.pixels, axes, origin)
 
 
-def _mean_intensity(source: Source, frame: NamedAxes, plane: int, is_stated: bool) -> Floats:
-    sample = frame.sample()
-    if fault := stokes_fault(sample, plane):
+def _mean_intensity(source: Source, frame: NamedAxes, sample: Floats, is_stated: bool) -> Floats:
+    """NaN where it says nothing: in a dead plane, or everywhere if I is in doubt."""
+    if fault := stokes_fault(sample, 0):
         message = f"the axes {','.join(frame.axes)}, {fault}."
         if not is_stated and not source.is_profile:
-            raise WeakFieldError(f"with {message} Give --axes, or a preset with the order of `stokes`.")
-        warn(f"With {message} Check --axes and the order of the Stokes parameters.")
-    return sample[plane].mean(axis=-1) if sample.size and not fault else np.full(frame.length("wave"), np.nan)
+            raise WeakFieldError(f"with {message} Give --axes or --stokes, or --percent if that is the unit.")
+        warn(f"With {message} Check --axes, --stokes and --percent.")
+    if fault or not sample.size:
+        return np.full(frame.length("wave"), np.nan)
+    intensity = sample[0].mean(axis=-1)
+    return np.where(intensity > 0, intensity, np.nan)
 
 
-def _preset_axis(preset: Preset | None, frame: NamedAxes) -> SpectralAxis:
-    if preset is None or preset.offsets is None:
-        raise UsageError(
-            f"nothing says where its {frame.length('wave')} wavelength samples lie. "
-            "Give --instrument, or --wavelengths FILE, or --offsets with --line."
-        )
-    return SpectralAxis.of_offsets(preset.offsets, f"preset {preset.name}")
-
-
-def _checked(axis: SpectralAxis, frame: NamedAxes) -> SpectralAxis:
-    values, length = axis.values, frame.length("wave")
-    kind = UsageError if axis.origin.startswith(("--", "preset")) else WeakFieldError
-    if len(values) != length:
-        raise kind(
-            f"there are {len(values)} positions in {axis.origin}, but {length} wavelengths in data of "
-            f"shape {frame.pixels.shape} with the axes {','.join(frame.axes)}. "
-            "Check --offsets, --instrument and --axes."
-        )
-    if not np.all(np.abs(values) < 1e12) or np.diff(np.sort(values)).min() <= 1e-10 * np.abs(values).max():
-        raise kind(f"the positions in {axis.origin} are not all finite and distinct. Give --offsets.")
-    return axis
-
-
-def _line_samples(
-    source: Source,
-    spectral_axis: SpectralAxis,
-    offsets: Floats,
-    intensity: Floats,
-    line: Line,
-) -> NDArray[np.intp]:
-    """A profile against velocity is already cut to its line, however broad a star makes it."""
-    is_cut = source.is_profile and spectral_axis.unit == "km/s"
-    return window.select(
-        offsets, window.EVERYTHING if is_cut else window.around_line(offsets, intensity, line)
+def _filter_width(
+    source: Source, samples: Samples, preset: Preset | None, options: ReadOptions
+) -> float | None:
+    resolved = 1e3 * samples.line.wavelength / source.resolving_power if source.resolving_power else None
+    widths = (
+        options.filter_fwhm,
+        source.filter_fwhm,
+        resolved,
+        (preset.filter_fwhm or None) if preset else None,
     )
-
-
-def _contradicted(spectral_axis: SpectralAxis, fault: str, is_fatal: bool) -> None:
-    message = f"data contradict {spectral_axis.origin}: {fault}."
-    if is_fatal:
-        raise UsageError(f"the {message} Give --offsets in the file's order and --line, or --instrument.")
-    warn(f"The {message} A wrong order flips the field; check it, and set it with --offsets.")
+    width = next((width for width in widths if width is not None), None)
+    mistakes.check_filter(width or 0, samples.offsets)
+    return width
 
 
 def _sky(source: Source, selection: Selection, step: int) -> dict[str, Card]:

@@ -11,7 +11,7 @@ from .plausibility import stokes_fault
 
 Axes = tuple[str, ...]
 
-_MAPS = (
+MAPS = (
     ("stokes", "wave", "y", "x"),
     ("wave", "stokes", "y", "x"),
     ("y", "x", "stokes", "wave"),
@@ -19,10 +19,15 @@ _MAPS = (
 )
 _USUAL: dict[int, tuple[Axes, ...]] = {
     2: (("stokes", "wave"), ("wave", "stokes")),
-    3: (("stokes", "y", "wave"), *(tuple(axis for axis in order if axis != "x") for order in _MAPS)),
-    4: _MAPS,
-    5: tuple(("time", *order) for order in _MAPS),
+    3: (("stokes", "y", "wave"), *(tuple(axis for axis in order if axis != "x") for order in MAPS)),
+    4: MAPS,
+    5: tuple(("time", *order) for order in MAPS),
 }
+_PARTS = (("wave", "y", "x"), ("y", "x", "wave"))
+STACKED = tuple(
+    ("stokes", *order)
+    for order in (("wave",), ("y", "wave"), ("wave", "y"), *_PARTS, *(("time", *part) for part in _PARTS))
+)
 _NEEDS_V = "A magnetic field needs Stokes I and V at least."
 
 
@@ -45,26 +50,35 @@ def given_frame(pixels: Pixels, axes: Axes, origin: str) -> NamedAxes:
     return _within_limits(frame)
 
 
-def find_frame(pixels: Pixels, named: Mapping[int, str], samples: int | None, intensity: int) -> NamedAxes:
+def find_frame(
+    pixels: Pixels,
+    named: Mapping[int, str],
+    samples: int | None,
+    intensity: int,
+    layouts: tuple[Axes, ...] = (),
+) -> NamedAxes:
     """The one layout that agrees with the axes that the file names and with the number of `samples`."""
-    frames = _possible(pixels, named)
+    frames = _possible(pixels, named, layouts)
     spectral = {n: name for n, name in named.items() if name not in ("x", "y")}
-    if not frames and (frames := _possible(pixels, spectral)) and len(named) == len(spectral) + 2:
+    if not frames and (frames := _possible(pixels, spectral, layouts)) and len(named) == len(spectral) + 2:
         warn(f"The sky axes of CTYPE do not fit the shape {pixels.shape}, and are overruled. See --axes.")
     if not frames:
         raise _no_layout(pixels.shape, named)
-    frames = [frame for frame in frames if frame.length("wave") == samples] or frames
+    frames = [frame for frame in frames if frame.length("wave") == samples] or (
+        frames[:1] if layouts == STACKED else frames
+    )
     return _within_limits(frames[0]) if len(frames) == 1 else _by_data(frames, intensity)
 
 
-def _possible(pixels: Pixels, named: Mapping[int, str]) -> list[NamedAxes]:
-    frames = (NamedAxes(pixels, axes) for axes in _orders(len(pixels.shape), named))
+def _possible(pixels: Pixels, named: Mapping[int, str], layouts: tuple[Axes, ...]) -> list[NamedAxes]:
+    frames = (NamedAxes(pixels, axes) for axes in _orders(len(pixels.shape), named, layouts))
     return [frame for frame in frames if frame.length("stokes") in (2, 4) and frame.length("wave") >= 3]
 
 
-def _orders(dimensions: int, named: Mapping[int, str]) -> list[Axes]:
+def _orders(dimensions: int, named: Mapping[int, str], layouts: tuple[Axes, ...]) -> list[Axes]:
     """The usual orders that agree with the named axes, or else the one order that those imply."""
-    usual = [axes for axes in _USUAL.get(dimensions, ()) if all(axes[n] == name for n, name in named.items())]
+    known = [axes for axes in layouts if len(axes) == dimensions] or _USUAL.get(dimensions, ())
+    usual = [axes for axes in known if all(axes[n] == name for n, name in named.items())]
     if usual or not {"stokes", "wave"} <= set(named.values()):
         return usual
     spare = [name for name in ("time", "y", "x") if name not in named.values()]
@@ -107,8 +121,11 @@ def _no_layout(shape: tuple[int, ...], named: Mapping[int, str]) -> WeakFieldErr
 
 
 def _within_limits(frame: NamedAxes) -> NamedAxes:
-    limits.check("the longer side in pixels", max(frame.length("x"), frame.length("y")), limits.MAX_SIDE)
-    limits.check("the number of pixels", frame.length("x") * frame.length("y"), limits.MAX_PIXELS)
-    limits.check("the number of wavelengths", frame.length("wave"), limits.MAX_SAMPLES)
+    width, height = frame.length("x"), frame.length("y")
+    if width > 1:  # else it is a list of profiles, which streams however long it is
+        limits.check("the longer side in pixels", max(width, height), limits.MAX_SIDE)
+    limits.check("the number of pixels", width * height, limits.MAX_PIXELS)
+    most = limits.MAX_SAMPLES if width * height > 1 else limits.MAX_SPECTRUM_SAMPLES
+    limits.check("the number of wavelengths", frame.length("wave"), most)
     limits.check("the number of time steps", frame.length("time"), limits.MAX_STEPS)
     return frame

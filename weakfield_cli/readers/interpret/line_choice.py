@@ -11,7 +11,11 @@ from weakfield_cli.readers.spectral_axis import ANGSTROMS, SpectralAxis, unit_na
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 
+from . import line_shift
+
 _SAME_LINE = 0.2  # Å between two values for the centre of one line
+_SHORTEST = 1000.0  # Å: no offset from a line is so large
+_WIDEST_GAP = 200.0  # km/s from a line to the nearest sample, for it not to lie between two spectral windows
 _FIX = "Give --offsets or --wavelengths to settle it."
 
 
@@ -19,14 +23,16 @@ def lies_at(line: Line, wavelength: float) -> bool:
     return abs(line.wavelength - wavelength) < _SAME_LINE
 
 
-def choose_line(options: ReadOptions, axis: SpectralAxis, stated: Line | None, preset: str | None) -> Line:
+def choose_line(
+    options: ReadOptions, axis: SpectralAxis, stated: Line | None, preset: str | None, velocity: float
+) -> Line:
     """The line of the options, else of the file, else the one among the wavelengths, else of the preset."""
     if options.line is not None:
         line = catalog.find_line(options.line)
     elif options.lambda0 is not None:
         line = _line_at(options.lambda0, options.g_eff, stated)
     else:
-        line = stated or _identify(axis, catalog.find_line(preset) if preset else None)
+        line = stated or _identify(axis, catalog.find_line(preset) if preset else None, velocity)
     if options.lambda0 is not None:
         line = replace(line, wavelength=options.lambda0)
     if options.g_eff is not None:
@@ -38,23 +44,40 @@ def choose_line(options: ReadOptions, axis: SpectralAxis, stated: Line | None, p
     return line
 
 
-def offsets_from(axis: SpectralAxis, line: Line) -> tuple[Floats, str]:
-    """mÅ from the line, in the file's order, and a remark on whatever had to be assumed."""
+def offsets_from(axis: SpectralAxis, line: Line, velocity: float, intensity: Floats) -> tuple[Floats, str]:
+    """mÅ from the line at that velocity, in the file's order, and a remark on whatever had to be assumed."""
     values, unit = axis.values, unit_named(axis.unit)
+    shift, stretch = 1e3 * line.wavelength * velocity / LIGHT_SPEED, 1 + velocity / LIGHT_SPEED
     if unit == "km/s":
-        return 1e3 * line.wavelength * values / LIGHT_SPEED, ", converted from km/s"
+        return (1e3 * line.wavelength * values / LIGHT_SPEED - shift) / stretch, ", converted from km/s"
     if not _is_absolute(axis):
         assumed = unit or _unit_of_offsets(axis)
-        return 1e3 * ANGSTROMS[assumed] * values, "" if unit else f", taken as offsets in {assumed}"
-    for assumed, is_vacuum, air in _readings(axis):
+        remark = "" if unit else f", taken as offsets in {assumed}"
+        return (1e3 * ANGSTROMS[assumed] * values - shift) / stretch, remark
+    for assumed, is_vacuum, air in _readings(axis, velocity):
         if _covers(air, line):
             if unit and assumed != unit:
                 warn(f"The wavelengths of {axis.origin} are labelled {unit} but read as {assumed}. {_FIX}")
+            if axis.medium and is_vacuum != (axis.medium == "vacuum"):
+                warn(
+                    f"The wavelengths of {axis.origin} are said to be in {axis.medium}, but reach "
+                    f"{line.name} only if they are not, and are read so. "
+                    "If the line is shifted instead, give --velocity."
+                )
             return 1e3 * (air - line.wavelength), ", converted from vacuum" * is_vacuum
     raise UsageError(
         f"{line.name} at {line.wavelength:.3f} Å does not lie among the wavelengths of {axis.origin}, "
-        f"{_span(axis)}. Check --line, or give --offsets."
+        f"{_span(axis)}. Check --line, or give --offsets.{_shift_advice(axis, line, intensity)}"
     )
+
+
+def _shift_advice(axis: SpectralAxis, line: Line, intensity: Floats) -> str:
+    order = np.argsort(axis.values)
+    order = order[np.isfinite(intensity[order])]
+    for *_, air in _readings(axis, 0):
+        if shift := line_shift.find_shift(1e3 * (air[order] - line.wavelength), intensity[order], line):
+            return f" {line_shift.advice(shift, 0)}"
+    return " If the line is shifted, give --velocity."
 
 
 def _line_at(wavelength: float, g_eff: float | None, stated: Line | None) -> Line:
@@ -69,11 +92,11 @@ def _line_at(wavelength: float, g_eff: float | None, stated: Line | None) -> Lin
     return nearest
 
 
-def _identify(axis: SpectralAxis, preset: Line | None) -> Line:
+def _identify(axis: SpectralAxis, preset: Line | None, velocity: float) -> Line:
     found: list[Line] = []
     if _is_absolute(axis):
         known = catalog.known_lines().values()
-        by_reading = ([line for line in known if _covers(air, line)] for *_, air in _readings(axis))
+        by_reading = ([line for line in known if _covers(air, line)] for *_, air in _readings(axis, velocity))
         found = next(filter(None, by_reading), [])
     if preset is not None and (not found or any(lies_at(it, preset.wavelength) for it in found)):
         return preset
@@ -84,7 +107,7 @@ def _identify(axis: SpectralAxis, preset: Line | None) -> Line:
         raise UsageError(f"{len(found)} known lines lie among the wavelengths. Give {choices}.")
     raise UsageError(
         f"the positions of {axis.origin}, {_span(axis)}, identify no known line. "
-        "Give --line (wf-invert --list shows them), or --lambda0 and --g-eff."
+        "Give --line (wf-invert --list shows them), or --lambda0 and --g-eff; or --velocity if it is shifted."
     )
 
 
@@ -96,7 +119,12 @@ def _is_absolute(axis: SpectralAxis) -> bool:
     """Wavelengths lie far from 0 for their spread, as offsets from a line never do."""
     if axis.relative or unit_named(axis.unit) == "km/s":
         return False
-    return bool(axis.values.min() > 2 * np.ptp(axis.values))
+    least, spread = axis.values.min(), np.ptp(axis.values)
+    if unit := unit_named(axis.unit):
+        is_broadband = least * ANGSTROMS[unit] > _SHORTEST
+    else:  # as Å or nm, or else as metres
+        is_broadband = least > 0.05 * spread and (least > _SHORTEST / 10 or spread < 1e-4)
+    return bool(least > 2 * spread or is_broadband)
 
 
 def _unit_of_offsets(axis: SpectralAxis) -> str:
@@ -111,18 +139,19 @@ def _unit_of_offsets(axis: SpectralAxis) -> str:
     )
 
 
-def _readings(axis: SpectralAxis) -> list[tuple[str, bool, Floats]]:
-    """Each way to read wavelengths, the likeliest first: the unit, whether in vacuum, and Å in air.
+def _readings(axis: SpectralAxis, velocity: float) -> list[tuple[str, bool, Floats]]:
+    """Each way to read wavelengths, the likeliest first: the unit, whether in vacuum, and Å in air at rest.
 
     Solar files give air wavelengths under any CTYPE, and some mislabel the unit. The line tells.
     """
     units = dict.fromkeys([unit_named(axis.unit) or "Å", "Å", "nm", "m", "µm", "cm", "mÅ"])
     readings = []
     for unit in units:
-        angstroms = axis.values * ANGSTROMS[unit]
-        readings.append((unit, False, angstroms))
+        angstroms, stretch = axis.values * ANGSTROMS[unit], 1 + velocity / LIGHT_SPEED
+        media = [(unit, False, angstroms / stretch)]
         if angstroms.min() > 2000:
-            readings.append((unit, True, angstroms / _refractive_index(angstroms)))
+            media.append((unit, True, angstroms / _refractive_index(angstroms) / stretch))
+        readings += media[::-1] if axis.medium == "vacuum" else media
     return readings
 
 
@@ -134,4 +163,7 @@ def _refractive_index(vacuum: Floats) -> Floats:
 
 def _covers(air: Floats, line: Line) -> bool:
     margin = 2e-3 * line.doppler_width  # a scan of one wing may stop short of the centre
-    return bool(air.min() - margin <= line.wavelength <= air.max() + margin)
+    if not air.min() - margin <= line.wavelength <= air.max() + margin:
+        return False
+    gap = max(line.wavelength * _WIDEST_GAP / LIGHT_SPEED, 2 * np.median(np.abs(np.diff(air))))
+    return bool(np.abs(air - line.wavelength).min() <= gap)

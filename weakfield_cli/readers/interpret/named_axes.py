@@ -39,7 +39,23 @@ class NamedAxes:
         rows = sorted({(2 * n + 1) * height // (2 * _SAMPLED_ROWS) for n in range(_SAMPLED_ROWS)})
         with np.errstate(all="ignore"):
             blocks = [self.read(0, y=slice(row, row + 1), x=span)[:, :, 0].astype(np.float32) for row in rows]
-        profiles = np.concatenate(blocks, axis=-1)
-        finite = np.isfinite(profiles)
-        usable = finite[:, finite.any(axis=(0, 2))].all(axis=(0, 1))  # a plane of NaN spoils no pixel here
-        return np.where(finite, profiles, np.nan)[..., usable & finite.any(axis=(0, 1))].astype(np.float64)
+        return _without_flaws(np.concatenate(blocks, axis=-1).astype(np.float64))
+
+
+def _without_flaws(profiles: Floats) -> Floats:
+    """Padding and blank pixels are dropped, and a dead plane is NaN and spoils no pixel."""
+    profiles[~np.isfinite(profiles)] = np.nan
+    for _ in range(2):  # padding can hide a dead plane, and a dead plane padding
+        is_dead = _is_constant(profiles, axis=(0, 2))
+        if is_dead.all():
+            return profiles[..., :0]
+        is_padding = _is_constant(profiles[:, ~is_dead], axis=1).all(axis=0)
+        profiles = profiles if is_padding.all() else profiles[..., ~is_padding]
+    profiles[:, is_dead] = np.nan
+    is_blank = np.isnan(profiles)
+    return profiles[..., ~(is_blank & ~is_blank.all(axis=2, keepdims=True)).any(axis=(0, 1))]
+
+
+def _is_constant(values: Floats, axis: int | tuple[int, ...]) -> NDArray[np.bool_]:
+    """Or wholly NaN."""
+    return ~(np.fmax.reduce(values, axis) > np.fmin.reduce(values, axis))

@@ -48,3 +48,16 @@ def samples_note(offsets: Floats, total: int, origin: str, options: ReadOptions)
         return f"{total} samples at {where} mÅ, from {origin}."
     window = "" if options.window else " (around the line: see --window)"
     return f"{len(offsets)} of {total} samples, at {where} mÅ{window}, from {origin}."
+
+
+def velocity_note(velocity: float) -> list[str]:
+    note = f"The line is shifted by {velocity:+g} km/s. Offsets, --window and VLOS count from there."
+    return [note] if velocity else []
+
+
+def filter_note(width: float | None) -> str:
+    return (
+        "Filter width unknown, taken as 0: see --filter-fwhm."
+        if width is None
+        else f"Filter FWHM {width:.4g} mÅ."
+    )

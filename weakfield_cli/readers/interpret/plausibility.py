@@ -5,7 +5,10 @@ import numpy as np
 from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.arrays import Floats
 
+from .line_shift import reach_of
+
 _LEAST_DEPTH = 0.02  # of a mean profile, for it to count as a line
+_NEARLY_ALL = 0.99
 _SPARSE = 20  # samples; a denser scan may resolve blends, which are no sign of a wrong order
 
 
@@ -13,9 +16,13 @@ def stokes_fault(sample: Floats, intensity: int) -> str | None:
     """Why plane `intensity` of a (Stokes, wavelength, pixel) sample cannot be Stokes I, if it cannot."""
     if not np.any(sample[np.isfinite(sample)]):
         return None
-    levels = np.nanmean(sample, axis=(1, 2))
-    others = np.abs(np.delete(levels, intensity))
-    if levels[intensity] > 2 * others.max():
+    planes = [plane[np.isfinite(plane)] for plane in sample]
+    levels = np.array([plane.mean() if plane.size else 0 for plane in planes])
+    if levels[intensity] > 2 * np.abs(np.delete(levels, intensity)).max():
+        return None
+    # Polarisation in per cent, or over I, can outshine I. But it takes both signs, and I does not.
+    is_positive = np.array([plane.size > 0 and np.mean(plane > 0) > _NEARLY_ALL for plane in planes])
+    if is_positive[intensity] and not is_positive.all() and levels[intensity] == levels[is_positive].max():
         return None
     if levels.min() > 0.2 * levels.max() > 0:
         return "every plane of the Stokes axis is bright, as in data of intensity only or not yet demodulated"
@@ -24,13 +31,13 @@ def stokes_fault(sample: Floats, intensity: int) -> str | None:
 
 def line_fault(offsets: Floats, intensity: Floats, line: Line, spectrum: Floats) -> str | None:
     """Why a mean profile at ascending offsets, cut from `spectrum`, does not look like `line`, if so."""
-    if not np.all(np.isfinite(intensity)) or intensity.max() <= 0:
+    if len(intensity) < 3 or intensity.max() <= 0:
         return None
     depth = np.ptp(intensity)
     if depth < _LEAST_DEPTH * intensity.max():
         is_elsewhere = np.ptp(spectrum) > 5 * _LEAST_DEPTH * intensity.max()
         return f"the mean intensity shows a line, but none around {line.name}" if is_elsewhere else None
-    reach = 1e3 * line.wavelength * (9 if line.shape else 25) / LIGHT_SPEED  # further than the Sun shifts it
+    reach = 1e3 * line.wavelength * reach_of(line) / LIGHT_SPEED
     darkest, brightest = offsets[intensity.argmin()], offsets[intensity.argmax()]
     is_emission = line.shape is None and abs(brightest) <= reach
     if abs(darkest) > max(reach, 1.5 * np.abs(offsets).min()) and not is_emission:
@@ -50,5 +57,6 @@ def line_fault(offsets: Floats, intensity: Floats, line: Line, spectrum: Floats)
 def line_width(offsets: Floats, intensity: Floats) -> float:
     """The full width at half depth, in mÅ, of the dip at offset 0."""
     centre = np.abs(offsets).argmin()
-    bright = offsets[intensity >= (intensity[centre] + intensity.max()) / 2]
+    continuum = min(intensity.max(), 1.05 * np.quantile(intensity, 0.9, method="higher"))  # not a spike
+    bright = offsets[intensity >= (intensity[centre] + continuum) / 2]
     return float(bright[bright > 0].min(initial=offsets[-1]) - bright[bright < 0].max(initial=offsets[0]))

@@ -46,6 +46,7 @@ def bare_guess(
     """The preset for a cube that says nothing of itself, if no option speaks against it."""
     if (
         source.line
+        or source.is_profile
         or source.cards.text("INSTRUME")
         or options.lambda0 is not None
         or frame.axes[-4:] != ORDER

@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from .area import Area
 from .named_axes import NamedAxes
+from .polarisation import Conversion
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Selection:
     planes: tuple[int, ...]  # where the file has I, Q, U and V, or I and V
     samples: NDArray[np.intp]  # where it has each wavelength to use, in ascending order
     area: Area
+    conversion: Conversion
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class RowReader:
         with np.errstate(all="ignore"):
             for plane, index in zip(rows, self.selection.planes, strict=True):
                 plane[...] = block[index, samples - first]
+            self.selection.conversion.apply(rows, rows[0])
         if (left_out := area.left_out(start, stop)) is not None:
             rows[:, :, left_out] = np.nan
         return rows

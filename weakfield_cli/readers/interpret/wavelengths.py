@@ -6,9 +6,11 @@ from pathlib import Path
 import numpy as np
 
 from weakfield_cli.options.groups import ReadOptions
+from weakfield_cli.readers.containers import numpy_files
+from weakfield_cli.readers.containers.arrays import wavelength_arrays
 from weakfield_cli.readers.fits.hdus import is_fits, read_hdus
 from weakfield_cli.readers.fits.sample_positions import WAVELENGTH_EXTENSIONS, positions_in_hdu
-from weakfield_cli.readers.spectral_axis import SpectralAxis, unit_in
+from weakfield_cli.readers.spectral_axis import SpectralAxis, medium_in, unit_in
 from weakfield_cli.readers.storage.faults import about
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.text.columns import parse_columns
@@ -42,6 +44,11 @@ def from_options(options: ReadOptions) -> SpectralAxis | None:
 
 def _from_file(path: Path) -> SpectralAxis:
     content, origin = FileBytes(path), f"--wavelengths {path.name}"
+    if numpy_files.recognises(content):
+        found = wavelength_arrays(arrays := numpy_files.arrays_in(content)) or arrays
+        if len(found) != 1 or len(found[0].sides) != 1:
+            raise WeakFieldError("it does not hold one list of positions. Save that alone.")
+        return SpectralAxis(found[0].load().ravel(), "", origin)
     if is_fits(content):
         hdus = [hdu for hdu in read_hdus(content) if hdu.shape or hdu.is_table]
         if not hdus:
@@ -57,4 +64,5 @@ def _from_file(path: Path) -> SpectralAxis:
         raise WeakFieldError(
             f"it has {table.shape[1]} columns. Give one position a line, with a point as the decimal mark."
         )
-    return SpectralAxis(table.ravel(), unit_in(" ".join(columns.heading[-1:])), origin)
+    title = " ".join(columns.heading[-1:])
+    return SpectralAxis(table.ravel(), unit_in(title), origin, medium=medium_in(title))

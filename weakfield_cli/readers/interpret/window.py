@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from weakfield_cli import catalog
-from weakfield_cli.data.line import Line
+from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, warn
 
@@ -15,6 +15,7 @@ Window = tuple[float, float]
 EVERYTHING = (-np.inf, np.inf)
 
 _DENSE = 40  # samples
+_WIDEST = 600.0  # km/s: no star broadens a line further
 
 
 def select(offsets: Floats, window: Window) -> NDArray[np.intp]:
@@ -37,8 +38,11 @@ def around_line(offsets: Floats, intensity: Floats, line: Line) -> Window:
     if np.sum((offsets >= low) & (offsets <= high)) < 3:
         return EVERYTHING
     inside = select(offsets, (low, high))
-    if len(offsets) < _DENSE or not np.all(np.isfinite(intensity[inside])):
+    if len(offsets) < _DENSE or not np.isfinite(intensity[inside]).any():
         return low, high
+    inside = inside[np.isfinite(intensity[inside])]
+    is_near = np.abs(offsets[inside]) <= 1e3 * line.wavelength * _WIDEST / LIGHT_SPEED
+    inside = inside[is_near] if is_near.sum() >= _DENSE else inside
     reach = max(12 * line.doppler_width, 3 * line_width(offsets[inside], intensity[inside]))
     is_wide = np.abs(offsets).max() > 2 * reach and np.sum(np.abs(offsets[inside]) <= reach) >= 10
     return (max(low, -reach), min(high, reach)) if is_wide else (low, high)

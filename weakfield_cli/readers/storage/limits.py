@@ -8,6 +8,7 @@ MAX_BYTES = 2**40  # of one array, and of one inflated file
 MAX_SIDE = 65_536  # pixels along x or y
 MAX_PIXELS = 2**28  # of one frame
 MAX_SAMPLES = 100_000  # along the wavelength axis
+MAX_SPECTRUM_SAMPLES = 2_000_000  # of a single spectrum, such as a whole echelle's
 MAX_STEPS = 100_000  # of a time series
 MAX_AXES = 8
 MAX_HDUS = 1_000

@@ -39,15 +39,15 @@ def extent(box: Box) -> tuple[int, ...]:
 class Scaling:
     scale: float = 1.0
     zero: float = 0.0
-    blank: int | None = None
+    blanks: tuple[float, ...] = ()
 
     def apply(self, stored: NDArray[Any]) -> NDArray[Any]:
         if self == Scaling():
             return stored
         with np.errstate(all="ignore"):
             values = stored.astype(np.float64) * self.scale + self.zero
-        if self.blank is not None:
-            values[stored == self.blank] = np.nan
+            for blank in self.blanks:
+                values[stored == blank] = np.nan
         return values
 
 
@@ -121,6 +121,27 @@ class StackedPixels:
             for index, part in np.ndenumerate(np.arange(len(self.parts)).reshape(self.leading)[outer]):
                 values[index] = self.parts[int(part)].read(inner)
         return values
+
+
+@dataclass(frozen=True)
+class TransposedPixels:
+    """An array that is stored with its axes reversed, as Fortran does."""
+
+    stored: Pixels
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.stored.shape[::-1]
+
+    def read(self, box: Box) -> NDArray[Any]:
+        return self.stored.read(box[::-1]).T
+
+
+def load(pixels: Pixels, name: str) -> NDArray[np.float64]:
+    """The whole of a small array."""
+    limits.check(f"the size in bytes of {name}", 8 * math.prod(pixels.shape), limits.MAX_LOADED_BYTES)
+    with np.errstate(all="ignore"):
+        return pixels.read(whole(pixels.shape)).astype(np.float64)
 
 
 def check_holds(content: FileBytes, size: int) -> None:

@@ -26,6 +26,7 @@ class Row:
 class Columns:
     heading: tuple[str, ...]  # the lines of text and the comments above the first number
     rows: tuple[Row, ...]
+    counts: Row | None = None  # a line above the rows with their number, and perhaps that of the columns
 
     def table(self) -> Floats:
         """The numbers as (row, column)."""
@@ -36,27 +37,47 @@ class Columns:
                     f"line {row.line_number} has {len(row.values)} numbers and line {first.line_number} has "
                     f"{len(first.values)}. Give every row the same columns, and start other lines with #."
                 )
+        if self.counts and self.counts.values[0] != len(self.rows):
+            raise WeakFieldError(
+                f"line {self.counts.line_number} announces {self.counts.values[0]:g} rows and "
+                f"{len(self.rows)} follow: the file is truncated or was edited. "
+                "Copy it again, or mend that number."
+            )
         return np.array([row.values for row in self.rows])
 
 
 def parse_columns(text: str, is_list: bool = False) -> Columns:
     """Text may stand above the numbers and after them, but among them only as a comment.
 
-    `is_list` says that one column is expected, so that a lone comma in every row is a decimal mark.
+    `is_list` says that one column is expected, so that a lone comma in every row is a decimal mark. In a
+    table, an empty cell becomes NaN.
     """
     lines = text.split("\n")
     bodies = [_COMMENT.split(line, maxsplit=1)[0].translate(_PLAIN).strip() for line in lines]
     split = _splitter([body for body in bodies if _NUMBER.match(body)], is_list)
-    grid = _without_remarks([_trimmed(split(body)) for body in bodies])
-    width = max(map(_leading_numbers, grid))
+    is_tabbed = not is_list and _is_tabbed(lines, bodies, split)
+    grid = [split(body) for body in bodies]
+    if is_tabbed:
+        grid = [_tabbed_cells(line, cells) for line, cells in zip(lines, grid, strict=True)]
+    grid = _without_remarks(list(map(_trimmed, grid)) if is_list else _with_gaps_filled(grid))
+    return _columns(lines, grid, is_list)
+
+
+def _columns(lines: list[str], grid: list[list[str]], is_list: bool) -> Columns:
+    numbers = list(map(_leading_numbers, grid))
+    width = max(numbers)
     heading: list[str] = []
     rows: list[Row] = []
-    stray = None
+    counts = stray = None
     for number, (line, cells) in enumerate(zip(lines, grid, strict=True), 1):
-        if cells and all(map(_NUMBER.fullmatch, cells)):
+        if cells and numbers[number - 1] == len(cells):
             if stray:
                 raise stray
-            rows.append(Row(number, tuple(float(cell.lower().replace("d", "e")) for cell in cells)))
+            row = Row(number, tuple(float(cell.lower().replace("d", "e")) for cell in cells))
+            if not (is_list or rows or counts) and _is_count_line(row, width):
+                counts = row
+            else:
+                rows.append(row)
         elif _is_damaged_row(cells, width, bool(rows)):
             raise _not_numbers(number, cells)
         elif rows and cells:
@@ -65,7 +86,47 @@ def parse_columns(text: str, is_list: bool = False) -> Columns:
             heading.append(line.strip())
     if not rows:
         raise WeakFieldError("it holds no rows of numbers.")
-    return Columns(tuple(heading), tuple(rows))
+    return Columns(tuple(heading), tuple(rows), counts)
+
+
+def _is_count_line(row: Row, width: int) -> bool:
+    return len(row.values) <= 2 < width and all(value > 0 and value.is_integer() for value in row.values)
+
+
+def _is_tabbed(lines: list[str], bodies: list[str], split: Callable[[str], list[str]]) -> bool:
+    """Whether most rows have one tab between each two cells, so that two tabs enclose an empty one."""
+    rows = [(line, body) for line, body in zip(lines[:200], bodies, strict=False) if _NUMBER.match(body)]
+    return 2 * sum(0 < line.strip().count("\t") == len(split(body)) - 1 for line, body in rows) > len(rows)
+
+
+def _tabbed_cells(line: str, cells: list[str]) -> list[str]:
+    """The cells of a row, with the empty ones back in their places."""
+    fields = _COMMENT.split(line, maxsplit=1)[0].translate(_PLAIN).split("\t")
+    if sum(bool(field.strip()) for field in fields) != len(cells):
+        return cells
+    filled = iter(cells)
+    return [next(filled) if field.strip() else "" for field in fields]
+
+
+def _with_gaps_filled(grid: list[list[str]]) -> list[list[str]]:
+    """A row of numbers that spans the table gets NaN in its empty cells."""
+    trimmed = list(map(_trimmed, grid))
+    rows = [n for n, cells in enumerate(trimmed) if len(cells) > 2 and _NUMBER.fullmatch(cells[0])]
+    if not rows:
+        return trimmed
+    widest = max(rows, key=lambda n: len(trimmed[n]))
+    start = next(n for n, cell in enumerate(grid[widest]) if cell.strip())
+    width = _leading_numbers([cell or "nan" for cell in trimmed[widest]])  # remarks may follow
+    for n in range(rows[0], len(grid)):
+        cells = [cell.strip() for cell in grid[n][start : start + width]]
+        if (
+            "" in cells
+            and any(cells)
+            and len(cells) == width
+            and _leading_numbers([*filter(None, cells)]) == width - cells.count("")
+        ):
+            trimmed[n] = _trimmed([cell or "nan" for cell in cells] + grid[n][start + width :])
+    return trimmed
 
 
 def _splitter(bodies: list[str], is_list: bool) -> Callable[[str], list[str]]:
@@ -88,6 +149,8 @@ def _trimmed(cells: list[str]) -> list[str]:
 
 
 def _leading_numbers(cells: list[str]) -> int:
+    if all(map(_NUMBER.fullmatch, cells)):
+        return len(cells)
     return next((n for n, cell in enumerate(cells) if not _NUMBER.fullmatch(cell)), len(cells))
 
 
