@@ -10,7 +10,7 @@ from weakfield_cli.util.arrays import Floats
 from .line_extent import EDGE, within_line
 
 _FEWEST_SAMPLES = 10
-_WINGS = 1.25  # the range of the integrals over the extent of the line
+_WINGS = 1.4  # the range of the integrals over the extent of the line
 _CONTINUUM_BAND = 0.15  # about each end of that range, in half extents
 
 

@@ -11,8 +11,9 @@ from pathlib import Path
 
 from weakfield_cli.util.errors import WeakFieldError, warn
 
-from .containers.arrays import axis_count, candidates
+from .containers.arrays import axis_count, candidates, could_be_cube
 from .containers.listing import list_arrays
+from .fits.hdus import first_image, read_hdus
 from .storage.file_bytes import FileBytes
 
 _FITS = r"\.(?:fits?|fts)(?:\.gz|\.fz)?$"
@@ -22,9 +23,9 @@ _OUTPUT = re.compile("_maps" + _FITS, re.IGNORECASE)
 FITS_NAME = re.compile(_FITS, re.IGNORECASE)
 IMAX_PLANE = re.compile(r"(?P<name>.+)_(?P<wave>[mp]\d+(?:\.\d+)?)_(?P<stokes>[IQUV])" + _FITS, re.IGNORECASE)
 NUMBERED_PLANE = re.compile(r"(?:(?P<name>.+)[._])?(?P<stokes>[IQUV])(?P<wave>\d\d?)" + _FITS, re.IGNORECASE)
-STOKES_PART = re.compile(
-    rf"(?:(?P<name>.+?)[._-])??(?:stokes[._-]?)?(?P<stokes>[IQUV])(?:{_FITS}|\.npy$)", re.IGNORECASE
-)
+_PART = r"(?:(?P<name>.+?)[._-])??(?:stokes[._-]?)?(?P<stokes>[IQUV])"
+_LAST_PART = re.compile(rf"{_PART}(?:{_FITS}|\.npy$)", re.IGNORECASE)
+_INNER_PART = re.compile(rf"{_PART}[._-](?P<tail>.+?){_FITS}", re.IGNORECASE)
 
 _SLIT_NAME = re.compile(r"SP[34]D(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)")
 _SLIT_CARD = re.compile(r"NAXIS   = +3 .*NAXIS3  = +4 .*INSTRUME= 'SOT/SP", re.DOTALL)
@@ -55,6 +56,19 @@ def plane_name(path: Path) -> re.Match[str] | None:
     return IMAX_PLANE.fullmatch(path.name) or NUMBERED_PLANE.fullmatch(path.name)
 
 
+def part_name(path: Path) -> re.Match[str] | None:
+    """Of a file of one Stokes parameter. A letter inside the name counts only if the shape bears it out."""
+    if match := _LAST_PART.fullmatch(path.name):
+        return match
+    if not (match := _INNER_PART.fullmatch(path.name)):
+        return None
+    try:
+        shape = first_image(read_hdus(FileBytes(path))).shape
+    except WeakFieldError:
+        return None
+    return match if len(shape) == 3 and not could_be_cube(shape) else None
+
+
 def _expand(path: Path) -> list[Path]:
     """A folder's data files. Anything else, even a folder without any, stands for itself."""
     try:
@@ -71,7 +85,7 @@ def _expand(path: Path) -> list[Path]:
 
 def _holds_cube(path: Path, is_among_data: bool) -> bool:
     """NumPy and HDF5 files hold all sorts of things, such as the wavelengths or a model atmosphere."""
-    if STOKES_PART.fullmatch(path.name):
+    if part_name(path):
         return True
     try:
         container = list_arrays(FileBytes(path))
@@ -91,8 +105,9 @@ def _is_data(name: str, neighbours: set[str]) -> bool:
 def _plane_sets(files: list[Path]) -> Iterator[Observation]:
     sets: dict[tuple[Path, str, str], dict[Path, str]] = {}
     for path in files:
-        if match := plane_name(path) or STOKES_PART.fullmatch(path.name):
-            name = match["name"] or path.absolute().parent.name or "cube"
+        if match := plane_name(path) or part_name(path):
+            name = "_".join(filter(None, (match["name"], match.groupdict().get("tail"))))
+            name = name or path.absolute().parent.name or "cube"
             sets.setdefault((path.parent, name, match.re.pattern + ".npy" * (path.suffix == ".npy")), {})[
                 path
             ] = match["stokes"].upper()

@@ -25,7 +25,7 @@ from .formats import (
     text_profile,
     tumag,
 )
-from .grouping import FITS_NAME, STOKES_PART, Observation, plane_name, stem
+from .grouping import FITS_NAME, Observation, part_name, plane_name, stem
 from .interpret.assemble import make_cubes
 from .source import Source
 from .storage.faults import about
@@ -64,7 +64,7 @@ def _read_files(observation: Observation, options: ReadOptions) -> list[Source]:
     first = observation.paths[0]
     if plane_name(first):
         return plane_files.read(observation, options)
-    if not STOKES_PART.fullmatch(first.name):
+    if not part_name(first):
         return hinode.read_files(observation, options)
     if source := stokes_files.read(observation, options):
         return [_amended(source, options)]
@@ -115,7 +115,7 @@ def _read_fits(name: str, content: FileBytes, options: ReadOptions) -> list[Sour
 def _refuse_fragment(path: Path, shape: tuple[int, ...]) -> None:
     if len(shape) == 2 and plane_name(path) and not could_be_cube(shape):
         raise WeakFieldError("this is one plane of an observation. Give all of its files, or their folder.")
-    if len(shape) == 3 and STOKES_PART.fullmatch(path.name) and not could_be_cube(shape):
+    if len(shape) == 3 and part_name(path) and not could_be_cube(shape):
         raise WeakFieldError(
             "this is one Stokes parameter: intensity only, or polarisation without it, shows no field. "
             "Give the files of all the parameters, or their folder."

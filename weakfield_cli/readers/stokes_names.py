@@ -43,8 +43,8 @@ def role_of(title: str) -> tuple[str, Scale]:
 
 
 def parameter_of(name: str, unit: str = "") -> tuple[str, Scale]:
-    """The letter of an array named as one Stokes parameter; empty for any other."""
-    role, scale = role_of(re.sub(r"^s(?=[iquv]$)", "", name, flags=re.IGNORECASE))
+    """The letter of an array named as one Stokes parameter; empty for any other. IDL users write sv or vv."""
+    role, scale = role_of(re.sub(r"^s(?=[iquv]$)|^([iquv])(?=\1$)", "", name.lower()))
     return (role, scale.over(scale_of_unit(unit))) if role in tuple("IQUV") else ("", Scale())
 
 

@@ -57,7 +57,7 @@ def test_cube_beside_its_companions(tmp_path, save):
 
 
 @WRITERS
-@pytest.mark.parametrize("name", ["{}", "stokes_{}", "s{}", "scan_{}"])
+@pytest.mark.parametrize("name", ["{}", "stokes_{}", "s{}", "{0}{0}", "scan_{}"])
 def test_one_parameter_an_array(tmp_path, save, name):
     parts = {name.format(letter): PARTS[letter].transpose(1, 2, 0) for letter in "VUIQ"}
     assert_holds(open_one(save(tmp_path / "a.bin", wavelength=V5, **parts), line="fe5250"), DATA)
@@ -184,7 +184,9 @@ def test_maps_named_as_parameters_do_not_hide_the_cube(tmp_path):
     assert_holds(open_one(write(tmp_path / "a.fits", DATA, (), *maps)), DATA)
 
 
-@pytest.mark.parametrize("name", ["scan_{}.fits", "stokes{}.fits", "scan.Stokes_{}.npy"])
+@pytest.mark.parametrize(
+    "name", ["scan_{}.fits", "stokes{}.fits", "{}_scan.fits", "scan_{}_lev1.fits", "scan.Stokes_{}.npy"]
+)
 def test_one_parameter_a_file(tmp_path, name):
     for letter, part in PARTS.items():
         (np.save if name.endswith("npy") else write)(tmp_path / name.format(letter), part)

@@ -216,3 +216,17 @@ def test_lsd_profile_with_no_title(tmp_path, nulls):
     with pytest.warns(WeakFieldWarning, match="read as km/s|V and two nulls"):
         cube = opened(tmp_path, table_text("", *columns), g_eff=1.2, lambda0=5000)
     assert_holds(cube, LSD[[1, 3], :, None, None], VELOCITY / 299792.458 * 5e6, "LSD")
+
+
+@pytest.mark.parametrize(
+    ("titles", "row"),
+    [
+        ("wave,I,V (%),remark", "{1},{2},{3},checked"),
+        ("wave,I,V (%),sigma", "{1},{2},{3},"),
+        ("wave I V(%) remark", "{1} {2} {3} checked"),
+        (",wave,I,V（％）", "{0},{1},{2},{3}"),
+    ],
+)
+def test_titles_hold_beside_columns_that_are_not_data(tmp_path, titles, row):
+    rows = (row.format(*values) for values in zip(range(8), W, STOKES_I, 100 * STOKES_V, strict=True))
+    assert_holds(opened(tmp_path, "\n".join([titles, *rows])), DATA[[0, 3]], V8, "fe6173")

@@ -89,3 +89,11 @@ def test_a_star_sets_its_own_line_width(tmp_path, width):
     cube = open_one(write_spectrum(tmp_path, ORDER, profile(ORDER, width=width)), line="fe6173")
     assert cube.observed_fwhm == pytest.approx(1.665 * width * 1e3 * LINE / LIGHT, abs=60)
     assert cube.null.line == cube.line
+
+
+def test_long_file_keeps_its_line_numbers(tmp_path):
+    angstroms = np.arange(6140, 6215, 0.03)
+    stokes = np.array(profile(angstroms))
+    stokes[1, 2300] = np.nan
+    with pytest.warns(WeakFieldWarning, match="1 of 2500 rows left out .* line 2303"):
+        assert_is_the_line(open_one(write_spectrum(tmp_path, angstroms, stokes), line="fe6173"))

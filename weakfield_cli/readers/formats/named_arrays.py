@@ -80,11 +80,13 @@ def _choose(arrays: list[Array], wanted: int | str | None) -> Candidate:
             raise UsageError(f"--hdu {wanted} is not one of its cubes, {_listed(found)}. Name one.")
         return named[0]
     found = next(([it] for key in _IMAX for it in found if it[0].path == key), found)
-    found = found or [(array,) for array in arrays if len(array.shape) >= 3 or len(arrays) == 1]
+    largest = [array for array in arrays if len(array.shape) >= 3] or arrays
+    if not found and len(largest) == 1:
+        return (largest[0],)  # its shape is then refused with the reason
     if not found:
         raise WeakFieldError(
-            "it holds no array of real numbers that could be a Stokes cube, nor a set named I to V. "
-            f"Its arrays of numbers are: {_listed([(array,) for array in arrays]) or 'none'}."
+            "it holds no array of real numbers that could be a Stokes cube, nor a set named I, Q, U and V, "
+            f"or I and V. Its arrays of numbers are: {_listed([(array,) for array in arrays]) or 'none'}."
         )
     if len(found) > 1:
         raise UsageError(f"it holds the cubes {_listed(found)}. Name one with --hdu.")

@@ -8,7 +8,7 @@ from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.containers import numpy_files
 from weakfield_cli.readers.containers.arrays import could_be_cube
 from weakfield_cli.readers.fits.hdus import read_hdus
-from weakfield_cli.readers.grouping import STOKES_PART, Observation
+from weakfield_cli.readers.grouping import Observation, part_name
 from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.stokes_names import is_complete
 from weakfield_cli.readers.storage.faults import about
@@ -50,7 +50,7 @@ def read(observation: Observation, options: ReadOptions) -> Source | None:
 
 
 def _letter(path: Path) -> str:
-    match = STOKES_PART.fullmatch(path.name)
+    match = part_name(path)
     return match["stokes"].upper() if match else "?"
 
 

@@ -1,6 +1,7 @@
 """What each column of a profile holds, by its title."""
 
 import re
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -61,11 +62,26 @@ def mentions_ratio(heading: tuple[str, ...]) -> bool:
 def _titles(line: str, count: int) -> list[list[str]]:
     """Each way to cut the line into one title a column."""
     line = re.sub(
-        r"^[#%!*/\s]*(columns?\s*:)?", "", line.replace('"', "").replace("'", ""), flags=re.IGNORECASE
+        r"^[#%!*/\s]*(columns?\s*:)?",
+        "",
+        unicodedata.normalize("NFKC", line).replace('"', "").replace("'", ""),
+        flags=re.IGNORECASE,
     )
     line = re.sub(r"(?<=\w) ?/ ?(?=I)", "/", _UNIT.sub(lambda unit: re.sub(r"^in|\s", "", unit[1]), line))
+    delimited = [title.strip() for title in re.split(r"[;\t,|]", line)]
     cuts = (re.split(separator, line) for separator in (r"[;\t,|]", r"\s{2,}", r"[\s;,|]+"))
-    return [titles for cut in cuts if len(titles := [it.strip() for it in cut if it.strip()]) == count]
+    ways = [*([title.strip() for title in cut if title.strip()] for cut in cuts), delimited]
+    # Last columns that are empty, or hold words, have titles but are not among the numbers.
+    longer = [
+        titles for titles in ways if len(titles) > count and _ends_idly(titles, count, titles is delimited)
+    ]
+    return [titles for titles in ways if len(titles) == count] + [titles[:count] for titles in longer]
+
+
+def _ends_idly(titles: list[str], count: int, is_delimited: bool) -> bool:
+    """Where only spaces part them, an unknown word among the first `count` may be half of a title."""
+    roles = [role_of(title)[0] for title in titles]
+    return not set(roles[count:]) & set("IQUV") and (is_delimited or all(roles[1:count]))
 
 
 def _by_titles(titles: list[str]) -> tuple[Roles, list[Scale]]:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)
 _COMMENT = re.compile(r"^\s*(?:;(?!;*[-+\d][^;\s]*;)|\*|//)|#(?!N/A|DIV/0|VALUE!|REF!|NUM!)|%|(?<!\w)!")
 _NUMERAL = re.compile(r"[+-]?\.?\d")
 _DECIMAL_COMMA = re.compile(r"[+-]?\d+(?:,\d+)?(?:[ed][+-]?\d+)?", re.IGNORECASE)
+_HEAD = 200  # lines that show how a file is laid out
 _PLAIN = str.maketrans({"−": "-", "–": "-", "\u200b": None} | dict.fromkeys("\"'[]", None))
 
 
@@ -53,6 +54,25 @@ def parse_columns(text: str, is_list: bool = False) -> Columns:
     table, an empty cell becomes NaN.
     """
     lines = text.split("\n")
+    return (not is_list and _parse_long(lines)) or _parse(lines, is_list)
+
+
+def _parse_long(lines: list[str]) -> Columns | None:
+    """An echelle spectrum has 200,000 plain rows, which numpy reads ten times faster. None for any other."""
+    if len(lines) < 10 * _HEAD:
+        return None
+    numbers = [number for number, line in enumerate(lines[_HEAD:], _HEAD + 1) if line.strip()]
+    try:
+        head = _parse(lines[:_HEAD], is_list=False)
+        tail = np.loadtxt(lines[_HEAD - 1 :], comments=None, ndmin=2) if numbers else np.empty((0, 0))
+    except (ValueError, WeakFieldError):
+        return None
+    if head.rows[-1].line_number != _HEAD or tail.shape != (len(numbers) + 1, len(head.rows[-1].values)):
+        return None
+    return replace(head, rows=(*head.rows, *map(Row, numbers, map(tuple, tail[1:].tolist()))))
+
+
+def _parse(lines: list[str], is_list: bool) -> Columns:
     bodies = [_COMMENT.split(line, maxsplit=1)[0].translate(_PLAIN).strip() for line in lines]
     split = _splitter([body for body in bodies if _NUMBER.match(body)], is_list)
     is_tabbed = not is_list and _is_tabbed(lines, bodies, split)
@@ -95,7 +115,7 @@ def _is_count_line(row: Row, width: int) -> bool:
 
 def _is_tabbed(lines: list[str], bodies: list[str], split: Callable[[str], list[str]]) -> bool:
     """Whether most rows have one tab between each two cells, so that two tabs enclose an empty one."""
-    rows = [(line, body) for line, body in zip(lines[:200], bodies, strict=False) if _NUMBER.match(body)]
+    rows = [(line, body) for line, body in zip(lines[:_HEAD], bodies, strict=False) if _NUMBER.match(body)]
     return 2 * sum(0 < line.strip().count("\t") == len(split(body)) - 1 for line, body in rows) > len(rows)
 
 
