@@ -11,6 +11,7 @@ from .line_extent import EDGE, within_line
 
 _FEWEST_SAMPLES = 10
 _WINGS = 1.4  # the range of the integrals over the extent of the line
+_NOISY = 3.0  # times the errors within the line: the range stops short of such samples
 _CONTINUUM_BAND = 0.15  # about each end of that range, in half extents
 
 
@@ -24,7 +25,9 @@ def first_moment(cube: Cube, observed: Mapping[str, Floats], errors: Floats) -> 
     if len(line) < _FEWEST_SAMPLES or dip.max() <= 0 or cube.line.g_eff == 0:
         return None
     distance = np.abs(2 * cube.offsets - line[0] - line[-1]) / (line[-1] - line[0])
-    inside, at_ends = distance <= _WINGS, np.abs(distance - _WINGS) <= _CONTINUUM_BAND
+    is_noisy = (distance > 1) & (errors > _NOISY * np.median(errors[distance <= 1]))
+    reach = distance[is_noisy].min(initial=_WINGS)
+    inside, at_ends = distance < reach, np.abs(distance - reach) <= _CONTINUUM_BAND
     # A neighbouring line at one end is no continuum.
     floor = np.clip(dip[at_ends].mean(), -EDGE * dip.max(), EDGE * dip.max()) if at_ends.any() else 0
     offsets, widths = cube.offsets[inside], np.gradient(cube.offsets)[inside]

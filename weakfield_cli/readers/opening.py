@@ -16,6 +16,7 @@ from .formats import (
     fits_cube,
     fits_table,
     hinode,
+    hinode_stack,
     la_palma,
     named_arrays,
     phi,
@@ -127,8 +128,8 @@ def _amended(source: Source, options: ReadOptions) -> Source:
     if source.is_profile:
         return source
     if hinode.recognises(source.cards):
-        return hinode.amend(source, options)
-    hinode.warn_if_headerless(source, options)
+        return hinode_stack.amend(source, options)
+    hinode_stack.warn_if_headerless(source, options)
     if phi.recognises(source.cards, options):
         return phi.amend(source, options)
     return tumag.amend(source, options) if tumag.recognises(source.cards) else source

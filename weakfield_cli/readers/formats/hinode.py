@@ -1,14 +1,13 @@
-"""Hinode/SP level 1: a (Stokes, y, wavelength) image a slit position, apart or stacked into one cube."""
+"""Hinode/SP level 1: a (Stokes, y, wavelength) image a slit position, in a file or an HDU of its own."""
 
 import itertools
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from weakfield_cli import catalog
 from weakfield_cli.data.cube import Card
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.fits.cards import Cards
@@ -16,31 +15,21 @@ from weakfield_cli.readers.fits.hdus import Hdu, first_image, read_hdus
 from weakfield_cli.readers.fits.observer import observer_cards
 from weakfield_cli.readers.fits.sky import linear_cards, rotation
 from weakfield_cli.readers.grouping import Observation, stem
-from weakfield_cli.readers.interpret import axis_order, wavelengths
-from weakfield_cli.readers.interpret.assemble import given_frame
+from weakfield_cli.readers.interpret import wavelengths
 from weakfield_cli.readers.interpret.named_axes import NamedAxes
 from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.storage import limits
 from weakfield_cli.readers.storage.faults import about
 from weakfield_cli.readers.storage.file_bytes import FileBytes
-from weakfield_cli.readers.storage.pixels import MemoryPixels, Pixels, StackedPixels, whole
+from weakfield_cli.readers.storage.pixels import MemoryPixels, Pixels, StackedPixels
 from weakfield_cli.readers.storage.spool import Spool
-from weakfield_cli.util.errors import WeakFieldError, warn
+from weakfield_cli.util.errors import WeakFieldError
 
 from . import fits_cube
-from .hinode_packing import Magnitudes, unpacked
+from .hinode_packing import unpacked
 from .hinode_wavelengths import spectral_axis
 
 _SLIT = ("stokes", "y", "wave")
-_STACKS = (
-    *axis_order.MAPS,
-    ("x", *_SLIT),
-    ("stokes", "y", "x", "wave"),
-    ("stokes", "y", "wave", "x"),
-    ("wave", "y", "stokes", "x"),
-)
-_LAYOUTS = (*_STACKS, *(("time", *axes) for axes in _STACKS))
-_SAMPLES = 112
 _SLIT_POSITIONS = 2048  # that the scan mirror has
 
 
@@ -84,56 +73,6 @@ def read_file(name: str, images: list[Hdu], hdus: list[Hdu], options: ReadOption
     """One slit, or one in each of several HDUs."""
     scans = _scans([_open_slit(hdu, hdus, options) for hdu in images])
     return [_source(name + f"_scan{n}" * (len(scans) > 1), scan, options) for n, scan in enumerate(scans)]
-
-
-def amend(source: Source, options: ReadOptions) -> Source:
-    """Slits that were stacked in one cube, usually under the header of the first."""
-    cards = source.cards
-    is_stale = (
-        cards.text("CTYPE1").upper() == "WAVELENGTH" and source.axes.get(len(source.pixels.shape) - 3) is None
-    )
-    if is_stale:
-        source = replace(source, axes={0: "stokes"} if source.is_stacked else {})
-    frame = _stack_frame(source, options)
-    stokes = options.stokes or source.stokes or ""
-    count = frame.length("stokes")
-    stokes = (
-        stokes
-        if len(stokes) == count and "?" not in stokes and "I" in stokes
-        else "IQUV"
-        if count == 4
-        else "IV"
-    )
-    pixels = unpacked(replace(frame, pixels=source.pixels), cards, stokes)
-    axis = source.spectral_axis
-    if "CRVAL1" in cards and is_stale and (axis is None or axis.origin == "the WCS"):
-        axis = wavelengths.of_file(lambda: spectral_axis(cards, NamedAxes(pixels, frame.axes)), options)
-    state = "taken as unpacked already" if pixels is source.pixels else "unpacked by SPBSHFT"
-    notes = (*source.notes, f"Hinode/SP counts, {state}.")
-    return replace(source, pixels=pixels, axes=dict(enumerate(frame.axes)), spectral_axis=axis, notes=notes)
-
-
-def warn_if_headerless(source: Source, options: ReadOptions) -> None:
-    if (options.instrument or "").lower() != "hinode-sp":
-        return
-    if source.pixels.read(whole([1] * len(source.pixels.shape))).dtype.str[1:] == "i2":
-        warn(
-            "These are 16-bit counts without a Hinode/SP header, so they are not unpacked, and fields may be "
-            "twice too strong. Keep the first slit's header, with INSTRUME and SPBSHFT."
-        )
-
-
-def _stack_frame(source: Source, options: ReadOptions) -> NamedAxes:
-    source = replace(source, pixels=Magnitudes(source.pixels))
-    preset = catalog.find_preset(options.instrument or "hinode-sp")
-    if axes := options.axes or preset.axes:
-        return given_frame(source, axes, "--axes" if options.axes else f"the axes of preset {preset.name},")
-    given = wavelengths.from_options(options)
-    is_own = source.spectral_axis is not None and source.spectral_axis.origin != "the WCS"
-    stated = given or (source.spectral_axis if is_own else None)
-    return axis_order.find_frame(
-        source.pixels, source.axes, len(stated.values) if stated else _SAMPLES, 0, _LAYOUTS
-    )
 
 
 def _open_slit(hdu: Hdu, hdus: list[Hdu], options: ReadOptions) -> _Slit:
