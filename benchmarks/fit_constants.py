@@ -2,9 +2,9 @@
 
     python benchmarks/fit_constants.py FOLDER [PART...]
 
-model_spectra.py says what FOLDER holds, and which of its atmospheres are held out. Nothing is written: copy the
-values, to two digits, to the place that each line of the output names. The parts build on each other in the
-order of PARTS. calibration.py then gives the figures for the held-out atmospheres.
+model_spectra.py says what FOLDER holds, and which of its atmospheres are held out. Nothing is written: copy
+the values, to two digits, to the place that each line of the output names. The parts build on each other in
+the order of PARTS. calibration.py then gives the figures for the held-out atmospheres.
 """
 
 import argparse
@@ -123,8 +123,8 @@ def shapes(folder: Path) -> None:
 def line_parameters(folder: Path, name: str) -> dict[str, float]:
     """The mean and the scatter of a line's Milne-Eddington parameters, from fits to resolved spectra.
 
-    Each family counts alike. One more is the lines of wf-synth, which are thinner and more damped. The wings of a real
-    filter, and stray light, make observed lines look like that, and the model spectra have neither.
+    Each family counts alike. One more is the lines of wf-synth, which are thinner and more damped. The wings
+    of a real filter, and stray light, make observed lines look like that, and the model spectra have neither.
     """
     line = find_line(name)
     loose = replace(line, shape=LineShape(20, 0.1, 2, 2, 0.8, 0.3))

@@ -89,7 +89,7 @@ def _deviates(part: Floats, square: float) -> float:
 
 @inline
 def _conflict(part: Floats, parallel: Prior, transverse: Prior) -> tuple[float, float, float]:
-    """Where the likelihood times the priors' Gaussian tails peaks in B⊥², its width there, and -ln of its height."""
+    """The peak in B⊥² of the likelihood times the priors' Gaussian tails: its place, width and -ln height."""
     estimate, error = part[Slice.SQUARE], part[Slice.SQUARE_ERROR]
     centre = estimate - transverse.decay * error**2
     square, width = max(centre, 0.0), error if centre > -2 * error else -2 * error**2 / centre
@@ -127,7 +127,7 @@ def _square_node(
 def _given_square(
     prior: Prior, bpar: float, error: float, scale: int, is_clear: bool
 ) -> tuple[float, float, float, float]:
-    """One Gaussian of B∥'s posterior: ln of its weight, its mean, its width, and how the mean follows `bpar`."""
+    """One Gaussian of B∥'s posterior: ln of its weight, its mean and width, and how it follows `bpar`."""
     variance, log_core, tilt = prior.wide**2, 0.0, 0.0
     if is_clear:  # the widest Gaussian exactly, and the rest of the prior by its slope
         log_size = math.log(abs(bpar) / (1 + error**2 / variance) + 1e-30)

@@ -120,7 +120,7 @@ def fit_atmospheres(
     steps: int,
     results: Array,
 ) -> None:
-    """Improve the atmospheres in results[row, batch, lane] by up to `steps` steps, and fill the other rows."""
+    """Improve the atmospheres in results[row, batch, lane] by up to `steps` steps; fill the other rows."""
     profiles, residuals, parts = as_lanes(work[0]), as_lanes(work[1])[0], as_lanes(work[2])[0]
     matrices, vectors, result = as_lanes(work[3]), as_lanes(work[4])[0], as_lanes(results)
     normal, best_normal, factors = matrices[0], matrices[1], matrices[2]

@@ -57,7 +57,7 @@ def _from_variable(quantity: int, value: float) -> float:
 
 @inline
 def _azimuth_mixture(cells: Floats, slices: Floats, mixture: Floats) -> int:
-    """A von Mises law is close to the wrapped Gaussian with the same mean cosine, which Amos's bound gives."""
+    """A von Mises law is close to the wrapped Gaussian with the same mean cosine, here by Amos's bound."""
     count = 0
     for c in range(len(cells)):
         concentration, k = cells[c, Cell.CONCENTRATION], int(cells[c, Cell.SLICE])
@@ -118,7 +118,7 @@ def summarise_slices(
 ) -> tuple[Marginal, int]:
     """Fill out[pixel, Quantity, Summary] for `quantities`, and evidence[pixel] as `make_cells` does.
 
-    `room` comes from `workspace`. Returns the last marginal, and how many of `room`'s cells are the last pixel's.
+    `room` comes from `workspace`. Returns the last marginal, and how many cells the last pixel has.
     """
     marginal, count = Marginal(np.zeros(1), np.zeros(1), np.zeros(0), np.zeros(0)), 0
     for p in range(len(slices)):

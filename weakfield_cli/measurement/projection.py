@@ -48,7 +48,7 @@ def usable_profiles(profiles: Profiles) -> tuple[Profiles, Array]:
 
 
 def _status(profiles: Profiles) -> Array:
-    """NO_DATA where a sample is bad or there is no light; NO_LINE where I scatters no more than noise would."""
+    """NO_DATA where a sample is bad or there is no light; NO_LINE where I scatters no more than noise."""
     intensity, count = profiles.stokes[0], profiles.stokes.shape[1]
     noise = np.minimum(np.float32(np.median(profiles.errors[0])) * profiles.noise_scale, 0.01)
     with np.errstate(all="ignore"):

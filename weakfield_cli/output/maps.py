@@ -25,7 +25,7 @@ _NOT_SKY |= {"COMMENT", "HISTORY", "", "CHECKSUM", "DATASUM", "SIMPLE", "EXTEND"
 
 
 class Maps(Mapping[str, Any]):
-    """Maps by name, in any letter case. Each is a (y, x) astropy Quantity, but for the integer FLAGS and SOLVER.
+    """Maps by name, in any letter case. Each is a (y, x) astropy Quantity; FLAGS and SOLVER are integers.
 
     `header` is the provenance, and `sky` holds the cards of the sky coordinates, date and observer.
     """

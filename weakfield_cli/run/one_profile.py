@@ -9,10 +9,12 @@ import numpy as np
 
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag, Solver
-from weakfield_cli.data.map_names import INTEGER_MAPS
-from weakfield_cli.data.posterior import Posterior
+from weakfield_cli.data.map_names import INTEGER_MAPS, TRANSVERSE_QUANTITIES
+from weakfield_cli.data.posterior import MARGINAL, Posterior
+from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.milne_eddington.curves import Curves, strong_curves
 from weakfield_cli.inference.weak_field.curves import posterior_curves
+from weakfield_cli.measurement.false_alarm import false_alarm
 from weakfield_cli.measurement.first_moment import first_moment
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.options.config import resolve_settings
@@ -54,6 +56,7 @@ def posterior(
     moment = first_moment(cube, observed, errors["V"])
     if moment and summaries["SOLVER"] == Solver.WEAK_FIELD:
         _warn_if_at_odds(moment, inverted.measurement)
+    null, null_false_alarm = _null_results(cube.null, settings) if cube.null else (None, None)
     return Posterior(
         name,
         summaries,
@@ -64,9 +67,11 @@ def posterior(
         fitted,
         errors,
         moment,
-        _null_summaries(pipeline),
+        null,
         tuple(pipeline.describe()),
         (*cube.sources, *([Path(os.fspath(config))] if config else [])),
+        _false_alarm(inverted.profiles),
+        null_false_alarm,
     )
 
 
@@ -129,11 +134,17 @@ def _summaries(inverted: Inverted, name: str) -> dict[str, float]:
     }
 
 
-def _null_summaries(pipeline: Pipeline) -> dict[str, float] | None:
-    null = pipeline.cube.null
-    if null is None:
-        return None
-    summaries = _summaries(Pipeline(null, pipeline.settings).invert(range(1)), "The null profile")
-    if summaries["LOG_BAYES"] > DETECTION:
+def _false_alarm(profiles: Profiles) -> float:
+    stokes = profiles.stokes[..., 0].astype(float)
+    return false_alarm(stokes[0], stokes[-1], profiles.errors[2] * profiles.noise_scale)
+
+
+def _null_results(null: Cube, settings: Settings) -> tuple[dict[str, float], float]:
+    """The summaries and the false-alarm probability. A null has no Q and U, whatever the profile has."""
+    quantities = tuple(it for it in settings.maps.quantities or () if it not in TRANSVERSE_QUANTITIES)
+    pipeline = Pipeline(null, _everything(settings.changed(quantities=quantities or None), longitudinal=True))
+    inverted = pipeline.invert(range(1))
+    summaries, probability = _summaries(inverted, "The null profile"), _false_alarm(inverted.profiles)
+    if summaries["LOG_BAYES"] > DETECTION or probability < MARGINAL:
         warn("The null profile gives a detection too, so the signal in V may be spurious.")
-    return summaries
+    return summaries, probability

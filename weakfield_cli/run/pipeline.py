@@ -80,7 +80,8 @@ class Pipeline:
     def describe(self) -> list[str]:
         """What was read and assumed, for the user."""
         model = describe_model(self.settings.inference, self.cube.longitudinal)
-        model += f" Strong fields are {'inverted with Milne-Eddington profiles' if self.strong_field else 'only flagged'}."
+        treatment = "inverted with Milne-Eddington profiles" if self.strong_field else "only flagged"
+        model += f" Strong fields are {treatment}."
         return [*self.cube.notes, self.calibration.describe(), self.measurer.describe(), model]
 
 

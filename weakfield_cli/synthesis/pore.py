@@ -62,7 +62,7 @@ def _funnel(distance: Floats, direction: Floats, inside: Floats) -> Floats:
 
 
 def _tubes(canvas: Canvas, quiet: Atmosphere, distance: Floats) -> tuple[Floats, Floats]:
-    """The share of each pixel that a tube fills, and (Bx, By, B∥) there. They lie in dark lanes, off the pore."""
+    """The share of each pixel that a tube fills, and (Bx, By, B∥) there. Tubes lie in the dark lanes."""
     fill, field = np.zeros(canvas.shape), np.zeros((3, *canvas.shape))
     lanes = np.maximum(1 - np.asarray(quiet.continuum), 0) ** 3 * (distance > 2)
     for y, x in canvas.places(lanes * np.exp(canvas.texture(1.5)), _TUBES_PER_AREA):

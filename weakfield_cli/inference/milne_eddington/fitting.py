@@ -106,7 +106,7 @@ class Fitter:
         return rows
 
     def improve(self, spectra: Spectra, start: Fits, steps: int) -> tuple[Fits, Array]:
-        """The fits after up to so many steps, and their residuals[Stokes, sample, pixel] in the field's frame."""
+        """The fits after up to so many steps, and residuals[Stokes, sample, pixel] in the field's frame."""
         found, residuals = self._round(spectra, start, min(steps, _STEPS_A_ROUND))
         for done in range(_STEPS_A_ROUND, steps, _STEPS_A_ROUND):
             busy = np.flatnonzero(found[FitRow.IS_BUSY])

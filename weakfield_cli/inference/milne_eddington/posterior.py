@@ -36,7 +36,7 @@ def fit_pixels(
     fill: float | None,
     noise_range: tuple[Array, Array] | None,
 ) -> StrongFit:
-    """Fit; raise the model's error by what that leaves over; and fit again. `guess` is for f = `fill` or 1."""
+    """Fit; raise the model's error by what that leaves over; fit again. `guess` is for f = `fill` or 1."""
     first = spectra_of(profiles, is_clockwise)
     best, residuals = best_fit(fitter, first, guess, fill or 1.0)
     if fill:

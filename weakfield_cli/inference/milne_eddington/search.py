@@ -1,4 +1,4 @@
-"""The best fit at one filling factor. Past saturation, the weak-field estimate may lie in the wrong valley."""
+"""The best fit at one filling factor. Past saturation, the weak-field guess may lie in the wrong valley."""
 
 import math
 from typing import NamedTuple
@@ -14,8 +14,8 @@ from .residuals import is_poor
 
 _SURE_BELOW = 0.9  # in saturating fields: a weaker estimate is the only start that is needed
 _STARTS = (1.2, 2.4)  # further strengths to start from, in saturating fields
-# For fits that stay doubtful: a strength, and the inclination in degrees. These start with the line at rest, and
-# with the polarity of the first moment of V, as a fully split line misleads both the centroid and the templates.
+# For fits that stay doubtful: a strength, and the inclination in degrees. These start with the line at
+# rest, and with the polarity of V's first moment, as a fully split line misleads the centroid and templates.
 _LAST_RESORTS = ((3.2, 25), (3.2, 65), (1.6, 45), (0.6, 45))
 _TRIAL_STEPS, _MOST_STEPS = 3, 16
 

@@ -63,7 +63,7 @@ def zeeman_factors(line: Line) -> tuple[float, float]:
 
 
 def slope_noise(slope: Array, variances: Floats, noise_scale: Array) -> tuple[Array, Array]:
-    """What noise does to a slope[sample, pixel] with these variances: its gain's variance, and `noise_share`."""
+    """What noise does to a slope[sample, pixel] of these variances: its gain's variance and `noise_share`."""
     squares, variances = slope**2, variances * noise_scale**2
     power = np.maximum(squares.sum(axis=0), 1e-60)
     share = np.minimum(variances.sum(axis=0) / power, _MOST_NOISE_SHARE)

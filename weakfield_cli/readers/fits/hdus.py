@@ -1,9 +1,11 @@
-"""The HDUs of a FITS file, each held against the file's size before its data are touched."""
+"""The HDUs of a FITS file, each held against the file's size before its data are touched.
+
+The scan is written here because `fits.open` sets no limit on what a header claims, and keeps the file open.
+"""
 
 import math
 import re
 import threading
-import weakref
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +14,16 @@ from numpy.typing import NDArray
 
 from weakfield_cli.readers.storage import limits
 from weakfield_cli.readers.storage.file_bytes import FileBytes
-from weakfield_cli.readers.storage.pixels import Box, FilePixels, Pixels, Scaling, check_holds, extent, whole
+from weakfield_cli.readers.storage.pixels import (
+    Box,
+    FilePixels,
+    Pixels,
+    Scaling,
+    check_holds,
+    extent,
+    load,
+    whole,
+)
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError
 
@@ -53,22 +64,15 @@ class Hdu:
 
     def pixels(self) -> Pixels:
         dtype = _dtype(self.cards, "Z" * self.is_tiled)
-        blank = self.cards.needed("BLANK", math.nan) if dtype.kind != "f" else math.nan
-        scaling = Scaling(
-            self.cards.needed("BSCALE", 1),
-            self.cards.needed("BZERO", 0),
-            None if math.isnan(blank) else int(blank),
-        )
+        keys = ("BLANK", "ZBLANK")[: 1 + self.is_tiled] if dtype.kind != "f" else ()
+        blanks = tuple(self.cards.needed(key) for key in keys if self.cards.text(key))
+        scaling = Scaling(self.cards.needed("BSCALE", 1), self.cards.needed("BZERO", 0), blanks)
         if self.is_tiled:
             return _TiledPixels(self, scaling)
         return FilePixels(self.content, self.data_start, self.shape, dtype, scaling)
 
     def image(self) -> Floats:
-        limits.check(
-            f"the size in bytes of HDU {self.index}", 8 * math.prod(self.shape), limits.MAX_LOADED_BYTES
-        )
-        with np.errstate(all="ignore"):
-            return self.pixels().read(whole(self.shape)).astype(np.float64)
+        return load(self.pixels(), f"HDU {self.index}")
 
     def columns(self) -> dict[str, tuple[Floats, str]]:
         """The numeric columns of a table, each with its unit, by upper-case name."""
@@ -157,11 +161,9 @@ class _TiledPixels:
         self.shape = hdu.shape
         self._path, self._scaling, self._lock = hdu.content.path, scaling, threading.Lock()
         _check_tiles(hdu)
-        file = hdu.content.reader()
-        weakref.finalize(self, file.close)
         try:
             with library_quiet():
-                self._hdus = fits.open(file, memmap=False, do_not_scale_image_data=True)
+                self._hdus = fits.open(hdu.content.reader(), memmap=False, do_not_scale_image_data=True)
                 self._section = self._hdus[hdu.index].section
                 self._section[whole([1] * len(self.shape))]
         except Exception as error:  # as for tables

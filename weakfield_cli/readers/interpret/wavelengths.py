@@ -1,13 +1,16 @@
 """Sample positions that the user gives: --offsets, or a --wavelengths file."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 
 from weakfield_cli.options.groups import ReadOptions
+from weakfield_cli.readers.containers import numpy_files
+from weakfield_cli.readers.containers.arrays import wavelength_arrays
 from weakfield_cli.readers.fits.hdus import is_fits, read_hdus
 from weakfield_cli.readers.fits.sample_positions import WAVELENGTH_EXTENSIONS, positions_in_hdu
-from weakfield_cli.readers.spectral_axis import SpectralAxis, unit_in
+from weakfield_cli.readers.spectral_axis import SpectralAxis, medium_in, unit_in
 from weakfield_cli.readers.storage.faults import about
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.text.columns import parse_columns
@@ -17,6 +20,17 @@ from weakfield_cli.util.text import read_text
 
 def are_given(options: ReadOptions) -> bool:
     return options.offsets is not None or options.wavelengths is not None
+
+
+def of_file(find: Callable[[], SpectralAxis | None], options: ReadOptions) -> SpectralAxis | None:
+    """The file's own positions. Where options replace them they still show the order, but may be damaged."""
+    try:
+        return find()
+    except WeakFieldError as error:
+        if are_given(options):
+            return None
+        fix = "" if "--" in str(error) else " --offsets or --wavelengths replace the file's wavelengths."
+        raise type(error)(f"{error}{fix}") from None
 
 
 def from_options(options: ReadOptions) -> SpectralAxis | None:
@@ -30,6 +44,11 @@ def from_options(options: ReadOptions) -> SpectralAxis | None:
 
 def _from_file(path: Path) -> SpectralAxis:
     content, origin = FileBytes(path), f"--wavelengths {path.name}"
+    if numpy_files.recognises(content):
+        found = wavelength_arrays(arrays := numpy_files.arrays_in(content)) or arrays
+        if len(found) != 1 or len(found[0].sides) != 1:
+            raise WeakFieldError("it does not hold one list of positions. Save that alone.")
+        return SpectralAxis(found[0].load().ravel(), "", origin)
     if is_fits(content):
         hdus = [hdu for hdu in read_hdus(content) if hdu.shape or hdu.is_table]
         if not hdus:
@@ -45,4 +64,5 @@ def _from_file(path: Path) -> SpectralAxis:
         raise WeakFieldError(
             f"it has {table.shape[1]} columns. Give one position a line, with a point as the decimal mark."
         )
-    return SpectralAxis(table.ravel(), unit_in(" ".join(columns.heading[-1:])), origin)
+    title = " ".join(columns.heading[-1:])
+    return SpectralAxis(table.ravel(), unit_in(title), origin, medium=medium_in(title))
