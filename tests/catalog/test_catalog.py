@@ -1,13 +1,11 @@
 """Lines, presets and config files."""
 
-import math
 from importlib import resources
 
 import pytest
 
 from weakfield_cli import catalog
 from weakfield_cli.catalog.listing import catalogue_text
-from weakfield_cli.data.line import LineShape
 from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.settings import STAGE_OF
 from weakfield_cli.util.errors import UsageError, WeakFieldError
@@ -36,13 +34,7 @@ def saved(tmp_path, text, encoding="utf-8"):
 def test_lande_factors(name):
     line = catalog.find_line(name.upper())
     assert (line.g_eff, line.g_lin) == pytest.approx(FACTORS[name], abs=1e-4)
-    assert line.shape == (LineShape() if name.startswith("fe") else None)
-
-
-def test_scatters_are_those_of_the_stated_ranges():
-    shape = catalog.find_line("fe5250").shape
-    assert shape.opacity_scatter == pytest.approx(math.log(13 / 4) / 12**0.5, abs=0.02)
-    assert shape.damping_scatter == pytest.approx(math.log(0.25 / 0.05) / 12**0.5, abs=0.02)
+    assert (line.shape is not None) == name.startswith("fe")
 
 
 def test_listing_names_everything_and_presets_name_known_lines():

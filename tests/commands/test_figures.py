@@ -12,6 +12,7 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 from support import SAMPLE, run
 
 import weakfield_cli
+from weakfield_cli.data.line import WingLaw
 from weakfield_cli.output.plots.quick_look import draw_maps
 
 REGION = "90:110,52:70"
@@ -74,7 +75,8 @@ def write_lsd(path, wings=0.0, null=0.0):
 def test_a_stellar_profile_is_weighted_by_its_errors_and_checked_by_its_null(tmp_path):
     result = run("posterior", write_lsd(tmp_path / "star.lsd"), "--json --quiet")
     found = json.loads(result.stdout)
-    assert found["FLUX_MEDIAN"] == pytest.approx(150, abs=8) and found["FLUX_STD"] < 4
+    assert found["FLUX_MEDIAN"] == pytest.approx(150, abs=8)
+    assert found["FLUX_STD"] < np.hypot(4, WingLaw().flux_error * 150)
     assert found["first_moment"]["flux"] == pytest.approx(150, rel=0.12)
     assert found["null"]["LOG_BAYES"] < 1 and result.stderr == ""
 

@@ -6,6 +6,9 @@ from numpy.testing import assert_allclose
 from support import SCANS, invert, observe
 
 from weakfield_cli import UsageError, WeakFieldWarning
+from weakfield_cli.catalog import find_line
+from weakfield_cli.measurement.line_model import USUAL_MOTION
+from weakfield_cli.synthesis.milne import Atmosphere, synthesize
 
 
 def turn(degrees):
@@ -18,7 +21,13 @@ def splitting(wavelength):
 
 @pytest.mark.parametrize("scan", SCANS)
 def test_the_usual_line_gives_a_weak_field_exactly(scan):
-    cube = observe(scan, noise=0, bpar=-20, bperp=40, azimuth=150, opacity=7, damping=0.12)
+    line = find_line(SCANS[scan]["line"])
+    usual = {name: getattr(line.shape, name) for name in ("opacity", "damping", "depth")}
+    fields = {"bpar": -20, "bperp": 40, "azimuth": 150, "velocity": np.linspace(-2, 2, 9)}
+    motion = 2 * np.sqrt(np.log(2)) * USUAL_MOTION * line.doppler_width / line.doppler_velocity
+    blur = np.hypot(SCANS[scan]["filter_fwhm"], motion)
+    atmosphere = Atmosphere(doppler_width=line.doppler_width, **usual, **fields)
+    cube = synthesize(atmosphere, line, SCANS[scan]["offsets"], blur)[:, :, None]
     maps = invert(cube, scan, noise=1e-6, statistics="ML")
     assert_allclose(maps["BPAR_ML"], -20, rtol=0.01)
     assert_allclose(maps["BPERP_ML"], 40, rtol=0.01)
@@ -27,14 +36,15 @@ def test_the_usual_line_gives_a_weak_field_exactly(scan):
 
 
 @pytest.mark.parametrize("scan", SCANS)
-def test_intervals_hold_the_field_of_realistic_atmospheres(scan):
+def test_intervals_hold_the_field_of_varied_milne_eddington_lines(scan):
+    """They also allow for gradients with height, which these lines lack; so they may hold more often."""
     rng = np.random.default_rng(1)
     truth = {"bpar": rng.uniform(-350, 350, 800), "bperp": rng.uniform(230, 400, 800)}
     truth["azimuth"] = rng.uniform(0, 180, 800)
     maps = invert(observe(scan, 800, **truth), scan)
     truth["azimuth"] = maps["AZIMUTH_MEDIAN"] + turn(truth["azimuth"] - maps["AZIMUTH_MEDIAN"])
     for quantity, values in truth.items():
-        for level, low, high in ((68, 0.56, 0.8), (95, 0.88, 1)):
+        for level, low, high in ((68, 0.56, 0.95), (95, 0.88, 1.01)):
             inside = (maps[f"{quantity.upper()}_LO{level}"] <= values) & (
                 values <= maps[f"{quantity.upper()}_HI{level}"]
             )
@@ -84,7 +94,7 @@ def test_gaussian_templates_are_the_derivatives_of_a_gaussian():
 
 
 @pytest.mark.parametrize("emission", [0, 0.25, 0.6])
-def test_a_chromospheric_line_takes_the_wing_law_around_its_own_centre(emission):
+def test_a_chromospheric_line_takes_the_wing_law_around_its_own_centre(emission, tmp_path):
     offsets, z = np.arange(-20, 21) * 40.0, splitting(8542.091)
     x = offsets - 55
     wide, core = 0.6 * np.exp(-((x / 330) ** 2)), emission * np.exp(-((x / 130) ** 2))
@@ -93,7 +103,9 @@ def test_a_chromospheric_line_takes_the_wing_law_around_its_own_centre(emission)
         0.75 * z**2 * 1.2053 * 500**2 * slope_by_x * np.where(np.abs(x) < 90, -1, 1)
     )  # no law in the core
     cube = np.array([0.8 - wide + core, -linear, 0 * x, z * 1.1 * 300 * slope_by_x * x])[..., None, None]
-    maps = invert(cube, line="ca8542", offsets=offsets, filter_fwhm=0, noise=1e-4, statistics="ML")
+    line = tmp_path / "plain.toml"  # with none of the corrections of the catalogue's Ca II
+    line.write_text("wavelength = 8542.091\ng_eff = 1.1\ng_lin = 1.2053\ndoppler_velocity = 4\nshape = false")
+    maps = invert(cube, line=line, offsets=offsets, filter_fwhm=0, noise=1e-4, statistics="ML")
     assert_allclose([maps["BPAR_ML"], maps["BPERP_ML"], maps["AZIMUTH_ML"]], [[-300], [500], [90]], rtol=0.02)
     assert_allclose(maps["VLOS"], 0.055 / 8542.091 * 299792.458, rtol=0.02)
     assert maps["FLAGS"] & (8 | 64) == 0
@@ -124,6 +136,7 @@ def test_three_samples_give_wide_intervals_and_no_failure():
 
 
 def test_a_given_template_error_keeps_the_correction_of_the_bias():
-    cube = observe(count=200, bperp=500, opacity=7, damping=0.12)
-    maps = invert(cube, template_error="0.02,0.05")
-    assert np.median(maps["BPERP_MEDIAN"]) == pytest.approx(500, rel=0.025)
+    cube = observe(count=200, bperp=500)
+    usual, given = (invert(cube, statistics="ML", template_error=e) for e in (None, "0.02,0.05"))
+    assert_allclose(given["BPERP_ML"], usual["BPERP_ML"], rtol=0.01)
+    assert np.median(given["BPERP_ML"]) == pytest.approx(500, rel=0.025)

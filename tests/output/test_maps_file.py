@@ -15,7 +15,7 @@ from weakfield_cli import WeakFieldError, read_maps
 
 OPTIONS = {"region": "55:75,90:111", "engine": "direct"}
 STATISTICS = ("MMAP", "MEDIAN", "LO68", "HI68", "LO95", "HI95")
-EXTRAS = ["LOG_BAYES", "CHI2", "CONTINUUM", "VLOS", "FLAGS"]
+EXTRAS = ["LOG_BAYES", "CHI2", "CONTINUUM", "VLOS", "FLAGS", "SOLVER", "NOISE"]
 
 
 @pytest.fixture(scope="module")
@@ -32,7 +32,8 @@ def test_the_layout_is_format_1(written):
         assert hdus[0].data is None and hdus[0].header["WFFORMAT"] == 1
         assert all(hdu.verify_checksum() == 1 and hdu.verify_datasum() == 1 for hdu in hdus)
         assert all(hdu.data.shape == (21, 20) and hdu.header["CTYPE1"] == "HPLN-TAN" for hdu in hdus[1:])
-        assert {hdu.data.dtype.str for hdu in hdus[1:-1]} == {">f4"} and hdus["FLAGS"].data.dtype.kind == "i"
+        assert {hdu.data.dtype.str for hdu in hdus[1:] if hdu.name not in ("FLAGS", "SOLVER")} == {">f4"}
+        assert hdus["FLAGS"].data.dtype.kind == hdus["SOLVER"].data.dtype.kind == "i"
         assert [hdus[f"{q}_MMAP"].header["BUNIT"] for q in quantities] == [
             "",
             "G",
@@ -112,7 +113,7 @@ def test_files_of_format_1_still_open(tmp_path):
     assert_same_maps(maps, DATA / "format1_maps.fits")
     assert maps["FLUX_MEDIAN"].unit == units.G and maps.settings["fill"] == 1
     again = weakfield_cli.invert(SAMPLE, config=DATA / "format1_run.toml")
-    assert list(again) == list(maps) and again.sky == maps.sky
+    assert list(again)[: len(maps)] == list(maps) and again.sky == maps.sky
 
 
 def test_other_files_are_not_taken_for_maps(written, tmp_path):

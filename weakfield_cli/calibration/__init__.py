@@ -1,1 +1,1 @@
-"""What the whole frame tells about each pixel: the continuum and the noise."""
+"""What the whole frame tells about each pixel: its flaws, the continuum and the noise."""

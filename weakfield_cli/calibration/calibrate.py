@@ -1,22 +1,45 @@
-"""The calibrate stage: the continuum and the noise, from the options or from a sample of the frame."""
+"""The calibrate stage: continuum, crosstalk and noise, from the options or from a sample of the frame."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.data.noise import Noise, noise_of
+from weakfield_cli.data.noise import Noise
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.options.groups import CalibrationOptions
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.errors import WeakFieldError, warn
 
-from .frame_sample import SIGMA_PER_MAD, Sample, take_sample
-from .noise import ProfileFit, check_given_noise, measure_noise
+from .crosstalk import Crosstalk, find_crosstalk
+from .dead_planes import find_zeroed_planes, name_samples
+from .frame_sample import Sample
+from .hints import warn_of_odd_polarisation, warn_of_units
+from .noise import measure_noise, shared_noise
+from .noise_levels import NoiseBounds, choose_noise
+from .noise_map import NoiseMap, find_noise_map
+from .trial_fit import TemplateMaker, TrialFit, fit_trial
 
-_LEAST_NOISE = 1e-7  # float32 resolves no less
-NoiseBounds = tuple[float, float] | None
+_TRIAL_VALUES = 400_000  # 20,000 IMaX pixels
+_FEWEST_IN_TRIAL = 3000
+
+
+@dataclass(frozen=True)
+class Flaws:
+    """Those of the polarisation. The defaults are a clean frame's."""
+
+    is_zeroed: Array  # [wavelength]: where Q, U and V were set to zero
+    shared_noise: float = 0.0  # see `Profiles`
+    crosstalk: Crosstalk | None = None
+    noise_map: NoiseMap | None = None
+
+    def mend(self, stokes: Array, rows: Array, columns: Array, level: float) -> tuple[Array, Array]:
+        """stokes[Stokes, wavelength, pixel] without the crosstalk; and each pixel's noise over the usual."""
+        if self.crosstalk:
+            stokes = self.crosstalk.remove(stokes, rows, columns)
+        if self.noise_map is None:
+            return stokes, np.ones(len(rows), np.float32)
+        return stokes, self.noise_map.scale(rows, columns, stokes[0].max(axis=0) / level)
 
 
 @dataclass(frozen=True)
@@ -26,66 +49,115 @@ class Calibration:
     noise: Noise
     errors: Floats  # at each wavelength: of I, of Q and U, and of V
     noise_bounds: NoiseBounds  # if the model finds each pixel's own noise; `noise` then only scales CHI2
+    flaws: Flaws
+    mends: tuple[str, ...]  # what was wrong and what is done, a sentence each
 
-    def apply(self, stokes: Array) -> Profiles:
-        """From stokes[Stokes, wavelength, pixel] in the cube's units."""
-        return Profiles(stokes / np.float32(self.level), self.errors, np.ones(stokes.shape[2], np.float32))
+    def apply(self, stokes: Array, rows: Array, columns: Array) -> Profiles:
+        """From stokes[Stokes, wavelength, pixel] in the cube's units, at those places."""
+        stokes, scale = self.flaws.mend(stokes, rows, columns, self.level)
+        return Profiles(stokes / np.float32(self.level), self.errors, scale, self.flaws.shared_noise)
+
+    @property
+    def polarised_samples(self) -> int:
+        return int(np.isfinite(self.errors[2]).sum())
 
     def describe(self) -> str:
         return f"Continuum {self.level:.5g} ({self.level_origin}); noise {self.noise}."
 
 
-def calibrate(cube: Cube, options: CalibrationOptions, bounds: NoiseBounds, fit: ProfileFit) -> Calibration:
-    """`fit` serves where no sample lies in the continuum, and the noise must come from residuals."""
-    sample = take_sample(cube)
-    level, origin = continuum_level(sample, options.continuum_level)
-    if options.noise and not (options.continuum_level or sample.in_continuum.any() or cube.line.shape):
-        warn(
-            f"No sample reaches the continuum, so --noise is taken in units of the brightest, {level:.4g}. "
-            "Give --continuum-level if it should be in other units."
-        )
-    if options.noise is None and cube.errors is not None:
-        errors = cube.errors / level
-        noise = noise_of([float(np.sqrt(np.mean(row**2))) for row in errors[1:]], "file")
-        variances = np.array([np.mean(errors[1:3] ** 2, axis=0), errors[-1] ** 2])
-        intensity_noise = min(float(np.median(errors[0])), _roughness(sample) / level)
-    else:
-        if options.noise is None:
-            noise = _as_the_model_takes_it(measure_noise(sample, level, fit), bounds)
-        else:
-            noise = _given_noise(options.noise, sample, level, bounds)
-        variances = np.outer([noise.linear**2, noise.V**2], np.ones(len(cube.offsets)))
-        intensity_noise = noise.V
-    _check_noise(noise)
-    return Calibration(
-        level,
-        origin,
+def calibrate(
+    cube: Cube,
+    sample: Sample,
+    options: CalibrationOptions,
+    bounds: NoiseBounds,
+    make_templates: TemplateMaker,
+) -> Calibration:
+    level, origin = _continuum_level(sample, options.continuum_level)
+    is_noise_known = options.noise is not None or cube.errors is not None
+    flaws, trial = _find_flaws(cube, sample, level, options, make_templates, not (is_noise_known or bounds))
+    sample = _as_if_flawless(sample, flaws, level)
+    noise, errors = choose_noise(
+        cube, sample, level, options, bounds, lambda: _measured(sample, level, flaws, trial)
+    )
+    errors[1:, flaws.is_zeroed] = np.inf
+    return Calibration(level, origin, noise, errors, bounds, flaws, _describe(cube, flaws, noise))
+
+
+def survey_noise(
+    cube: Cube, sample: Sample, options: CalibrationOptions, make_templates: TemplateMaker
+) -> Noise:
+    """The noise as `calibrate` measures it when none is given."""
+    level, _ = _continuum_level(sample, options.continuum_level)
+    flaws, trial = _find_flaws(cube, sample, level, options, make_templates, with_noise_map=True)
+    return _measured(_as_if_flawless(sample, flaws, level), level, flaws, trial)
+
+
+def _find_flaws(
+    cube: Cube,
+    sample: Sample,
+    level: float,
+    options: CalibrationOptions,
+    make_templates: TemplateMaker,
+    with_noise_map: bool,
+) -> tuple[Flaws, TrialFit]:
+    warn_of_units(sample.stokes, level)
+    is_zeroed = find_zeroed_planes(sample.pixels.stokes) & (not options.no_clean)
+    most = max(_TRIAL_VALUES // (len(cube.stokes) * len(cube.offsets)), _FEWEST_IN_TRIAL)
+    trial = fit_trial(sample.pixels.thinned(most), level, is_zeroed, make_templates)
+    warn_of_odd_polarisation(trial)
+    if options.no_clean or not len(trial.brightness):
+        return Flaws(is_zeroed), trial
+    return Flaws(
+        is_zeroed,
+        shared_noise(trial) if is_zeroed.any() else 0.0,
+        find_crosstalk(trial, cube.shape),
+        find_noise_map(trial, cube.shape) if with_noise_map else None,
+    ), trial
+
+
+def _as_if_flawless(sample: Sample, flaws: Flaws, level: float) -> Sample:
+    """With no crosstalk, the same noise in every pixel, and no continuum where it was set to zero."""
+    pixels = sample.pixels
+    if flaws.crosstalk or flaws.noise_map:
+        stokes, scale = flaws.mend(*pixels, level)
+        pixels = pixels._replace(stokes=np.concatenate([stokes[:1], stokes[1:] / scale]))
+    elif not flaws.is_zeroed.any():
+        return sample
+    return replace(sample, pixels=pixels, in_continuum=sample.in_continuum & ~flaws.is_zeroed.any())
+
+
+def _measured(sample: Sample, level: float, flaws: Flaws, trial: TrialFit) -> Noise:
+    scale = np.ones(len(trial.brightness))
+    if flaws.noise_map:
+        scale = flaws.noise_map.scale(trial.pixels.rows, trial.pixels.columns, trial.brightness)
+    noise = measure_noise(sample, level, trial, scale, flaws.is_zeroed)
+    low, high = noise.V * np.quantile(scale, [0.01, 0.99]) if flaws.noise_map else (noise.V, noise.V)
+    return replace(
         noise,
-        np.array([np.full(len(cube.offsets), intensity_noise), *np.sqrt(variances)]),
-        bounds,
+        range=(float(low), float(high)) if flaws.noise_map else None,
+        crosstalk=flaws.crosstalk.by_name() if flaws.crosstalk else None,
     )
 
 
-def _given_noise(levels: Sequence[float], sample: Sample, level: float, bounds: NoiseBounds) -> Noise:
-    if max(levels) > 0.3:
-        warn(f"--noise {max(levels):g} is in units of the continuum, not counts. Is it meant?")
-    given = noise_of(list(levels[1 - len(sample.stokes) :]), "given")
-    if bounds is None:
-        check_given_noise(given, sample, level)
-    return given
+def _describe(cube: Cube, flaws: Flaws, noise: Noise) -> tuple[str, ...]:
+    mends = []
+    if flaws.is_zeroed.any():
+        shared = ", and the other samples share its noise, which is allowed for" * bool(flaws.shared_noise)
+        mends.append(
+            f"The polarisation was set to zero at {name_samples(cube, flaws.is_zeroed)}: it is left out{shared}."
+        )
+    if flaws.crosstalk:
+        mends.append(f"Crosstalk from I ({flaws.crosstalk}): removed.")
+    if noise.range:
+        mends.append(
+            "The noise of V runs from {:.2g} to {:.2g}: each pixel gets its own, as NOISE shows.".format(
+                *noise.range
+            )
+        )
+    return tuple(mends)
 
 
-def _as_the_model_takes_it(measured: Noise, bounds: NoiseBounds) -> Noise:
-    """A pixel's unknown noise is one for all of Q, U and V."""
-    if bounds is None:
-        return measured
-    pooled = float(np.sqrt((2 * measured.linear**2 + measured.V**2) / 3))
-    if measured.method == "continuum" and not bounds[0] <= pooled <= bounds[1]:
-        warn(f"The noise seems to be {pooled:.2g}, outside --noise-min and --noise-max. Widen them.")
-    return noise_of([max(pooled, _LEAST_NOISE)] * (1 if measured.Q is None else 3), measured.method)
-
-
-def continuum_level(sample: Sample, given: float | None) -> tuple[float, str]:
+def _continuum_level(sample: Sample, given: float | None) -> tuple[float, str]:
     if given is None:
         if sample.brightness <= 0:
             raise WeakFieldError(
@@ -98,22 +170,3 @@ def continuum_level(sample: Sample, given: float | None) -> tuple[float, str]:
             f"--continuum-level is {given:g}, but the quiet Sun is at {sample.brightness:.4g} in these data."
         )
     return given, "given"
-
-
-def _roughness(sample: Sample) -> float:
-    """The noise of a dense I, from its fourth differences. LSD files inflate I's errors to cover blends."""
-    if sample.stokes.shape[1] < 50:
-        return np.inf
-    return SIGMA_PER_MAD * float(np.median(np.abs(np.diff(sample.stokes[0], 4, axis=0)))) / 70**0.5
-
-
-def _check_noise(noise: Noise) -> None:
-    if noise.method != "given" and min(noise.linear, noise.V) < 0.99 * _LEAST_NOISE:
-        raise WeakFieldError(
-            f"No noise can be measured: {noise}. Give --noise, or --longitudinal if Q and U are empty."
-        )
-    if noise.Q is not None and noise.U is not None and max(noise.Q, noise.U) > 1.2 * min(noise.Q, noise.U):
-        warn(
-            f"The noise of Q ({noise.Q:.3g}) and of U ({noise.U:.3g}) differ by over 20 %. They are pooled, "
-            "which biases weak transverse fields towards the noisier one's azimuths."
-        )

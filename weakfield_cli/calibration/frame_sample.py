@@ -1,6 +1,8 @@
 """A fair sample of a cube's pixels, and what it shows of the continuum and the line."""
 
+import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,20 +11,46 @@ from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.errors import WeakFieldError
 
 _SAMPLE_VALUES = 1_200_000  # 60,000 IMaX pixels, which fix the noise to 0.4 %
-_CONTINUUM_DISTANCE = 1.4  # from the line's centre, in its observed FWHM
+CONTINUUM_DISTANCE = 1.4  # from the line's centre, in its observed FWHM
 SIGMA_PER_MAD = 1.4826
+
+
+class Pixels(NamedTuple):
+    """Some pixels of a cube, in its units, and where they lie."""
+
+    stokes: Array  # [Stokes, wavelength, pixel]
+    rows: Array
+    columns: Array
+
+    def pick(self, indices: Array) -> "Pixels":
+        return Pixels(np.take(self.stokes, indices, axis=2), self.rows[indices], self.columns[indices])
+
+    def where(self, is_kept: Array) -> "Pixels":
+        return self if is_kept.all() else self.pick(np.flatnonzero(is_kept))
+
+    def thinned(self, most: int) -> "Pixels":
+        """No more than so many, evenly spread."""
+        count = len(self.rows)
+        return self if count <= most else self.pick(np.linspace(0, count - 1, most).astype(int))
 
 
 @dataclass(frozen=True)
 class Sample:
-    stokes: Array  # [Stokes, wavelength, pixel]: pixels about as bright as the quiet Sun
+    pixels: Pixels  # that have light and no NaN
+    is_quiet: Array  # [pixel]: about as bright as the quiet Sun
     in_continuum: Array  # [wavelength]
     brightness: float  # of the quiet Sun in the continuum, or failing that at the brightest wavelength
 
+    @functools.cached_property
+    def stokes(self) -> Array:
+        """[Stokes, wavelength, pixel] of the quiet pixels."""
+        return self.pixels.where(self.is_quiet).stokes
 
-def take_sample(cube: Cube) -> Sample:
-    stokes = _spread_rows(cube)
-    peak = stokes[0].max(axis=0)
+
+def make_sample(cube: Cube, spread: Pixels) -> Sample:
+    """From what `spread_rows` gives."""
+    pixels = spread.where(_is_usable(spread.stokes))
+    stokes, peak = pixels.stokes, pixels.stokes[0].max(axis=0)
     if not peak.size:
         raise WeakFieldError(
             f"{cube.name} has no pixel with light and without NaN. Check --mask, --region and --axes."
@@ -35,31 +63,35 @@ def take_sample(cube: Cube) -> Sample:
     )
     level = _quiet_level(brightness[lit])
     quiet = np.abs(brightness - level) <= max(0.4 * abs(level), np.abs(brightness - level).min())
-    return Sample(np.compress(quiet, stokes, axis=2), in_continuum, level)
+    return Sample(pixels, quiet, in_continuum, level)
 
 
-def _spread_rows(cube: Cube) -> Array:
-    """Usable pixels from bands of rows, taken in golden-ratio order until there are enough."""
+def spread_rows(cube: Cube) -> Pixels:
+    """Bands of whole rows, taken in golden-ratio order until enough of their pixels have some data."""
     rows, columns = cube.shape
     wanted = max(_SAMPLE_VALUES // (len(cube.stokes) * len(cube.offsets)), 2000)
     height = rows if rows * columns <= wanted else max(wanted // (32 * columns), 1)
-    starts = np.arange(0, rows, height)
-    bands = []
+    starts, bands, taken = np.arange(0, rows, height), [], []
     for start in starts[np.argsort((np.arange(len(starts)) * 0.6180339887 + 0.5) % 1)]:
-        band = cube.pixels(int(start), min(int(start) + height, rows))
-        bands.append(
-            np.compress(np.isfinite(band).all(axis=(0, 1)) & (band[0].max(axis=0) > 0), band, axis=2)
-        )
-        wanted -= bands[-1].shape[2]
+        taken.append(np.arange(start, min(start + height, rows)))
+        bands.append(cube.pixels(int(start), int(taken[-1][-1]) + 1))
+        wanted -= np.count_nonzero((bands[-1][0] > 0).any(axis=0))
         if wanted <= 0:
             break
-    return np.concatenate(bands, axis=2)
+    numbers = np.concatenate(taken)
+    return Pixels(
+        np.concatenate(bands, axis=2), numbers.repeat(columns), np.tile(np.arange(columns), len(numbers))
+    )
+
+
+def _is_usable(stokes: Array) -> Array:
+    return np.isfinite(stokes).all(axis=(0, 1)) & (stokes[0].max(axis=0) > 0)
 
 
 def _continuum_samples(cube: Cube, profile: Floats) -> Array:
     dip = (profile.max() - profile) ** 2
     centre = np.average(cube.offsets, weights=dip) if dip.any() else 0.0
-    far = np.abs(cube.offsets - centre) > _CONTINUUM_DISTANCE * cube.observed_fwhm
+    far = np.abs(cube.offsets - centre) > CONTINUUM_DISTANCE * cube.observed_fwhm
     if cube.line.shape is not None:
         return far & (profile > 0.97 * profile.max())
     # A strong line has wings far beyond its Doppler core; only a flat stretch shows that they have ended.

@@ -1,38 +1,54 @@
 """The noise of Q, U and V, measured in the continuum or in the residuals of the weak-field fit."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from weakfield_cli.data.noise import Noise, noise_of
-from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import warn
 
+from . import spot_noise
 from .frame_sample import SIGMA_PER_MAD, Sample
+from .trial_fit import TrialFit, median_variances
 
 _FEWEST_VALUES = 50  # which give the noise to 10 %
 _QUIET_SHARE = 0.75  # of the pixels, ranked by their signal in the line
+_SPOT_POLARISATION = 0.02  # of the continuum: a frame whose weakest quarter peaks above this lies in a spot
 _MOST_EXCESS = 1.5  # of the measured noise over the given one
 
 
-class Misfits(NamedTuple):
-    """What a fit of some pixels leaves over, in units of the continuum."""
-
-    squares: Floats  # [Q, U and V, or V alone; pixel]: sums of squared residuals
-    freedom: Floats  # the same shape
-    signal: Floats  # [pixel]: the sum of squares that the fit explains
-
-
-ProfileFit = Callable[[Array, float], Misfits]  # of stokes[Stokes, wavelength, pixel] and the continuum level
-
-
-def measure_noise(sample: Sample, level: float, fit: ProfileFit) -> Noise:
+def measure_noise(sample: Sample, level: float, trial: TrialFit, scale: Array, is_zeroed: Array) -> Noise:
+    """`scale` is the noise of each pixel of the trial, over that of a typical one."""
     if sample.in_continuum.sum() * sample.stokes.shape[2] >= _FEWEST_VALUES:
-        return noise_of([spread / level for spread in _in_continuum(sample)], "continuum")
-    return noise_of(_in_residuals(fit(sample.stokes, level)), "residuals")
+        noise = noise_of([spread / level for spread in _in_continuum(sample)], "continuum")
+    else:
+        noise = noise_of(_in_residuals(trial, scale), "residuals")
+    stokes = sample.pixels.thinned(4000).stokes[:, ~is_zeroed] / np.float32(level)
+    weakest = np.quantile(np.abs(stokes[1:]).max(axis=(0, 1)), 0.25)
+    if weakest < max(_SPOT_POLARISATION, 3 * noise.linear * (noise.method == "continuum")):
+        return noise
+    if stokes.shape[2] >= spot_noise.FEWEST_PIXELS:
+        levels = np.minimum(spot_noise.spot_noise(stokes), noise.levels)
+        return noise_of(levels.tolist(), "regression")
+    if noise.method == "continuum" and sample.in_continuum.sum() < 4:
+        warn("Every pixel has a strong field, whose wings may count as noise. If you know it, give --noise.")
+    return noise
+
+
+def shared_noise(trial: TrialFit) -> float:
+    """See `Profiles.shared_noise`. It shows as a scatter of the leak from pixel to pixel beyond its errors."""
+    variances = trial.usual_variances()
+    is_weak = (trial.amplitude**2 < 25 * variances) & (trial.freedom > 0)
+    if is_weak.sum() < 2 * _FEWEST_VALUES:
+        return 1.0
+    leak = trial.leak - np.median(trial.leak, axis=1, keepdims=True)
+    excess = (leak**2 / variances - 1 / np.maximum(trial.leak_weight, 1e-30))[is_weak] * trial.leak_weight[
+        is_weak
+    ]
+    share = float(excess.sum() / trial.leak_weight[is_weak].sum())
+    return min(share, 2.0) if excess.mean() > 0.1 + 5 * math.sqrt(2 / len(excess)) else 0.0
 
 
 def check_given_noise(given: Noise, sample: Sample, level: float) -> None:
@@ -86,19 +102,18 @@ def _core_spread(values: Array) -> float:
     return rough * spread
 
 
-def _in_residuals(misfits: Misfits) -> list[float]:
-    if not misfits.signal.size:
-        return [0.0] * len(misfits.squares)
-    quiet = misfits.signal <= np.quantile(misfits.signal, 0.5, method="higher")
-    residuals = misfits.freedom[-1, quiet].sum()
+def _in_residuals(trial: TrialFit, scale: Array) -> list[float]:
+    signal = ((trial.amplitude / scale) ** 2).sum(axis=0)
+    if not signal.size:
+        return [0.0] * len(trial.leak)
+    quiet = signal <= np.quantile(signal, 0.5, method="higher")
+    squares, freedom = (trial.squares / scale**2)[:, quiet], trial.freedom[:, quiet]
+    if freedom.min() < 1:  # too few samples to fit a leak as well, so it counts as noise
+        squares, freedom = squares + (trial.leak**2 * trial.leak_weight / scale**2)[:, quiet], freedom + 1
+    residuals = max(freedom[-1].sum(), 1)
     if residuals < _FEWEST_VALUES:
         warn(
             f"The noise rests on {residuals:.0f} residuals, and is uncertain by "
             f"{100 / math.sqrt(2 * residuals):.0f} %. Give --noise, or use --model unknown-noise."
         )
-    return list(map(_typical, misfits.squares[:, quiet], misfits.freedom[:, quiet]))
-
-
-def _typical(misfits: Floats, freedom: Floats) -> float:
-    """The σ for which the median misfit is that of χ², after Wilson and Hilferty."""
-    return math.sqrt(np.median(misfits / (freedom * (1 - 2 / (9 * freedom)) ** 3)))
+    return np.sqrt(np.median(median_variances(squares, freedom), axis=1)).tolist()

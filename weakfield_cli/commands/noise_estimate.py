@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from weakfield_cli.data.noise import Noise
 from weakfield_cli.util.errors import WeakFieldError
 
 from .common import command, config_option, notify, settings_options
@@ -13,9 +14,14 @@ from .common import command, config_option, notify, settings_options
 
 @command
 @click.argument("inputs", nargs=-1, required=True, metavar="CUBE...")
-@click.option("--json", "as_json", is_flag=True, help="Print an object a cube, with Q, U, V and method.")
+@click.option(
+    "--json",
+    "as_json",
+    is_flag=True,
+    help="Print an object a cube, with Q, U, V, method, range and crosstalk.",
+)
 @config_option
-@settings_options("reading", "continuum_level", "templates", "quiet")
+@settings_options("reading", "continuum_level", "no_clean", "templates", "quiet")
 def main(inputs: tuple[str, ...], as_json: bool, config: str | None, **options: Any) -> None:
     """Measure the noise of Q, U and V, in units of the continuum.
 
@@ -32,6 +38,14 @@ def main(inputs: tuple[str, ...], as_json: bool, config: str | None, **options: 
         elif as_json:
             click.echo(json.dumps(dataclasses.asdict(noise) | ({} if alone else {"input": name})))
         else:
-            click.echo(f"{name}: {noise}")
+            click.echo(f"{name}: {noise}{_flaws_text(noise)}")
     if failed:
         raise WeakFieldError(f"{failed} of {results} cubes failed.")
+
+
+def _flaws_text(noise: Noise) -> str:
+    text = (
+        "; over the frame, that of V runs from {:.3g} to {:.3g}".format(*noise.range) if noise.range else ""
+    )
+    leaks = ", ".join(f"{name} {100 * share:.2g} %" for name, share in (noise.crosstalk or {}).items())
+    return text + (f"; crosstalk from I: {leaks}" if leaks else "")

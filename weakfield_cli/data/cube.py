@@ -13,6 +13,7 @@ from weakfield_cli.util.arrays import Floats
 from .line import Line
 
 Card = str | float | int
+_DENSE_STEP = 0.25  # in the line's FWHM: finer samples resolve its asymmetry
 _FWHM_PER_DOPPLER_WIDTH = 3.5  # of a saturated line
 
 
@@ -49,6 +50,12 @@ class Cube:
     def observed_fwhm(self) -> float:
         """The usual width of the line through the filter, mÅ."""
         return math.hypot(_FWHM_PER_DOPPLER_WIDTH * self.line.doppler_width, self.filter_fwhm)
+
+    @property
+    def is_dense(self) -> bool:
+        """Whether the samples resolve the line's shape, as a spectrograph's do."""
+        step = np.quantile(np.diff(self.offsets), 0.75)
+        return bool(len(self.offsets) >= 9 and step < _DENSE_STEP * self.observed_fwhm)
 
     def pixels(self, start: int, stop: int) -> NDArray[np.float32]:
         """Those rows as [Stokes, wavelength, pixel]."""

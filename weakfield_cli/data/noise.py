@@ -1,20 +1,29 @@
 """The noise of a cube."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
 class Noise:
     """Standard deviations in units of the continuum. Q and U are None for data of I and V alone.
 
-    `method` is "continuum" or "residuals" if they were measured, "given", or "file" for error columns.
+    `method` is "continuum", "residuals" or "regression" if they were measured, "given", or "file" for error
+    columns. If the noise changes over the frame, the levels are a typical pixel's, and `range` holds that of V
+    in 98 % of the pixels. If I has leaked into Q, U or V, `crosstalk` holds its mean share in each.
     """
 
     Q: float | None
     U: float | None
     V: float
     method: str
+    range: tuple[float, float] | None = None
+    crosstalk: dict[str, float] | None = field(default=None, hash=False)
+
+    @property
+    def levels(self) -> list[float]:
+        """Of Q, U and V, or of V alone."""
+        return [level for level in (self.Q, self.U, self.V) if level is not None]
 
     @property
     def linear(self) -> float:
@@ -31,6 +40,7 @@ class Noise:
 _METHODS = {
     "continuum": "measured in the continuum",
     "residuals": "from the fit's residuals, for want of continuum samples; any misfit counts as noise",
+    "regression": "from the scatter between pixels, as none is weak; it may err high",
     "given": "given",
     "file": "rms of the file's errors",
 }

@@ -1,6 +1,6 @@
 """Calibrated Stokes profiles of some pixels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,9 @@ class Profiles:
     stokes: Array  # [IQUV or IV, wavelength, pixel]
     errors: Floats  # [wavelength] of I, of Q and U, and of V, at a typical pixel
     noise_scale: Array  # [pixel]: each one's errors over those
+    # A pipeline that takes a pixel's continuum polarisation for crosstalk, and removes it, leaves its noise in
+    # every sample, in proportion to I. This is the variance of that factor, over the variance of the noise.
+    shared_noise: float = 0.0
 
     @property
     def longitudinal(self) -> bool:
@@ -21,4 +24,6 @@ class Profiles:
 
     def pick(self, pixels: Array) -> "Profiles":
         """Those at these indices."""
-        return Profiles(np.take(self.stokes, pixels, axis=2), self.errors, self.noise_scale[pixels])
+        return replace(
+            self, stokes=np.take(self.stokes, pixels, axis=2), noise_scale=self.noise_scale[pixels]
+        )

@@ -17,7 +17,7 @@ WIDTH_SCATTER = 0.2  # in ln: from umbra to plage, the width runs from 1.2 to 1.
 USUAL_MOTION = 0.65  # km/s, as the half width at 1/e; it is taken as known to a factor of 1.6
 _MOTION_SCATTER = 1.0  # in ln of its square
 _BLURRING_MOTION = 1.5  # km/s: the filter is tabulated without motions and with this much, and mixed
-_NODE_STEP = 0.72  # usual Doppler widths; a filter sums a smooth profile on such nodes to 1e-3 of its depth
+_NODE_STEP = 0.62  # usual Doppler widths; on such nodes a filter sums a saturated line's slope to 1 %
 _FILTER_REACH = 3.0  # standard deviations
 _STENCIL = 8  # nodes from which a profile is interpolated, under a filter too narrow to sum over
 

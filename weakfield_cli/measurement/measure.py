@@ -30,6 +30,7 @@ class Measurement:
     azimuth: Floats  # degrees in [0, 180), corrected
     azimuth_scatter: Floats  # degrees: what the magneto-optical correction leaves
     residual_noise: Floats  # of Q and U, as the residuals show it
+    noise: Floats  # of V, as used
     signal: Floats  # the χ² that the templates explain, at the calibration's noise
     misfit: Floats  # and that which they leave
     freedom: Floats
@@ -97,6 +98,7 @@ class Measurer:
             azimuth=azimuth,
             azimuth_scatter=scatter,
             residual_noise=noise,
+            noise=self._calibration.noise.V * profiles.noise_scale * error_scale,
             signal=projection.signal,
             misfit=misfit,
             freedom=freedom,

@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakfield_cli.calibration.noise import Misfits, ProfileFit
+from weakfield_cli.calibration.trial_fit import TemplateMaker, TrialTemplates
 from weakfield_cli.data.flags import Flag
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.util.arrays import Array, Floats
 
 from .templates.shapes import Shapes, Templates
 
+_TRIAL_NOISE = 1e-4  # of I: low, so that no shallow line is passed over
 _LARGEST_ERROR = 1e15  # stands for no information at all
 
 
@@ -62,11 +63,13 @@ def _status(profiles: Profiles) -> Array:
 def project(profiles: Profiles, shapes: Shapes) -> Projection:
     """Noise in a measured slope adds to Σ t², and so would shrink the signals; they are scaled back."""
     scale, boost = profiles.noise_scale, 1 / (1 - shapes.noise_share)
-    circular = _least_squares(profiles.stokes[-1:], shapes.circular, profiles.errors[2], shapes.left_out[1])
+    circular = _least_squares(
+        profiles, slice(-1, None), shapes.circular, profiles.errors[2], shapes.left_out[1]
+    )
     (flux,), flux_error, misfits, freedom = circular
     q, u, linear_error = np.zeros_like(flux), np.zeros_like(flux), np.ones_like(flux)
     if not profiles.longitudinal:
-        linear = _least_squares(profiles.stokes[1:3], shapes.linear, profiles.errors[1], shapes.left_out[0])
+        linear = _least_squares(profiles, slice(1, 3), shapes.linear, profiles.errors[1], shapes.left_out[0])
         (q, u), linear_error = linear[0] * boost, linear[1] * scale * boost
         misfits, freedom = np.concatenate([linear[2], misfits]), np.concatenate([linear[3], freedom])
     return Projection(
@@ -74,9 +77,14 @@ def project(profiles: Profiles, shapes: Shapes) -> Projection:
     )
 
 
-def _least_squares(data: Array, template: Array, errors: Floats, left_out: Array) -> tuple[Floats, ...]:
-    """Amplitudes of data[Stokes, sample, pixel], their error, χ² and its degrees of freedom."""
-    weights = errors**-2
+def _least_squares(
+    profiles: Profiles, parameters: slice, template: Array, errors: Floats, left_out: Array
+) -> tuple[Floats, ...]:
+    """The amplitudes of those Stokes parameters, their error, χ² and its degrees of freedom."""
+    data, weights = profiles.stokes[parameters], errors**-2
+    if profiles.shared_noise:
+        pattern = profiles.stokes[0] * (profiles.shared_noise**0.5 * ~left_out * (weights[:, None] > 0))
+        data, template = (_without_shared_noise(values, pattern) for values in (data, template))
     weighted = weights[:, None] * template
     power = np.maximum(np.einsum("wp,wp->p", weighted, template), _LARGEST_ERROR**-2)
     amplitudes = np.einsum("swp,wp->sp", data, weighted) / power
@@ -90,14 +98,22 @@ def _least_squares(data: Array, template: Array, errors: Floats, left_out: Array
     return amplitudes, power**-0.5, np.einsum("w,swp->sp", weights, residuals * residuals), freedom
 
 
-def residual_fit(templates: Templates) -> ProfileFit:
-    """For a calibration that must measure the noise in the residuals."""
+def _without_shared_noise(values: Array, pattern: Floats) -> Floats:
+    """Shrink values[..., sample, pixel] along the pattern, so that noise of covariance 1 + p pᵀ turns white."""
+    length = (pattern**2).sum(axis=0) + 1e-30
+    along = (values * pattern).sum(axis=-2, keepdims=True)
+    return values - along * pattern * ((1 - (1 + length) ** -0.5) / length)
 
-    def fit(stokes: Array, level: float) -> Misfits:
-        errors = np.outer([1e-4, 1, 1], np.ones(stokes.shape[1]))
-        profiles = Profiles(stokes / np.float32(level), errors, np.ones(stokes.shape[2], np.float32))
-        profiles, _ = usable_profiles(profiles)
-        projection = project(profiles, templates.shapes(profiles))
-        return Misfits(projection.misfits, np.maximum(projection.freedom, 1), projection.signal)
 
-    return fit
+def trial_templates(templates: Templates) -> TemplateMaker:
+    """For the calibration, which must tell signal from flaw before the noise is known."""
+
+    def make(stokes: Array) -> TrialTemplates:
+        errors = np.outer([_TRIAL_NOISE, 1, 1], np.ones(stokes.shape[1]))
+        profiles, status = usable_profiles(Profiles(stokes, errors, np.ones(stokes.shape[2], np.float32)))
+        shapes = templates.shapes(profiles)
+        return TrialTemplates(
+            np.flatnonzero(status == 0), np.array([shapes.linear, shapes.circular]), shapes.left_out
+        )
+
+    return make

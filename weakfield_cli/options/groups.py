@@ -85,6 +85,9 @@ class CalibrationOptions:
     noise: tuple[float, float, float] | None = option(
         p.noise, "X|Q,U,V", "Noise in units of the continuum. Default: estimated."
     )
+    no_clean: bool = option(
+        p.switch, "", "Take the data as they are: mend no crosstalk, padding or other flaw.", False
+    )
 
 
 @dataclass(frozen=True)

@@ -54,7 +54,9 @@ def from_array(array: Any, options: ReadOptions) -> list[Cube]:
     if values.dtype.kind not in "fiu" or values.size == 0:
         raise UsageError("Expected the path of a file, or a rectangular array of real numbers.")
     with about("The array"), np.errstate(all="ignore"):
-        return _as_asked(make_cubes(Source("array", (), MemoryPixels(values), "Array"), options), options)
+        return _as_asked(
+            make_cubes(Source("array", (), MemoryPixels(values), "NamedArray"), options), options
+        )
 
 
 def _as_asked(cubes: list[Cube], options: ReadOptions) -> list[Cube]:

@@ -2,12 +2,11 @@
 
 from typing import Any
 
-from weakfield_cli.calibration.calibrate import continuum_level
-from weakfield_cli.calibration.frame_sample import take_sample
-from weakfield_cli.calibration.noise import measure_noise
+from weakfield_cli.calibration.calibrate import survey_noise
+from weakfield_cli.calibration.screening import screen
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.noise import Noise
-from weakfield_cli.measurement.projection import residual_fit
+from weakfield_cli.measurement.projection import trial_templates
 from weakfield_cli.measurement.templates.choice import choose_templates
 from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.settings import Settings
@@ -39,8 +38,6 @@ def estimate_noise(
 
 
 def cube_noise(cube: Cube, settings: Settings) -> Noise:
-    sample = take_sample(cube)
-    level, _ = continuum_level(sample, settings.calibration.continuum_level)
-    return measure_noise(
-        sample, level, residual_fit(choose_templates(cube, settings.measurement.templates).templates)
-    )
+    cube, sample, _ = screen(cube, clean=not settings.calibration.no_clean)
+    templates = choose_templates(cube, settings.measurement.templates).templates
+    return survey_noise(cube, sample, settings.calibration, trial_templates(templates))

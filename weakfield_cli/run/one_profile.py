@@ -45,7 +45,7 @@ def posterior(
     cube = open_cube(source, step, settings.reading)
     x, y = _place(cube, pixel, settings.reading)
     pipeline = Pipeline(cube, _everything(settings, cube.longitudinal))
-    inverted = pipeline.invert(range(y, y + 1), slice(x, x + 1))
+    cube, inverted = pipeline.cube, pipeline.invert(range(y, y + 1), slice(x, x + 1))
     name = cube.name if pixel is None else f"{cube.name}, pixel {pixel[0]} {pixel[1]}"
     summaries, profiles = _summaries(inverted, name), inverted.profiles
     (marginals, joints), fitted = _curves(pipeline, inverted)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from weakfield_cli.calibration.calibrate import calibrate
+from weakfield_cli.calibration.screening import screen
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.map_names import data_type
 from weakfield_cli.data.profiles import Profiles
@@ -16,7 +17,7 @@ from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_
 from weakfield_cli.inference.weak_field import precompile
 from weakfield_cli.inference.weak_field.solver import WeakFieldSolver
 from weakfield_cli.measurement.measure import Measurement, Measurer
-from weakfield_cli.measurement.projection import residual_fit, usable_profiles
+from weakfield_cli.measurement.projection import trial_templates, usable_profiles
 from weakfield_cli.measurement.templates.choice import choose_templates
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
@@ -37,19 +38,26 @@ class Pipeline:
     """Making one settles all that rests on the whole frame. Threads may then share it."""
 
     def __init__(self, cube: Cube, settings: Settings) -> None:
-        self.cube, self.settings, model = cube, settings, settings.inference
+        self.as_read, self.settings, model = cube, settings, settings.inference
         self.requested = request_maps(settings.maps, model.fill, cube.longitudinal)
-        self.priors = Priors.of(model, cube.longitudinal, len(cube.offsets))
         _warn_of_unsafe_cache()
         if settings.run.thread_count > 1 and not settings.run.dry_run:
             precompile.start()
         with recorded_warnings() as doubts:
             warn_of_idle_options(model)
+            cube, sample, mends = screen(cube, clean=not settings.calibration.no_clean)
             choice = choose_templates(
                 cube, settings.measurement.templates, settings.reading.window is not None
             )
             self.calibration = calibrate(
-                cube, settings.calibration, model.noise_bounds, residual_fit(choice.templates)
+                cube, sample, settings.calibration, model.noise_bounds, trial_templates(choice.templates)
+            )
+            self.mends = (*mends, *self.calibration.mends)
+            for mend in self.mends:
+                warn(f"{mend} --no-clean turns this off.")
+            self.cube, self.priors = (
+                cube,
+                Priors.of(model, cube.longitudinal, self.calibration.polarised_samples),
             )
             self.measurer = Measurer(cube, self.calibration, choice, settings.measurement, model.fill)
             self.weak_field = WeakFieldSolver(self.priors, self.requested, self.calibration.noise.V)
@@ -63,19 +71,21 @@ class Pipeline:
 
     def invert(self, rows: range, pixels: slice = slice(None)) -> Inverted:
         """The maps of these rows; or of those among their pixels that `pixels` picks."""
-        stokes = self.cube.pixels(rows.start, rows.stop)[..., pixels]
-        profiles, status = usable_profiles(self.calibration.apply(stokes))
+        stokes, width = self.cube.pixels(rows.start, rows.stop)[..., pixels], self.cube.shape[1]
+        places = np.divmod(np.arange(rows.start * width, rows.stop * width)[pixels], width)
+        profiles, status = usable_profiles(self.calibration.apply(stokes, *places))
         measurement = self.measurer.measure(profiles)
         strong = self.strong_field.solve(profiles, measurement) if self.strong_field else NO_STRONG_PIXELS
         values = self.weak_field.infer(measurement.without_signal(strong.alone))
         blend(values, strong)
+        values["NOISE"] = measurement.noise
         return Inverted(profiles, measurement, _with_blanks(values, status, self.map_names))
 
     @property
     def map_names(self) -> list[str]:
         statistics = (f"{quantity}_{statistic}" for quantity, statistic in self.requested.pairs)
         velocity = [] if self.measurer.choice.name == "lagrange" else ["VLOS"]
-        return [*statistics, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS", "SOLVER"]
+        return [*statistics, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS", "SOLVER", "NOISE"]
 
     def describe(self) -> list[str]:
         """What was read and assumed, for the user."""

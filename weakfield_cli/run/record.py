@@ -18,10 +18,11 @@ from .pipeline import Pipeline
 
 
 def provenance_of(pipeline: Pipeline) -> Provenance:
-    cube, calibration = pipeline.cube, pipeline.calibration
+    cube, calibration = pipeline.as_read, pipeline.calibration
     resolved = _known_before_reading(cube, pipeline.settings) | {
         "continuum_level": calibration.level,
         "noise": dataclasses.asdict(calibration.noise),
+        "samples_used": [round(float(offset), 6) for offset in pipeline.cube.offsets],
         "templates": pipeline.measurer.choice.name,
         "strong_fields": "invert" if pipeline.strong_field else "flag",
         "longitudinal": cube.longitudinal,

@@ -13,7 +13,8 @@ def test_unusable_pixels_are_blank_and_touch_no_other():
     damaged[2, 3, 0, 0], damaged[0, 0, 0, 1], damaged[..., 2], damaged[0, :, 0, 3] = np.nan, np.inf, 0, 1
     clean, maps = invert(cube), invert(damaged)
     assert list(maps["FLAGS"][:4]) == [1, 1, 1, 2]
-    assert all(np.isnan(values[:4]).all() for name, values in maps.items() if name != "FLAGS")
+    assert all(np.isnan(values[:4]).all() for name, values in maps.items() if name not in ("FLAGS", "SOLVER"))
+    assert not maps["SOLVER"][:4].any()
     assert_same_maps(*({name: values[4:] for name, values in m.items()} for m in (clean, maps)))
     assert invert(damaged, longitudinal=True)["FLAGS"][0] == 0  # U is not used
 

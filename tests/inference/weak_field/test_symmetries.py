@@ -14,7 +14,12 @@ RUNS = {
     "unknown-noise": {"model": "unknown-noise"},
     "resolved-hpd": {"fill": 1, "interval": "hpd"},
     "table": {"engine": "table"},
-    "saturated": {"templates": "saturated", "filter_fwhm": 85, "no_magneto_optics": True},
+    "saturated": {
+        "templates": "saturated",
+        "filter_fwhm": 85,
+        "no_magneto_optics": True,
+        "strong_fields": "flag",
+    },
 }
 every_run = pytest.mark.parametrize("run", RUNS)
 

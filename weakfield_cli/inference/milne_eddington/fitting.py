@@ -65,6 +65,7 @@ def spectra_of(profiles: Profiles, is_clockwise: bool) -> Spectra:
     observed[[0, 3] if profiles.longitudinal else slice(None)] = profiles.stokes / top
     observed[2] *= -1 if is_clockwise else 1
     errors = profiles.errors[[0, 1, 1, 2]].astype(np.float32)
+    errors[1:] *= (1 + profiles.shared_noise) ** 0.5  # taken as independent: the model's error outweighs it
     if profiles.longitudinal:
         errors[1:3] = np.inf
     spectra = Spectra(

@@ -2,16 +2,12 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.util.errors import UsageError, warn
 
 from .derivatives import LagrangeTemplates, WingTemplates
-from .fitted import gaussian_templates, saturated_templates
+from .fitted import FEWEST_SAMPLES, UNKNOWN_WIDTH_ERROR, gaussian_templates, saturated_templates
 from .shapes import Templates
-
-_DENSE_STEP = 0.25  # in the line's FWHM: finer samples resolve its asymmetry
 
 
 class TemplateChoice(NamedTuple):
@@ -35,9 +31,10 @@ def choose_templates(cube: Cube, wanted: str, has_window: bool = False) -> Templ
         reason += f"; within {window:g} mÅ of its centre: see --window" if window else ""
         reason += "" if cube.line.wings.calibrated else "; their errors are not calibrated for this line"
         return TemplateChoice(name, reason, WingTemplates(cube, window))
-    if len(cube.offsets) < 4:
+    if len(cube.offsets) < FEWEST_SAMPLES:
         warn(
-            "Three samples cannot fix the line's width, so the usual one is assumed. Fields may be 25 % off."
+            "Three samples cannot fix the line's width, so the usual one is assumed. Fields may be "
+            f"{100 * UNKNOWN_WIDTH_ERROR:.0f} % off, and the intervals allow for that."
         )
     if name == "gaussian":
         return TemplateChoice(name, reason, gaussian_templates(cube))
@@ -52,6 +49,6 @@ def choose_templates(cube: Cube, wanted: str, has_window: bool = False) -> Templ
 def _automatic(cube: Cube) -> tuple[str, str, bool]:
     if cube.line.shape is None:
         return "wing", "no simple profile fits this line", False
-    if len(cube.offsets) >= 9 and np.quantile(np.diff(cube.offsets), 0.75) < _DENSE_STEP * cube.observed_fwhm:
+    if cube.is_dense:
         return "saturated", "a dense spectrum, so V follows the measured slope of I", True
     return "saturated", "a sparse photospheric scan", False

@@ -27,6 +27,9 @@ from .shapes import Shapes, slope_noise, zeeman_factors
 # share of its width that error is smooth.
 INTENSITY_ERROR, _SMOOTHNESS = 0.006, 0.7
 _WORST_MISS = 0.08  # of the depth, rms: beyond it the fit has failed
+# Three samples leave the line's width to the prior, and a filter's wings or stray light put real lines far
+# from it. The slope of I is then off by this much, and its curvature by twice as much.
+FEWEST_SAMPLES, UNKNOWN_WIDTH_ERROR = 4, 0.25
 _THIN = 1e-4  # an opacity and a damping at which the line is a Gaussian
 
 
@@ -104,6 +107,9 @@ class FittedTemplates:
             roughness=np.zeros_like(top),
             left_out=np.zeros((2, *residuals.shape), bool),
         )
+        if len(self._offsets) < FEWEST_SAMPLES:
+            shapes.circular_variance += UNKNOWN_WIDTH_ERROR**2
+            shapes.linear_variance += (2 * UNKNOWN_WIDTH_ERROR) ** 2
         if self._stencils:
             shapes.circular = shapes.circular - circular * self._stencils.derivative(residuals)
             variances = circular**2 * self._stencils.slope_variances(profiles.errors[0])[:, None]

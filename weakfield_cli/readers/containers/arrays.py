@@ -13,7 +13,7 @@ _COMPANIONS = re.compile(r"(pixel_)?weights?|sigma|errors?|err|noise|boundary|ma
 
 
 @dataclass(frozen=True)
-class Array:
+class NamedArray:
     """Of real numbers. Nothing of it is read until `pixels` is called."""
 
     path: str  # its name, after those of the groups that hold it
@@ -38,7 +38,7 @@ class Array:
         return load(self.pixels(), self.path)
 
 
-Candidate = tuple[Array, ...]  # one array with a Stokes axis, or one for each parameter
+Candidate = tuple[NamedArray, ...]  # one array with a Stokes axis, or one for each parameter
 
 
 def could_be_cube(shape: Sequence[int]) -> bool:
@@ -46,7 +46,7 @@ def could_be_cube(shape: Sequence[int]) -> bool:
     return any(side in (2, 4) and max((*shape[:n], *shape[n + 1 :], 0)) >= 3 for n, side in enumerate(shape))
 
 
-def candidates(arrays: Sequence[Array]) -> list[Candidate]:
+def candidates(arrays: Sequence[NamedArray]) -> list[Candidate]:
     """Those that could be the data. Beside any of three or more axes, a small table could not."""
     sets = stokes_sets(arrays)
     members = {part.path for parts in sets for part in parts}
@@ -64,9 +64,9 @@ def axis_count(candidate: Candidate) -> int:
     return len(candidate[0].shape) + (len(candidate) > 1)
 
 
-def stokes_sets(arrays: Sequence[Array]) -> list[Candidate]:
+def stokes_sets(arrays: Sequence[NamedArray]) -> list[Candidate]:
     """Arrays of one group and shape that are named I, Q, U and V, or I and V; also as stokes_I or obs_I."""
-    sets: dict[tuple[str, str, tuple[int, ...]], list[Array]] = {}
+    sets: dict[tuple[str, str, tuple[int, ...]], list[NamedArray]] = {}
     for array in arrays:
         if letter_of(array) and array.sides:
             stem = "" if parameter_of(array.name)[0] else re.sub(r"^[iquv]_|_[iquv]$", "", array.name.lower())
@@ -78,13 +78,13 @@ def stokes_sets(arrays: Sequence[Array]) -> list[Candidate]:
     ]
 
 
-def letter_of(array: Array) -> str:
+def letter_of(array: NamedArray) -> str:
     affix = re.search(r"^([iquv])_|_([iquv])$", array.name.lower())
     is_error = re.search(r"(^|_)(err|sig|noise|unc|std|weight)", array.name.lower())
     return parameter_of(array.name)[0] or (affix[0].strip("_").upper() if affix and not is_error else "")
 
 
-def wavelength_arrays(arrays: Sequence[Array]) -> list[Array]:
+def wavelength_arrays(arrays: Sequence[NamedArray]) -> list[NamedArray]:
     return [
         array
         for array in arrays

@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 from weakfield_cli.readers.storage import limits
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.storage.pixels import Box, Scaling
-from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import WeakFieldError
+
+from .arrays import NamedArray
 
 KIND = "HDF5 file"
 
@@ -29,7 +30,7 @@ def recognises(content: FileBytes) -> bool:
     return head.startswith(_CLASSIC_NETCDF) or any(head.startswith(_SIGNATURE, at) for at in _USER_BLOCKS)
 
 
-def arrays_in(content: FileBytes) -> list[Array]:
+def arrays_in(content: FileBytes) -> list[NamedArray]:
     """The datasets of real numbers that the file itself holds. Links to other files are not followed."""
     if content.read(0, 4) in _CLASSIC_NETCDF:
         raise WeakFieldError("this is a netCDF-3 file. Convert it to netCDF-4, with nccopy -k nc4.")
@@ -37,14 +38,14 @@ def arrays_in(content: FileBytes) -> list[Array]:
         import h5py
     except ImportError:
         raise WeakFieldError("HDF5 and netCDF-4 files need h5py: pip install 'wf-invert[hdf5]'.") from None
-    arrays: list[Array] = []
+    arrays: list[NamedArray] = []
 
     def visit(path: str, item: Any) -> None:
         if isinstance(item, h5py.Dataset) and _holds_numbers(item):
             limits.check("the number of arrays", len(arrays) + 1, limits.MAX_HDUS)
             pixels = functools.partial(_pixels, item, content.path)
             unit = _text(item.attrs.get("units", item.attrs.get("unit", "")))
-            arrays.append(Array(path, item.shape, pixels, unit, tuple(map(_dimension_name, item.dims))))
+            arrays.append(NamedArray(path, item.shape, pixels, unit, tuple(map(_dimension_name, item.dims))))
 
     try:
         place = content.reader() if content.is_inflated else content.path

@@ -10,8 +10,9 @@ from weakfield_cli.readers.fits.cards import library_quiet
 from weakfield_cli.readers.storage import limits
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.storage.pixels import MemoryPixels
-from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import WeakFieldError
+
+from .arrays import NamedArray
 
 KIND = "IDL save file"
 
@@ -22,9 +23,9 @@ def recognises(content: FileBytes) -> bool:
     return content.read(0, 4) in (b"SR\0\4", b"SR\0\6")
 
 
-def arrays_in(content: FileBytes) -> list[Array]:
+def arrays_in(content: FileBytes) -> list[NamedArray]:
     return [
-        Array(name, value.shape, functools.partial(MemoryPixels, value))
+        NamedArray(name, value.shape, functools.partial(MemoryPixels, value))
         for name, value in _variables(content).items()
         if isinstance(value, np.ndarray) and value.dtype.kind in "fiu" and value.size
     ]

@@ -12,8 +12,9 @@ from weakfield_cli.readers.fits.cards import library_quiet
 from weakfield_cli.readers.storage import limits
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.storage.pixels import FilePixels, Pixels, TransposedPixels
-from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import WeakFieldError
+
+from .arrays import NamedArray
 
 KIND = "NumPy file"
 
@@ -28,7 +29,7 @@ def recognises(content: FileBytes) -> bool:
     return content.read(0, 6).startswith((_NPY, _ZIP))
 
 
-def arrays_in(content: FileBytes) -> list[Array]:
+def arrays_in(content: FileBytes) -> list[NamedArray]:
     """Arrays of anything but real numbers are passed over."""
     try:
         with library_quiet():
@@ -41,7 +42,7 @@ def arrays_in(content: FileBytes) -> list[Array]:
         raise _damaged(error) from None
 
 
-def _members(content: FileBytes) -> list[Array]:
+def _members(content: FileBytes) -> list[NamedArray]:
     arrays = []
     with zipfile.ZipFile(content.reader()) as archive:
         limits.check("the number of arrays", len(archive.infolist()), limits.MAX_HDUS)
@@ -53,7 +54,7 @@ def _members(content: FileBytes) -> list[Array]:
     return arrays
 
 
-def _array(name: str, stream: Any, place: Place) -> list[Array]:
+def _array(name: str, stream: Any, place: Place) -> list[NamedArray]:
     is_first_version = np.lib.format.read_magic(stream) == (1, 0)
     read_header = (
         np.lib.format.read_array_header_1_0 if is_first_version else np.lib.format.read_array_header_2_0
@@ -70,7 +71,7 @@ def _array(name: str, stream: Any, place: Place) -> list[Array]:
         stored = FilePixels(content, start + header_size, shape[::-1] if is_fortran else shape, dtype)
         return TransposedPixels(stored) if is_fortran else stored
 
-    return [Array(name, shape, pixels)]
+    return [NamedArray(name, shape, pixels)]
 
 
 def _place_of(content: FileBytes, member: zipfile.ZipInfo) -> tuple[FileBytes, int]:

@@ -4,6 +4,7 @@ import functools
 from dataclasses import replace
 
 from weakfield_cli.options.groups import ReadOptions
+from weakfield_cli.readers.containers.arrays import NamedArray
 from weakfield_cli.readers.fits.cards import Cards
 from weakfield_cli.readers.fits.hdus import Hdu
 from weakfield_cli.readers.fits.sample_positions import WAVELENGTH_EXTENSIONS, positions_in_header
@@ -11,7 +12,7 @@ from weakfield_cli.readers.interpret import wavelengths
 from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.spectral_axis import medium_in
 from weakfield_cli.readers.storage.pixels import MemoryPixels
-from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError
 
 from . import fits_cube, named_arrays
@@ -43,9 +44,11 @@ def read(name: str, hdu: Hdu, hdus: list[Hdu], cards: Cards, options: ReadOption
     return fits_cube.with_instrument_cards(replace(source, cards=cards, spectral_axis=axis))
 
 
-def _array(title: str, values: Floats, unit: str) -> Array:
+def _array(title: str, values: Floats, unit: str) -> NamedArray:
     if values.ndim > 1 and (
         len(values) == 1 or (title.startswith(("WAV", "LAM")) and (values == values[0]).all())
     ):
         values = values[0]  # all in one row, or the same wavelengths in every row
-    return Array(title.replace("/", "_over_"), values.shape, functools.partial(MemoryPixels, values), unit)
+    return NamedArray(
+        title.replace("/", "_over_"), values.shape, functools.partial(MemoryPixels, values), unit
+    )

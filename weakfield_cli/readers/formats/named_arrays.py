@@ -10,6 +10,7 @@ import numpy as np
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.containers.arrays import (
     Candidate,
+    NamedArray,
     candidates,
     letter_of,
     stokes_sets,
@@ -21,7 +22,6 @@ from weakfield_cli.readers.spectral_axis import SpectralAxis, medium_in, unit_in
 from weakfield_cli.readers.stokes_names import parameter_of
 from weakfield_cli.readers.storage.pixels import StackedPixels
 from weakfield_cli.readers.text.column_titles import layout_of_titles
-from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import UsageError, WeakFieldError
 
 from . import profile_image, profile_table
@@ -37,7 +37,7 @@ _DIMENSIONS = {
 _STIC_UNOBSERVED = 1e10  # the "weight", which is a noise, of the points that only fill its grid
 
 
-def read(name: str, path: Path, kind: str, arrays: list[Array], options: ReadOptions) -> Source:
+def read(name: str, path: Path, kind: str, arrays: list[NamedArray], options: ReadOptions) -> Source:
     if options.hdu is None and (profile := _as_profile(name, path, kind, arrays, options)):
         return profile
     chosen = _choose(arrays, options.hdu)
@@ -56,7 +56,9 @@ def read(name: str, path: Path, kind: str, arrays: list[Array], options: ReadOpt
     )
 
 
-def _as_profile(name: str, path: Path, kind: str, arrays: list[Array], options: ReadOptions) -> Source | None:
+def _as_profile(
+    name: str, path: Path, kind: str, arrays: list[NamedArray], options: ReadOptions
+) -> Source | None:
     """Vectors of one length, named as the columns of a text profile are, where there is nothing larger."""
     if any(len(array.sides) > 1 for candidate in candidates(arrays) for array in candidate):
         return None
@@ -69,7 +71,7 @@ def _as_profile(name: str, path: Path, kind: str, arrays: list[Array], options: 
     return profile_table.read(name, path, kind, layout, table, options)
 
 
-def _choose(arrays: list[Array], wanted: int | str | None) -> Candidate:
+def _choose(arrays: list[NamedArray], wanted: int | str | None) -> Candidate:
     found = candidates(arrays)
     if wanted is not None:
         word = str(wanted).lower().strip("/")
@@ -93,7 +95,7 @@ def _choose(arrays: list[Array], wanted: int | str | None) -> Candidate:
     return found[0]
 
 
-def _names_of(array: Array) -> tuple[str, ...]:
+def _names_of(array: NamedArray) -> tuple[str, ...]:
     return array.path.lower(), array.name.lower(), array.group.lower()
 
 
@@ -114,7 +116,7 @@ def _stacked(name: str, path: Path, kind: str, parts: Candidate) -> Source:
     )
 
 
-def _named_axes(array: Array) -> dict[int, str]:
+def _named_axes(array: NamedArray) -> dict[int, str]:
     named: dict[int, str] = {}
     for number, dimension in enumerate(array.dimensions):
         for axis, pattern in _DIMENSIONS.items():
@@ -123,7 +125,7 @@ def _named_axes(array: Array) -> dict[int, str]:
     return named
 
 
-def _as_its_code_writes(source: Source, cube: Array, arrays: list[Array]) -> Source:
+def _as_its_code_writes(source: Source, cube: NamedArray, arrays: list[NamedArray]) -> Source:
     """STiC and Hazel put the wavelengths and the Stokes parameters last."""
     beside = {array.name.lower(): array for array in arrays if array.group == cube.group}
     is_stic = cube.name == "profiles" and len(cube.shape) == 5 and "wav" in beside
@@ -146,11 +148,13 @@ def _as_its_code_writes(source: Source, cube: Array, arrays: list[Array]) -> Sou
     return source
 
 
-def _with_wavelengths(source: Source, cube: Array, arrays: list[Array], options: ReadOptions) -> Source:
+def _with_wavelengths(
+    source: Source, cube: NamedArray, arrays: list[NamedArray], options: ReadOptions
+) -> Source:
     return replace(source, spectral_axis=wavelengths.of_file(lambda: _positions(cube, arrays), options))
 
 
-def _positions(cube: Array, arrays: list[Array]) -> SpectralAxis | None:
+def _positions(cube: NamedArray, arrays: list[NamedArray]) -> SpectralAxis | None:
     """From the array of wavelengths that fits the cube; one in its own group comes first."""
     fitting = [array for array in wavelength_arrays(arrays) if array.sides[0] in cube.shape]
     found = [array for array in fitting if array.group == cube.group] or fitting

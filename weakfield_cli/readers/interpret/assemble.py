@@ -42,13 +42,16 @@ def make_cubes(source: Source, options: ReadOptions) -> list[Cube]:
 
 
 def _broadened(cube: Cube, fwhm: float) -> Cube:
-    """A star's rotation widens the line beyond the Sun's, by which sampling and continuum are judged."""
+    """A star's rotation widens the line beyond the Sun's, by which sampling and continuum are judged.
+
+    No one Milne-Eddington atmosphere gives such a line, so it has no shape, and stays weak-field.
+    """
     if fwhm <= cube.observed_fwhm:
         return cube
     factor = ((fwhm**2 - cube.filter_fwhm**2) / (cube.observed_fwhm**2 - cube.filter_fwhm**2)) ** 0.5
     return replace(
         cube,
-        line=replace(cube.line, doppler_velocity=factor * cube.line.doppler_velocity),
+        line=replace(cube.line, shape=None, doppler_velocity=factor * cube.line.doppler_velocity),
         notes=(*cube.notes, f"Taken for a star, with the line's width as measured: {fwhm:.0f} mÅ."),
         null=_broadened(cube.null, fwhm) if cube.null else None,
     )

@@ -1,0 +1,111 @@
+"""The share of I that has leaked into Q, U and V: a polynomial over the field, where it is significant."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.legendre import legvander
+
+from weakfield_cli.util.arrays import Array, Floats
+
+from .frame_sample import Pixels
+from .trial_fit import TrialFit
+
+FEWEST_PIXELS = 100
+_HIGHEST_DEGREE = 7
+_PIXELS_A_TERM = 40
+_TERM_COST = 8.0  # the χ² that each term must gain
+_SIGNIFICANCE = 6.0  # standard deviations
+_LEAST_EFFECT = 0.1  # of the noise; less changes no result
+# Real profiles are asymmetric, so a share of a pixel's signal passes for crosstalk. This bounds that share.
+_ASYMMETRY = 0.15
+_STRONGEST = 0.05  # polarisation, over a pixel's brightness, up to which the templates tell signal from leak
+
+
+@dataclass(frozen=True)
+class Crosstalk:
+    """Arrays begin with the axis Q, U and V, or V alone."""
+
+    shape: tuple[int, int]  # of the frame
+    coefficients: Floats  # [Stokes, degree in y, degree in x] of Legendre polynomials
+    extent: Floats  # [Stokes, 2]: the least and the most that weak pixels show; nothing beyond is removed
+    mean: Floats
+
+    def remove(self, stokes: Array, rows: Array, columns: Array) -> Array:
+        """From stokes[Stokes, wavelength, pixel] at those places."""
+        across, along = _polynomials(self.shape, rows, columns)
+        leak = np.clip(((across @ self.coefficients) * along).sum(axis=2), *self.extent.T[..., None])
+        return np.concatenate([stokes[:1], stokes[1:] - leak.astype(np.float32)[:, None] * stokes[0]])
+
+    def removed_from(self, pixels: Pixels) -> Pixels:
+        return pixels._replace(stokes=self.remove(*pixels))
+
+    def by_name(self) -> dict[str, float]:
+        return dict(zip("QUV"[-len(self.mean) :], self.mean.tolist(), strict=True))
+
+    def __str__(self) -> str:
+        parts = (
+            f"{name} {100 * low:.2g}" + f" to {100 * high:.2g}" * bool(high > low) + " %"
+            for name, (low, high) in zip(self.by_name(), self.extent, strict=True)
+            if low or high
+        )
+        return ", ".join(parts)
+
+
+def find_crosstalk(trial: TrialFit, shape: tuple[int, int]) -> Crosstalk | None:
+    stokes = trial.pixels.stokes
+    usual_leak = np.median(trial.leak, axis=1).astype(np.float32)
+    signal = np.sqrt(((stokes[1:] - usual_leak[:, None, None] * stokes[0]) ** 2).sum(axis=0))
+    weak = np.flatnonzero(
+        (signal.max(axis=0) < _STRONGEST * trial.brightness) & (trial.freedom > 0).all(axis=0)
+    )
+    if len(weak) < FEWEST_PIXELS:
+        return None
+    across, along = _polynomials(shape, trial.pixels.rows[weak], trial.pixels.columns[weak])
+    degrees = np.array([(i, total - i) for total in range(_HIGHEST_DEGREE + 1) for i in range(total + 1)])
+    design = across[:, degrees[:, 0]] * along[:, degrees[:, 1]]
+    count = len(trial.leak)
+    coefficients, extent, mean = (
+        np.zeros((count, *[_HIGHEST_DEGREE + 1] * 2)),
+        np.zeros((count, 2)),
+        np.zeros(count),
+    )
+    for n, variance in enumerate(trial.usual_variances()[:, 0]):
+        terms = _significant_terms(trial, n, weak, design, variance)
+        coefficients[n, *degrees[: len(terms)].T] = terms
+        leak = design[:, : len(terms)] @ terms
+        extent[n], mean[n] = (leak.min(), leak.max()), leak.mean()
+    return Crosstalk(shape, coefficients, extent, mean) if extent.any() else None
+
+
+def _polynomials(shape: tuple[int, int], rows: Array, columns: Array) -> list[Floats]:
+    """[pixel, degree], in y and in x."""
+    return [
+        legvander(np.linspace(-1, 1, length), _HIGHEST_DEGREE)[places]
+        for length, places in zip(shape, (rows, columns), strict=True)
+    ]
+
+
+def _significant_terms(trial: TrialFit, n: int, weak: Array, design: Floats, variance: float) -> Floats:
+    """The leading coefficients for Stokes parameter n, or none."""
+    leak, leak_weight = trial.leak[n, weak], trial.leak_weight[n, weak]
+    # The signal of Q may pass into U, and that of U into Q.
+    related = trial.amplitude[[n] if n == len(trial.leak) - 1 else [0, 1]][:, weak] / np.sqrt(leak_weight)
+    weights = 1 / (variance / leak_weight + ((_ASYMMETRY * related) ** 2).sum(axis=0))
+    weights /= 1 + (leak - np.median(leak)) ** 2 / (
+        25 * max(np.median((leak - np.median(leak)) ** 2), 1e-30) * 4
+    )
+    weighted = design.T * weights
+    normal, sums = weighted @ design, weighted @ np.column_stack([leak, *related])
+    sizes = [(degree + 1) * (degree + 2) // 2 for degree in range(_HIGHEST_DEGREE + 1)]
+    sizes = [size for size in sizes if size * _PIXELS_A_TERM <= len(weak)]
+    fits = [np.linalg.lstsq(normal[:size, :size], sums[:size], rcond=1e-9)[0] for size in sizes]
+    gains = np.array([(fit * sums[: len(fit)]).sum(axis=0) for fit in fits])  # in χ²: [fit, leak and signals]
+    # The scatter about the fullest fit says what a gain is worth, where the noise is uneven or shared.
+    scatter = max((weights @ leak**2 - gains[-1, 0]) / (len(weak) - sizes[-1]), 1)
+    best = int(np.argmax(gains[:, 0] / scatter - _TERM_COST * np.array(sizes)))
+    gain, of_signal = gains[best, 0], _ASYMMETRY**2 * gains[best, 1:].sum()
+    least = max(
+        scatter * (_SIGNIFICANCE**2 + _TERM_COST * (sizes[best] - 1)),
+        _LEAST_EFFECT**2 * variance * weights.sum(),
+    )
+    return fits[best][:, 0] if gain > least + 4 * of_signal else np.zeros(0)

@@ -1,0 +1,67 @@
+"""Wavelengths at which a frame holds no measurement: lost exposures, and polarisation that was set to zero."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from weakfield_cli.data.cube import Cube
+from weakfield_cli.util.arrays import Array
+from weakfield_cli.util.errors import WeakFieldError
+
+_FEWEST_PIXELS = 16  # that must share one value, before it is no accident
+_DEAD_SHARE = 0.5  # of the pixels that have data at other wavelengths
+
+
+def find_dead_planes(stokes: Array) -> Array:
+    """[wavelength]: where most pixels of stokes[Stokes, wavelength, pixel] have NaN, no light, or one I."""
+    is_bad = ~(np.isfinite(stokes).all(axis=0) & (stokes[0] > 0))
+    has_data = is_bad.mean(axis=0) < 0.5
+    if not has_data.any():
+        return np.zeros(len(is_bad), bool)
+    is_dead = is_bad[:, has_data].mean(axis=1) > _DEAD_SHARE
+    is_constant = _is_constant(stokes[..., has_data])
+    # A noise-free continuum is constant too, but the line then shows no noise beside it.
+    return is_dead | (
+        is_constant.all(axis=0) & (is_constant[0].mean() < 0.5) & _is_out_of_line(stokes[0][:, has_data])
+    )
+
+
+def find_zeroed_planes(stokes: Array) -> Array:
+    """[wavelength]: where Q, U and V are zero in every pixel, though they vary at most other wavelengths."""
+    is_zero = ~stokes[1:].any(axis=2) & (stokes.shape[2] >= _FEWEST_PIXELS)
+    varies = (~_is_constant(stokes[1:])).sum(axis=1) >= 3
+    return (is_zero & varies[:, None]).any(axis=0)
+
+
+def _is_constant(stokes: Array) -> Array:
+    """[Stokes, wavelength]."""
+    return (stokes == stokes[..., :1]).all(axis=2) & (stokes.shape[2] >= _FEWEST_PIXELS)
+
+
+def _is_out_of_line(intensity: Array) -> Array:
+    """[wavelength]: whether a constant plane could not be the continuum, since other samples vary about it."""
+    value, brightest = intensity[:, 0], np.nanmax(intensity, axis=0)
+    return np.mean(np.abs(brightest - value[:, None]) > 1e-3 * brightest, axis=1) > 0.5
+
+
+def without_samples(cube: Cube, is_left_out: Array) -> Cube:
+    kept = np.flatnonzero(~is_left_out)
+    if len(kept) < 3:
+        raise WeakFieldError(
+            f"{cube.name} has usable data at only {len(kept)} wavelengths, and three are needed. "
+            "Check --window and --axes."
+        )
+    return replace(
+        cube,
+        offsets=cube.offsets[kept],
+        read=lambda start, stop: np.take(cube.read(start, stop), kept, axis=1),
+        errors=None if cube.errors is None else cube.errors[:, kept],
+        null=cube.null and without_samples(cube.null, is_left_out),
+    )
+
+
+def name_samples(cube: Cube, is_named: Array) -> str:
+    """Their offsets, with runs of neighbours as ranges."""
+    indices = np.flatnonzero(is_named)
+    runs = [cube.offsets[run] for run in np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1)]
+    return ", ".join(f"{run[0]:.0f}" + f" to {run[-1]:.0f}" * (len(run) > 1) for run in runs) + " mÅ"

@@ -1,0 +1,82 @@
+"""Signs that Q, U and V are not stored as they were read. The data cannot settle it, so the user is asked."""
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array
+from weakfield_cli.util.errors import warn
+
+from .trial_fit import TrialFit
+
+_FEWEST_PIXELS = 100
+_FAINTEST = 1e-5  # of the continuum, rms: no solar polarimeter's noise is lower
+_NOISIEST = 0.04  # nor higher
+# In Q/I the noise grows towards the line's core, as I^-1 or, for photon noise, as I^-0.5. In Q it does not grow.
+_STEEPEST_GROWTH = -0.25
+
+
+def warn_of_units(stokes: Array, level: float) -> None:
+    """From stokes[Stokes, wavelength, pixel] of the quiet pixels, and the continuum in their units."""
+    typical = float(np.median(np.abs(stokes[-1, :, :2000]))) / level
+    if level > 10 and 0 < typical < _FAINTEST and np.abs(stokes[1:]).max() < 100:
+        warn(
+            f"I is in counts, about {level:.4g}, but the polarisation is only {typical:.1g} of that. "
+            "If the file holds Q/I, U/I and V/I, give --fractional; and --percent if they are in per cent."
+        )
+    elif (
+        stokes.shape[2] > 1 and np.mean(np.abs(stokes[1:, :, :2000]).max(axis=0) > stokes[0, :, :2000]) > 0.02
+    ):
+        warn("The polarisation exceeds the intensity. If it is in per cent, give --percent.")
+
+
+def warn_of_odd_polarisation(trial: TrialFit) -> None:
+    if len(trial.brightness) < _FEWEST_PIXELS:
+        return
+    variances = trial.usual_variances()
+    if order := _likelier_order(trial, variances):
+        warn(
+            f"What was read as {'QU'[order.index('V') - 1]} has the shape of Stokes V, and more of it than V "
+            f"has. If the file's order is {', '.join(order)}, give --stokes {order}."
+        )
+    elif variances.min() > _NOISIEST**2 and _is_weak(trial, variances).mean() > 0.5:
+        warn(
+            f"The noise is {variances.min() ** 0.5:.2g} of the continuum. If it is in per cent, give --percent."
+        )
+    elif _noise_grows_in_the_core(trial, variances):
+        warn(
+            "The noise grows towards the line's core, as it does in Q/I, U/I and V/I. If the file holds "
+            "those, give --fractional, or the fields come out up to twice too high."
+        )
+
+
+def _likelier_order(trial: TrialFit, variances: Array) -> str | None:
+    if len(variances) < 3:
+        return None
+    own, like_v = (
+        (values.astype(float) ** 2).mean(axis=1) for values in (trial.amplitude, trial.circular_amplitude)
+    )
+    noise = np.minimum(variances[:, 0], np.median(variances))
+    n = int(np.argmax(like_v[:2]))
+    is_v = like_v[n] - noise[n] > max(noise[n], 2 * own[n], 3 * (like_v[2] - noise[2]))
+    return ("IVQU", "IQVU")[n] if is_v else None
+
+
+def _is_weak(trial: TrialFit, variances: Array) -> Array:
+    return trial.amplitude**2 < 9 * variances
+
+
+def _noise_grows_in_the_core(trial: TrialFit, variances: Array) -> bool:
+    """Each pixel's residuals, split between its darker and its brighter samples."""
+    intensity = trial.pixels.stokes[0]
+    is_quiet = np.abs(trial.pixels.stokes[1:]).max(axis=(0, 1)) < 0.03 * trial.brightness
+    weights = trial.residual_share * (_is_weak(trial, variances) & is_quiet)[:, None]
+    if weights.sum() < 1000:
+        return False
+    # What would the residuals' variance be if the noise went as 1/I? To first order, ln I as they see it.
+    darkness = np.log(np.maximum(intensity / trial.brightness, 0.05))
+    squares = np.minimum(trial.residuals**2 / variances[..., None], 25 * trial.residual_share) * (weights > 0)
+    centred = darkness - (weights * darkness).sum(axis=1, keepdims=True) / (
+        weights.sum(axis=1, keepdims=True) + 1e-30
+    )
+    information = float((weights * centred**2).sum()) + 1e-30
+    exponent = 0.5 * float((squares * centred).sum()) / information * weights.sum() / (squares.sum() + 1e-30)
+    return bool(exponent + 5 * (0.5 / information) ** 0.5 < _STEEPEST_GROWTH)

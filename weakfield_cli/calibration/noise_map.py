@@ -1,0 +1,138 @@
+"""How the noise changes over the frame: tiles, times a power of each pixel's brightness."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array, Floats
+
+from .trial_fit import TrialFit, median_variances
+
+_FREEDOM_A_TILE = 400  # residuals, which give its noise to 4 %
+_SIGNIFICANCE = 6.0  # standard deviations
+_LEAST_CHANGE = 0.04  # rms in ln of the noise; less changes no result
+_DARKEST = 0.1  # of the quiet Sun: the law of brightness is not followed further
+# Residuals count as noise where the signal's χ² is below so many times their number, and the polarisation is
+# far from saturation. Then a misfit of a tenth of the signal adds under 2 % to the noise.
+_MOST_SIGNAL, _MOST_POLARISATION = 4.0, 0.03
+
+
+@dataclass(frozen=True)
+class NoiseMap:
+    """The noise at a pixel, over that at a typical one."""
+
+    row_edges: Floats
+    column_edges: Floats
+    log_tiles: Floats
+    exponent: float  # of the brightness: 0.5 for photon noise
+
+    def scale(self, rows: Array, columns: Array, brightness: Array) -> Array:
+        """`brightness` is each pixel's brightest sample, in units of the continuum."""
+        (low, above), (left, right) = _between(rows, self.row_edges), _between(columns, self.column_edges)
+        tiles = np.pad(self.log_tiles, (0, 1), "edge")
+        lower, upper = (tiles[i, left] * (1 - right) + tiles[i, left + 1] * right for i in (low, low + 1))
+        return np.exp(lower + above * (upper - lower) + self.exponent * _log_brightness(brightness)).astype(
+            np.float32
+        )
+
+
+def find_noise_map(trial: TrialFit, shape: tuple[int, int]) -> NoiseMap | None:
+    """None if the noise is the same everywhere, as far as the pixels of the trial show."""
+    edges = _tile_edges(trial, shape)
+    if edges is None:
+        return None
+    pixels, usual, counts = trial.pixels, trial.usual_variances(), [len(side) - 1 for side in edges]
+    tile = np.ravel_multi_index(
+        [np.digitize(at, side) - 1 for at, side in zip(pixels[1:], edges, strict=True)], counts
+    )
+    squares, freedom, brightness = trial.squares / usual, trial.freedom, _log_brightness(trial.brightness)
+    peak = np.abs(pixels.stokes[1:]).max(axis=(0, 1))
+    is_unsaturated = peak < _MOST_POLARISATION * trial.brightness + 12 * np.sqrt(usual.max())
+    rough = _tile_medians(tile, median_variances(squares, freedom).min(axis=0), counts)[tile]
+    rough = np.maximum(rough / np.median(rough), 1)
+    is_noise = is_unsaturated & (trial.amplitude**2 < (_MOST_SIGNAL * freedom + 4) * usual * rough)
+    squares, freedom = (squares * is_noise).sum(axis=0), (freedom * is_noise).sum(axis=0)
+    used = freedom > 0
+    if used.sum() < 100:
+        return None
+    logs = 0.5 * np.log(median_variances(squares[used], freedom[used]) + 1e-30)
+    errors, tile, brightness = np.sqrt(0.5 / freedom[used]), tile[used], brightness[used]
+    exponent = _brightness_exponent(tile, logs, errors, brightness, counts)
+    tiles = _significant_tiles(tile, logs - exponent * brightness, errors, counts)
+    if tiles is None and not exponent:
+        return None
+    tiles = np.zeros(counts) if tiles is None else tiles
+    return NoiseMap(*edges, tiles - np.median(tiles.ravel()[tile] + exponent * brightness), exponent)
+
+
+def _log_brightness(brightness: Array) -> Array:
+    return np.log(np.fmax(brightness, _DARKEST))
+
+
+def _between(places: Array, edges: Floats) -> tuple[Array, Floats]:
+    """The tile whose centre lies before each place, and how far it is on the way to the next."""
+    position = np.interp(places, (edges[1:] + edges[:-1]) / 2, np.arange(len(edges) - 1))
+    return position.astype(int), position % 1
+
+
+def _tile_edges(trial: TrialFit, shape: tuple[int, int]) -> tuple[Floats, Floats] | None:
+    """Of tiles about square, and no lower than the gaps between the sampled rows."""
+    count = trial.freedom.sum() / _FREEDOM_A_TILE
+    count = min(count, len(trial.brightness) / 16)
+    if count < 4:
+        return None
+    bands = np.unique(trial.pixels.rows)
+    gap = np.diff(bands).max(initial=1)
+    down = int(np.clip(math.sqrt(count * shape[0] / shape[1]), 1, max(min(shape[0] / gap, count), 1)))
+    across = int(np.clip(count / down, 1, shape[1]))
+    return np.linspace(-0.5, shape[0] - 0.5, down + 1), np.linspace(-0.5, shape[1] - 0.5, across + 1)
+
+
+def _tile_medians(tile: Array, values: Floats, counts: list[int]) -> Floats:
+    """Flat; anything for a tile that has no pixel."""
+    members = np.bincount(tile, minlength=math.prod(counts))
+    ordered, starts = values[np.lexsort((values, tile))], np.cumsum(members) - members
+    middles = np.clip([starts + (members - 1) // 2, starts + members // 2], 0, len(values) - 1)
+    return ordered[middles].mean(axis=0)
+
+
+def _brightness_exponent(
+    tile: Array, logs: Floats, errors: Floats, brightness: Floats, counts: list[int]
+) -> float:
+    """Within the tiles, so that it is not mistaken for a change over the field. 0 unless it matters."""
+    deviations = np.clip(logs - _tile_medians(tile, logs, counts)[tile], -4 * errors, 4 * errors)
+    weights = errors**-2
+    contrast = (
+        brightness - (np.bincount(tile, weights * brightness) / (np.bincount(tile, weights) + 1e-30))[tile]
+    )
+    information = weights @ contrast**2 + 1e-30
+    exponent = float((weights * contrast) @ deviations / information)
+    matters = abs(exponent) * brightness.std() > _LEAST_CHANGE
+    return exponent if matters and abs(exponent) * math.sqrt(information) > _SIGNIFICANCE else 0.0
+
+
+def _significant_tiles(tile: Array, logs: Floats, errors: Floats, counts: list[int]) -> Floats | None:
+    """ln of the noise in each tile. One with too few weak pixels takes the nearest sound one's."""
+    weights, medians = errors**-2, _tile_medians(tile, logs, counts)
+    information = np.bincount(tile, weights, math.prod(counts)) * 2 / math.pi  # of a median
+    is_sound = information > 0.15 * information.max()
+    if is_sound.sum() < 2:
+        return None
+    usual = np.median(medians[is_sound])
+    deviations, variances = (medians - usual)[is_sound], 1 / information[is_sound]
+    count = len(deviations)
+    excess = (np.sum(deviations**2 / variances) / 1.2 - count) / math.sqrt(2 * count)
+    stands_out = (np.abs(deviations) > (_SIGNIFICANCE + 1) * np.sqrt(variances) + 2 * _LEAST_CHANGE).any()
+    if not stands_out and (excess < _SIGNIFICANCE or np.mean(deviations**2 - variances) < _LEAST_CHANGE**2):
+        return None
+    places = np.indices(counts).reshape(2, -1).T
+    nearest = ((places[:, None] - places[is_sound]) ** 2).sum(axis=2).argmin(axis=1)
+    return _smoothed(medians[is_sound][nearest].reshape(counts), math.sqrt(np.median(variances)))
+
+
+def _smoothed(tiles: Floats, error: float) -> Floats:
+    """Each with those of its neighbours that agree within their errors, so that a step stays sharp."""
+    near = np.lib.stride_tricks.sliding_window_view(np.pad(tiles, 1, "edge"), (3, 3))
+    weights = np.exp(-0.5 * ((near - tiles[..., None, None]) / (2.5 * error)) ** 2)
+    return (weights * near).sum(axis=(2, 3)) / weights.sum(axis=(2, 3))
