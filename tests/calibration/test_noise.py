@@ -25,6 +25,7 @@ def assert_measured(cube, scan, method):
     assert noise.method == method
 
 
+@pytest.mark.filterwarnings("ignore:The polarisation exceeds")
 @pytest.mark.parametrize("leak", [1.5, 5, 30])
 def test_signal_in_the_continuum_nans_and_a_dark_border_do_not_count(leak):
     cube, rng = frame()

@@ -111,7 +111,7 @@ def _find_flaws(
         is_zeroed,
         shared_noise(trial) if is_zeroed.any() else 0.0,
         find_crosstalk(trial, cube.shape),
-        find_noise_map(trial, cube.shape) if with_noise_map else None,
+        find_noise_map(trial, sample.in_continuum & ~is_zeroed, cube.shape) if with_noise_map else None,
     ), trial
 
 

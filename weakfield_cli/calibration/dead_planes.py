@@ -13,17 +13,14 @@ _DEAD_SHARE = 0.5  # of the pixels that have data at other wavelengths
 
 
 def find_dead_planes(stokes: Array) -> Array:
-    """[wavelength]: where most pixels of stokes[Stokes, wavelength, pixel] have NaN, no light, or one I."""
+    """[wavelength]: where most pixels of stokes[Stokes, wavelength, pixel] have NaN, no light, or one value."""
     is_bad = ~(np.isfinite(stokes).all(axis=0) & (stokes[0] > 0))
     has_data = is_bad.mean(axis=0) < 0.5
     if not has_data.any():
         return np.zeros(len(is_bad), bool)
     is_dead = is_bad[:, has_data].mean(axis=1) > _DEAD_SHARE
     is_constant = _is_constant(stokes[..., has_data])
-    # A noise-free continuum is constant too, but the line then shows no noise beside it.
-    return is_dead | (
-        is_constant.all(axis=0) & (is_constant[0].mean() < 0.5) & _is_out_of_line(stokes[0][:, has_data])
-    )
+    return is_dead | (is_constant.all(axis=0) & (is_constant[-1].mean() < 0.5))
 
 
 def find_zeroed_planes(stokes: Array) -> Array:
@@ -36,12 +33,6 @@ def find_zeroed_planes(stokes: Array) -> Array:
 def _is_constant(stokes: Array) -> Array:
     """[Stokes, wavelength]."""
     return (stokes == stokes[..., :1]).all(axis=2) & (stokes.shape[2] >= _FEWEST_PIXELS)
-
-
-def _is_out_of_line(intensity: Array) -> Array:
-    """[wavelength]: whether a constant plane could not be the continuum, since other samples vary about it."""
-    value, brightest = intensity[:, 0], np.nanmax(intensity, axis=0)
-    return np.mean(np.abs(brightest - value[:, None]) > 1e-3 * brightest, axis=1) > 0.5
 
 
 def without_samples(cube: Cube, is_left_out: Array) -> Cube:

@@ -53,7 +53,8 @@ def shared_noise(trial: TrialFit) -> float:
 
 def check_given_noise(given: Noise, sample: Sample, level: float) -> None:
     """Warn if the continuum scatters far more, for then noise passes for field."""
-    few = replace(sample, stokes=sample.stokes[..., :: max(sample.stokes.shape[2] // 2000, 1)])
+    pixels = sample.pixels.where(sample.is_quiet).thinned(2000)
+    few = replace(sample, pixels=pixels, is_quiet=np.ones(len(pixels.rows), bool))
     if few.in_continuum.all() or few.in_continuum.sum() * few.stokes.shape[2] < 10 * _FEWEST_VALUES:
         return
     measured = np.array(_in_continuum(few)) / level

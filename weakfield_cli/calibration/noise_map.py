@@ -9,7 +9,10 @@ from weakfield_cli.util.arrays import Array, Floats
 
 from .trial_fit import TrialFit, median_variances
 
-_FREEDOM_A_TILE = 400  # residuals, which give its noise to 4 %
+_FREEDOM_A_TILE = 300  # residuals, which give its noise to 5 %
+_MOST_WINGS = 3.0  # times the usual noise: continuum samples with more polarisation are passed over
+_FEWEST_IN_CONTINUUM = 8  # samples; with fewer, the residuals of weak pixels serve
+_FEWEST_PIXELS, _LEAST_WEAK_SHARE = 100, 0.15
 _SIGNIFICANCE = 6.0  # standard deviations
 _LEAST_CHANGE = 0.04  # rms in ln of the noise; less changes no result
 _DARKEST = 0.1  # of the quiet Sun: the law of brightness is not followed further
@@ -37,27 +40,22 @@ class NoiseMap:
         )
 
 
-def find_noise_map(trial: TrialFit, shape: tuple[int, int]) -> NoiseMap | None:
+def find_noise_map(trial: TrialFit, in_continuum: Array, shape: tuple[int, int]) -> NoiseMap | None:
     """None if the noise is the same everywhere, as far as the pixels of the trial show."""
-    edges = _tile_edges(trial, shape)
-    if edges is None:
-        return None
-    pixels, usual, counts = trial.pixels, trial.usual_variances(), [len(side) - 1 for side in edges]
-    tile = np.ravel_multi_index(
-        [np.digitize(at, side) - 1 for at, side in zip(pixels[1:], edges, strict=True)], counts
+    squares, freedom = (
+        _in_continuum(trial, in_continuum)
+        if in_continuum.sum() >= _FEWEST_IN_CONTINUUM
+        else _in_residuals(trial)
     )
-    squares, freedom, brightness = trial.squares / usual, trial.freedom, _log_brightness(trial.brightness)
-    peak = np.abs(pixels.stokes[1:]).max(axis=(0, 1))
-    is_unsaturated = peak < _MOST_POLARISATION * trial.brightness + 12 * np.sqrt(usual.max())
-    rough = _tile_medians(tile, median_variances(squares, freedom).min(axis=0), counts)[tile]
-    rough = np.maximum(rough / np.median(rough), 1)
-    is_noise = is_unsaturated & (trial.amplitude**2 < (_MOST_SIGNAL * freedom + 4) * usual * rough)
-    squares, freedom = (squares * is_noise).sum(axis=0), (freedom * is_noise).sum(axis=0)
     used = freedom > 0
-    if used.sum() < 100:
+    if used.sum() < _FEWEST_PIXELS or used.mean() < _LEAST_WEAK_SHARE:
         return None
+    edges = _tile_edges(min(freedom.sum() / _FREEDOM_A_TILE, used.sum() / 16), trial.pixels.rows, shape)
+    counts = [len(side) - 1 for side in edges]
+    places = [np.digitize(at[used], side) - 1 for at, side in zip(trial.pixels[1:], edges, strict=True)]
+    tile, brightness = np.ravel_multi_index(places, counts), _log_brightness(trial.brightness[used])
     logs = 0.5 * np.log(median_variances(squares[used], freedom[used]) + 1e-30)
-    errors, tile, brightness = np.sqrt(0.5 / freedom[used]), tile[used], brightness[used]
+    errors = np.sqrt(0.5 / freedom[used])
     exponent = _brightness_exponent(tile, logs, errors, brightness, counts)
     tiles = _significant_tiles(tile, logs - exponent * brightness, errors, counts)
     if tiles is None and not exponent:
@@ -76,14 +74,36 @@ def _between(places: Array, edges: Floats) -> tuple[Array, Floats]:
     return position.astype(int), position % 1
 
 
-def _tile_edges(trial: TrialFit, shape: tuple[int, int]) -> tuple[Floats, Floats] | None:
-    """Of tiles about square, and no lower than the gaps between the sampled rows."""
-    count = trial.freedom.sum() / _FREEDOM_A_TILE
-    count = min(count, len(trial.brightness) / 16)
-    if count < 4:
-        return None
-    bands = np.unique(trial.pixels.rows)
-    gap = np.diff(bands).max(initial=1)
+def _in_continuum(trial: TrialFit, in_continuum: Array) -> tuple[Floats, Floats]:
+    """Each pixel's sum of squared noise, in any one unit, and its degrees of freedom."""
+    polarisation = trial.pixels.stokes[1:]
+    starts = np.flatnonzero(in_continuum[:-2] & in_continuum[1:-1] & in_continuum[2:])[::3]
+    threes = polarisation[:, starts[:, None] + np.arange(3)]
+    # The curvature of three neighbours leaves out the crosstalk, and the far wings of a strong field.
+    squares = (threes[:, :, 0] - 2 * threes[:, :, 1] + threes[:, :, 2]) ** 2 / 6
+    wings = (
+        threes.mean(axis=2) - trial.pixels.stokes[0, starts] * np.median(trial.leak, axis=1)[:, None, None]
+    ) ** 2
+    usual = np.median(squares, axis=(1, 2), keepdims=True) / 0.455 + 1e-30  # the median of χ² with one degree
+    is_noise = wings.sum(axis=0) < _MOST_WINGS**2 * usual.sum()
+    return ((squares / usual).sum(axis=0) * is_noise).sum(axis=0), len(squares) * is_noise.sum(
+        axis=0, dtype=float
+    )
+
+
+def _in_residuals(trial: TrialFit) -> tuple[Floats, Floats]:
+    """Likewise. Q and U serve if there are any, as they hold far less signal than V."""
+    usual, squares, freedom = trial.usual_variances()[:2], trial.squares[:2], trial.freedom[:2]
+    is_unsaturated = np.abs(trial.pixels.stokes[1:]).max(axis=(0, 1)) < _MOST_POLARISATION * trial.brightness
+    # Noise alone gives a noisy pixel a large amplitude too.
+    own = np.maximum(usual, squares.sum(axis=0) / np.maximum(freedom.sum(axis=0), 1))
+    is_noise = is_unsaturated & (trial.amplitude[:2] ** 2 < (_MOST_SIGNAL * freedom + 4) * own)
+    return (squares / usual * is_noise).sum(axis=0), (freedom * is_noise).sum(axis=0)
+
+
+def _tile_edges(count: float, rows: Array, shape: tuple[int, int]) -> tuple[Floats, Floats]:
+    """Of so many tiles: about square, and no lower than the gaps between the sampled rows."""
+    gap = np.diff(np.unique(rows)).max(initial=1)
     down = int(np.clip(math.sqrt(count * shape[0] / shape[1]), 1, max(min(shape[0] / gap, count), 1)))
     across = int(np.clip(count / down, 1, shape[1]))
     return np.linspace(-0.5, shape[0] - 0.5, down + 1), np.linspace(-0.5, shape[1] - 0.5, across + 1)

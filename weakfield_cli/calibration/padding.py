@@ -73,5 +73,5 @@ def _is_side_padded(marks: Array, columns: int) -> bool:
 
 def _has_noise(stokes: Array) -> bool:
     """Noise varies in every combination of samples, and a signal only in some."""
-    circular = stokes[-1, :12].astype(float)
-    return bool(np.linalg.eigvalsh(np.cov(circular))[0] > (_LEAST_NOISE * np.median(stokes[0])) ** 2)
+    polarisation = np.concatenate(stokes[1:, :8]).astype(float)
+    return bool(np.linalg.eigvalsh(np.cov(polarisation))[0] > (_LEAST_NOISE * np.median(stokes[0])) ** 2)

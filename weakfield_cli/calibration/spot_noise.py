@@ -14,18 +14,15 @@ from .frame_sample import SIGMA_PER_MAD
 FEWEST_PIXELS = 200
 _MOST_PIXELS = 4000
 _PIXELS_A_TERM = 8
-_MOST_GROWTH = 1.25  # of the scatter with the signal; beyond it, the scatter is not all noise
 _MOST_COMPONENTS = 6  # of the other samples of a Stokes parameter, and of the profile's shape
 
 
 def spot_noise(stokes: Array) -> list[float]:
     """Of Q, U and V, or of V alone, in the units of stokes[Stokes, wavelength, pixel]. It errs high."""
     stokes = stokes[..., :: -(-stokes.shape[2] // _MOST_PIXELS)].astype(float)
-    *linear, (circular, beside_signal) = (_unpredictable(stokes, n) for n in range(1, len(stokes)))
-    levels = [level for level, _ in linear]
-    if levels and beside_signal > _MOST_GROWTH * circular:  # V is seldom noisier than Q and U
-        circular = min(circular, max(levels))
-    return [*levels, circular]
+    *linear, circular = (_unpredictable(stokes, parameter) for parameter in range(1, len(stokes)))
+    # The stronger signal of V is harder to predict, and V is seldom noisier than Q and U.
+    return [*linear, min(circular, max(linear, default=circular))]
 
 
 def _shape_terms(stokes: Floats) -> Floats:
@@ -44,8 +41,8 @@ def _principal_axes(values: Floats) -> Floats:
     return np.linalg.eigh(values @ values.T)[1].T[::-1][:_MOST_COMPONENTS]
 
 
-def _unpredictable(stokes: Floats, parameter: int) -> tuple[float, float]:
-    """The scatter about the regression: in the half of the pixels with the less signal, and in the rest."""
+def _unpredictable(stokes: Floats, parameter: int) -> float:
+    """The scatter about the regression, in the half of the pixels with the less signal."""
     own, count = stokes[parameter], stokes.shape[2]
     faintest = int(np.abs(own).mean(axis=1).argmin())
     others = np.delete(own, faintest, axis=0)
@@ -71,5 +68,4 @@ def _unpredictable(stokes: Floats, parameter: int) -> tuple[float, float]:
     inverse = np.linalg.pinv(weighted @ design, 1e-13, hermitian=True)
     leverage = np.minimum(np.einsum("pk,kp->p", design @ inverse, weighted), 0.9)
     sizes = SIGMA_PER_MAD * np.abs(residuals) / np.sqrt(1 - leverage)
-    fainter, stronger = np.array_split(sizes[signal.argsort()], 2)
-    return float(np.median(fainter)), float(np.median(stronger))
+    return float(np.median(sizes[signal <= usual]))
