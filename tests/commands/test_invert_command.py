@@ -150,7 +150,14 @@ def test_presets_and_lines_are_listed():
 def test_the_noise_of_one_cube_is_one_json_object():
     noise = json.loads(run("noise_estimate", SAMPLE, "--json").stdout)
     level = pytest.approx(1e-3, rel=0.03)
-    assert noise == {"Q": level, "U": level, "V": level, "method": "continuum"}
+    assert noise == {
+        "Q": level,
+        "U": level,
+        "V": level,
+        "method": "continuum",
+        "range": None,
+        "crosstalk": None,
+    }
 
 
 def test_the_noise_of_many_cubes_goes_on_past_a_bad_one(cube):

@@ -10,6 +10,7 @@ from astropy.io import fits
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
+import weakfield_cli
 from weakfield_cli import catalog, readers
 from weakfield_cli.commands.synth import main
 from weakfield_cli.options.groups import ReadOptions
@@ -123,3 +124,11 @@ def test_an_existing_file_is_kept(tmp_path):
 def test_parsing_the_options_imports_no_numpy():
     code = "import sys, weakfield_cli.commands.synth; print('numpy' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+def test_the_pore_scene_needs_both_solvers_and_gives_its_field_back(synth, tmp_path):
+    scene = synth("--scene pore --size 48")
+    maps = weakfield_cli.invert(tmp_path / "cube.fits", quantities="flux", engine="direct")
+    truth, flux = scene["BPAR"] * scene["FILL"], maps["FLUX_MEDIAN"].value
+    assert set(np.unique(maps["SOLVER"])) == {1, 2} and np.abs(truth).max() > 1500
+    assert np.median((flux / truth)[np.abs(truth) > 500]) == pytest.approx(1, abs=0.05)

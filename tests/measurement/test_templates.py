@@ -24,10 +24,12 @@ def test_the_usual_line_gives_a_weak_field_exactly(scan):
     line = find_line(SCANS[scan]["line"])
     usual = {name: getattr(line.shape, name) for name in ("opacity", "damping", "depth")}
     fields = {"bpar": -20, "bperp": 40, "azimuth": 150, "velocity": np.linspace(-2, 2, 9)}
-    motion = 2 * np.sqrt(np.log(2)) * USUAL_MOTION * line.doppler_width / line.doppler_velocity
-    blur = np.hypot(SCANS[scan]["filter_fwhm"], motion)
+    # The usual unresolved motions: a share of the light is blurred by 1.5 km/s.
+    share, motion = (USUAL_MOTION / 1.5) ** 2, 2 * np.sqrt(np.log(2)) * 1.5 * line.wavelength / 299.792458
     atmosphere = Atmosphere(doppler_width=line.doppler_width, **usual, **fields)
-    cube = synthesize(atmosphere, line, SCANS[scan]["offsets"], blur)[:, :, None]
+    offsets, fwhm = SCANS[scan]["offsets"], SCANS[scan]["filter_fwhm"]
+    sharp, blurred = (synthesize(atmosphere, line, offsets, np.hypot(fwhm, m)) for m in (0, motion))
+    cube = (sharp + share * (blurred - sharp))[:, :, None]
     maps = invert(cube, scan, noise=1e-6, statistics="ML")
     assert_allclose(maps["BPAR_ML"], -20, rtol=0.01)
     assert_allclose(maps["BPERP_ML"], 40, rtol=0.01)

@@ -58,6 +58,8 @@ def find_blends(cube: Cube, stokes: Array) -> Array:
     """[wavelength]: the samples that another line darkens, from stokes[Stokes, wavelength, pixel]."""
     intensity = stokes[0].mean(axis=1, dtype=float)
     top, centre = float(np.quantile(intensity, 0.9)), _centre(cube, intensity)
+    if np.interp(centre, cube.offsets, intensity) > np.median(intensity) or intensity.max() > 1.2 * top:
+        return np.zeros(len(intensity), bool)  # the line is in emission
     own = _own_line(cube.offsets, intensity, centre)
     dip, noise = own - intensity, _noise(intensity)
     asymmetry = _MEAN_ASYMMETRY if stokes.shape[2] >= _MANY_PIXELS else _OWN_ASYMMETRY

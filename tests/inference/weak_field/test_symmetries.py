@@ -95,6 +95,7 @@ def test_a_pixel_depends_neither_on_its_place_nor_on_the_threads(run, threads, r
         assert_array_equal(found[name], values[order], err_msg=name)
 
 
+@pytest.mark.filterwarnings("ignore:--noise is well below")  # 24 profiles are no fair sample of it
 def test_threads_that_share_a_frame_give_the_same_maps():
     frame = np.tile(profiles(), (400, 1, 1))
     found = invert(frame, rows=400, threads=3, **RUNS["table"])

@@ -82,9 +82,9 @@ def _allowed_range(costs: Array, negligible: Array) -> tuple[Array, Array]:
     for ordered in (rise, rise[::-1]):
         first = (ordered <= 1).argmax(axis=0)
         inside, outside = ordered[first, pixels], ordered[np.maximum(first - 1, 0), pixels]
-        # The peak may lie well off the best node, so at least half of the step is kept.
-        share = np.where(
-            np.isfinite(outside), np.clip((1.2 - inside) / np.maximum(outside - inside, 1e-9), 0.55, 1), 0
-        )
+        # A sharp peak may lie well off the best node: nearly at the next one, on the side where χ² is lower.
+        inwards = ordered[np.minimum(first + 1, len(costs) - 1), pixels]
+        least = np.where((inside == 0) & (outside < 2 * inwards), 0.95, 0.55)
+        share = np.clip((1.2 - inside) / np.maximum(outside - inside, 1e-9), least, 1) * np.isfinite(outside)
         ends.append(np.maximum(first - share, 0))
     return ends[0], len(costs) - 1 - ends[1]

@@ -14,8 +14,9 @@ from .residuals import is_poor
 
 _SURE_BELOW = 0.9  # in saturating fields: a weaker estimate is the only start that is needed
 _STARTS = (1.2, 2.4)  # further strengths to start from, in saturating fields
-# For fits that stay doubtful: a strength, and the inclination in degrees. These start with the line at
-# rest, and with the polarity of V's first moment, as a fully split line misleads the centroid and templates.
+# For fits that stay doubtful even from a start as a fully split line: a strength, and the inclination in
+# degrees. All these start with the line at rest, and with the polarity of V's first moment, since a split
+# line misleads the centroid and the templates.
 _LAST_RESORTS = ((3.2, 25), (3.2, 65), (1.6, 45), (0.6, 45))
 _TRIAL_STEPS, _MOST_STEPS = 3, 16
 
@@ -51,29 +52,49 @@ def best_fit(fitter: Fitter, spectra: Spectra, guess: Guess, fill: float) -> tup
     busy = np.flatnonzero(best[FitRow.IS_BUSY])
     _try(fitter, spectra, (best, residuals), busy, best[:, busy], _MOST_STEPS)
     doubtful = np.flatnonzero(is_poor(spectra, residuals, strictness=2))
-    for size, inclination in _LAST_RESORTS:
+    for resort in (None, *_LAST_RESORTS):
         if len(doubtful):
             part = spectra.pick(doubtful)
-            start = _start_at_rest(fitter, part, size * unit, math.radians(inclination), fill)
+            field = (
+                (resort[0] * unit, math.radians(resort[1])) if resort else _fully_split_field(fitter, part)
+            )
+            start = _start_at_rest(fitter, part, *field, fill)
             _try(fitter, spectra, (best, residuals), doubtful, start, _MOST_STEPS // 2)
             doubtful = doubtful[is_poor(part, residuals[..., doubtful], strictness=2)]
     return best, residuals
 
 
+def _fully_split_field(fitter: Fitter, spectra: Spectra) -> tuple[Array, Array]:
+    """The strength and the inclination, if the outer lobes of the polarisation are the σ components."""
+    squares, distances = spectra.observed[1:] ** 2, fitter.offsets[:, None] ** 2
+    power = squares.sum(axis=0)
+    weights = distances * np.maximum(power - 0.1 * power.max(axis=0), 0)
+    splitting = np.sqrt((weights * distances).sum(axis=0) / (weights.sum(axis=0) + 1e-30))
+    # In a σ component, V over the linear polarisation is 2 cos γ / sin² γ.
+    ratio = np.sqrt(
+        (weights * squares[2]).sum(axis=0) / ((weights * (power - squares[2])).sum(axis=0) + 1e-30)
+    )
+    line = fitter.line
+    return splitting / line.doppler_width * line.saturating_field, np.arccos(
+        0.98 * ratio / (1 + np.hypot(1, ratio))
+    )
+
+
 def _start_at_rest(
-    fitter: Fitter, spectra: Spectra, strength: float, inclination: float, fill: float
+    fitter: Fitter, spectra: Spectra, strength: Array | float, inclination: Array | float, fill: float
 ) -> Fits:
     """In absorption, Q of the σ components is positive along the azimuth, and that of the π negative."""
     offsets, (_, q, u, v) = fitter.offsets[:, None], spectra.observed
     polarity = np.sign(-fitter.line.g_eff * (offsets * v).sum(axis=0))
     along = np.where(
-        np.abs(offsets) > fitter.line.doppler_width * max(strength / fitter.line.saturating_field / 2, 1),
+        np.abs(offsets)
+        > fitter.line.doppler_width * np.maximum(strength / fitter.line.saturating_field / 2, 1),
         1,
         -1,
     )
     azimuth = np.degrees(np.arctan2((along * u).sum(axis=0), (along * q).sum(axis=0))) / 2
-    square = np.array((strength * math.sin(inclination)) ** 2)
-    start = fitter.start(spectra, polarity * strength * math.cos(inclination), square, azimuth, fill)
+    square = np.asarray((strength * np.sin(inclination)) ** 2)
+    start = fitter.start(spectra, polarity * strength * np.cos(inclination), square, azimuth, fill)
     start[Parameter.CENTRE] = 0
     return start
 
