@@ -1,201 +1,180 @@
 """Do the intervals hold the true field? Prints the tables of docs/calibration.md, and draws its figures.
 
-All data are synthetic: first drawn from each model's own prior, then Milne-Eddington profiles.
+All data are synthetic. FOLDER holds spectra from full radiative transfer, as model_spectra.py describes.
 """
 
 import argparse
-import dataclasses
-import warnings
+from collections.abc import Mapping
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from model_spectra import CHROMOSPHERE, OTHER_LINES, PHOTOSPHERE, Observed, drawn, observe
 
-import weakfield_cli
 from weakfield_cli.catalog import find_line
-from weakfield_cli.synthesis.atmospheres import random_atmospheres
-from weakfield_cli.synthesis.milne import synthesize
+from weakfield_cli.synthesis.milne import Atmosphere, synthesize
 
-NOISE = 1e-3
-SCANS: dict[str, dict[str, Any]] = {
-    "IMaX V5-6": {"line": "fe5250", "offsets": (-80, -40, 40, 80, 227), "filter_fwhm": 85},
-    "TuMag 2.06": {"line": "fe5251", "offsets": (-120, -80, -40, 0, 40, 80, 120, 227), "filter_fwhm": 87},
-    "PHI": {"line": "fe6173", "offsets": (-140, -70, 0, 70, 140, 300), "filter_fwhm": 105},
-    "HMI": {"line": "fe6173", "offsets": (-172, -103.2, -34.4, 34.4, 103.2, 172), "filter_fwhm": 76},
-    "Hinode/SP": {"line": "fe6302", "offsets": tuple(np.arange(-16, 17) * 21.5), "filter_fwhm": 25},
-    "IMaX V3-6": {"line": "fe5250", "offsets": (-60, 60, 227), "filter_fwhm": 85},
-}
-IMAX = SCANS["IMaX V5-6"]
-LEVELS = np.arange(10, 100, 10)
-METHODS = ("saturated", "gaussian", "lagrange", "wing", "least squares")
-STRENGTHS = (50, 150, 300, 450, 600, 800, 1200, 1800)
-FILLS = (0.1, 0.2, 0.4, 0.7, 1.0)
-Values = dict[str, np.ndarray]
+STRENGTHS = (20, 100, 300, 600, 1200, 3000)  # G: the edges of the classes
+FEWEST = 25  # pixels with a clear signal, for a figure to be given
+IMAX = PHOTOSPHERE["IMaX V5-6"]
+Maps = dict[str, np.ndarray]
+Scores = dict[str, tuple[float, ...]]
 
 
-def invert(stokes: np.ndarray, scan: dict[str, Any], **options: Any) -> Values:
-    maps = weakfield_cli.invert(
-        stokes[..., None], axes="stokes,wave,y,x", continuum_level=1, **scan, **options
-    )
-    return {name: np.asarray(values).ravel() for name, values in maps.items()}
-
-
-def nearest_turn(azimuth: np.ndarray, to: np.ndarray) -> np.ndarray:
-    return to + (azimuth - to + 90) % 180 - 90
-
-
-def draw_from_prior(model: str, count: int, rng: np.random.Generator) -> tuple[np.ndarray, Values]:
-    """Profiles that obey the weak-field law exactly, in a parabolic line, whose derivatives are exact too."""
-    scales = np.full((2, count), 1000.0)
-    if model != "gaussian":
-        scales = np.exp(rng.uniform(np.log(0.1), np.log(4000), (2, count)))
-    noise = np.exp(rng.uniform(np.log(1e-4), np.log(1e-2), count)) if model == "unknown-noise" else NOISE
-    fill, azimuth = rng.random(count), rng.uniform(0, 180, count)
-    bpar, bperp = rng.normal(0, scales[0]), rng.rayleigh(scales[1])
-    x, z = np.array(IMAX["offsets"], float)[:, None], 3 * find_line("fe5250").splitting
-    linear = -(z**2) / 4 * 2e-5 * fill * bperp**2 * np.exp(2j * np.radians(azimuth)) + 0 * x
-    stokes = np.array([0.45 + 1e-5 * x**2 + 0 * fill, linear.real, linear.imag, -z * 2e-5 * x * fill * bpar])
-    stokes[1:] += noise * rng.normal(size=stokes[1:].shape)
-    truth = {"FILL": fill, "BPAR": bpar, "BPERP": bperp, "AZIMUTH": azimuth, "FLUX": fill * bpar}
-    return stokes, truth | {"INCL": np.degrees(np.arctan2(bperp, bpar)), "BTOT": np.hypot(bpar, bperp)}
-
-
-def prior_test(count: int, folder: Path) -> None:
-    figure = Figure(figsize=(11, 3.9), layout="constrained")
-    probabilities = np.r_[0.5 - LEVELS[::-1] / 200, 0.5, 0.5 + LEVELS / 200]
-    names = [*(f"LO{level}" for level in LEVELS[::-1]), "MEDIAN", *(f"HI{level}" for level in LEVELS)]
-    print(f"| Model | Largest distance from the diagonal | 95 % bound from sampling {count} |\n|---|---|---|")
-    for axes, model in zip(figure.subplots(1, 3), ("hierarchical", "gaussian", "unknown-noise"), strict=True):
-        stokes, truth = draw_from_prior(model, count, np.random.default_rng(0))
-        maps = invert(
-            stokes, IMAX, model=model, noise=NOISE, templates="lagrange", credible=LEVELS, engine="direct"
-        )
-        truth["AZIMUTH"], worst = nearest_turn(truth["AZIMUTH"], maps["AZIMUTH_MEDIAN"]), 0.0
-        for quantity, values in truth.items():
-            below = np.array([np.mean(values < maps[f"{quantity}_{name}"]) for name in names])
-            axes.plot(probabilities, below, linewidth=1, label=quantity)
-            worst = max(worst, np.abs(below - probabilities).max())
-        axes.plot([0, 1], [0, 1], "k:", linewidth=0.8)
-        axes.set(title=model, xlabel="Probability of the quantile", ylabel="Share of true values below it")
-        print(f"| {model} | {worst:.4f} | {1.68 / np.sqrt(count):.4f} |")  # Kolmogorov's, for seven curves
-    figure.axes[0].legend(fontsize="small", frameon=False)
-    figure.savefig(folder / "calibration-pp.png", dpi=100)
-
-
-def observe(scan: dict[str, Any], strength: Any, fill: Any, count: int) -> tuple[np.ndarray, Values]:
-    """Isotropic fields in atmospheres that span the realistic range."""
-    rng, line = np.random.default_rng(1), find_line(scan["line"])
-    cosine, azimuth = rng.uniform(-1, 1, count), rng.uniform(0, 180, count)
-    truth = {"BPAR": strength * cosine, "BPERP": strength * np.sqrt(1 - cosine**2), "AZIMUTH": azimuth}
-    fields = {name.lower(): values for name, values in truth.items()}
-    atmosphere = dataclasses.replace(random_atmospheres(rng, count, line), fill=fill, **fields)
-    stokes = synthesize(atmosphere, line, scan["offsets"], scan["filter_fwhm"])
-    return stokes + NOISE * rng.normal(size=stokes.shape), truth | {
-        "FLUX": fill * truth["BPAR"],
-        "FILL": fill,
-    }
-
-
-def least_squares(stokes: np.ndarray, fill: float) -> Values:
-    """The usual script: NumPy's gradients of I, and errors from the photon noise."""
-    offsets, z = np.array(IMAX["offsets"], float), 3 * find_line("fe5250").splitting
-    slope = np.gradient(stokes[0], offsets, axis=0, edge_order=2)
-    templates = -z * slope, -(z**2) / 4 * np.gradient(slope, offsets, axis=0, edge_order=2)
-    flux, linear = (
-        (data * t).sum(0) / (t * t).sum(0)
-        for data, t in zip((stokes[3], stokes[1] + 1j * stokes[2]), templates, strict=True)
-    )
-    flux_error, linear_error = (NOISE / np.linalg.norm(t, axis=0) for t in templates)
-    maps = {}
-    for name, n in (("LO95", -1.96), ("LO68", -1), ("MEDIAN", 0), ("HI68", 1), ("HI95", 1.96)):
-        maps[f"FLUX_{name}"] = flux + n * flux_error
-        maps[f"BPERP_{name}"] = np.sqrt(np.maximum(np.abs(linear) + n * linear_error, 0) / fill)
-        maps[f"AZIMUTH_{name}"] = np.degrees(np.angle(linear) + n * linear_error / np.abs(linear)) / 2
-    return maps
-
-
-def score(maps: Values, truth: Values) -> dict[str, tuple[float, ...]]:
-    """Each quantity's bias and its 68 and 95 % coverage, over pixels whose true signal is clear.
+def score(observed: Observed, maps: Maps, chosen: np.ndarray | bool = True) -> Scores:
+    """Each quantity's bias, and its 68 and 95 % coverage, over the chosen pixels whose signal is clear.
 
     The bias is the median ratio to the truth; for the azimuth, the median error in degrees.
     """
-    linear = truth["FILL"] * truth["BPERP"] ** 2 > 200**2
     scores = {}
-    for quantity, clear in (("FLUX", np.abs(truth["FLUX"]) > 15), ("BPERP", linear), ("AZIMUTH", linear)):
-        median = maps[f"{quantity}_MEDIAN"]
-        true = nearest_turn(truth[quantity], median) if quantity == "AZIMUTH" else truth[quantity]
-        bias = np.abs(median - true) if quantity == "AZIMUTH" else median / true
-        inside = [(maps[f"{quantity}_LO{n}"] <= true) & (true <= maps[f"{quantity}_HI{n}"]) for n in (68, 95)]
-        enough = clear.sum() >= 100
-        scores[quantity] = (
-            (np.median(bias[clear]), *(i[clear].mean() for i in inside)) if enough else (np.nan,) * 3
-        )
+    for quantity, (true, is_clear) in observed.true_values(maps).items():
+        median, used = maps[f"{quantity}_MEDIAN"], is_clear & chosen
+        bias = np.abs(median - true)[used] if quantity == "AZIMUTH" else median[used] / true[used]
+        held = [inside(maps, quantity, true, level)[used] for level in (68, 95)]
+        scores[quantity] = (np.median(bias), *map(np.mean, held)) if used.sum() >= FEWEST else (np.nan,) * 3
     return scores
 
 
-def by_method(stokes: np.ndarray, truth: Values, fill: float) -> dict[str, dict[str, tuple[float, ...]]]:
-    results = {m: invert(stokes, IMAX, noise=NOISE, fill=fill, templates=m) for m in METHODS[:-1]}
-    return {
-        m: score(maps, truth) for m, maps in (results | {METHODS[-1]: least_squares(stokes, fill)}).items()
-    }
+def inside(maps: Maps, quantity: str, true: np.ndarray, level: int) -> np.ndarray:
+    return (maps[f"{quantity}_LO{level}"] <= true) & (true <= maps[f"{quantity}_HI{level}"])
 
 
-def print_scores(title: str, rows: dict[Any, dict[str, tuple[float, ...]]]) -> None:
-    heads = (f"{name} | 68 % | 95 %" for name in ("Flux / true", "B⊥ / true", "Azimuth error, °"))
-    print(f"\n| {title} | {' | '.join(heads)} |")
-    print("|---" * 10 + "|")
+def print_scores(
+    title: str,
+    rows: Mapping[str, Scores],
+    names: tuple[str, ...] = ("B∥ / true", "B⊥ / true", "Azimuth error, °"),
+) -> None:
+    print(f"\n| {title} | {' | '.join(f'{name} | 68 % | 95 %' for name in names)} |\n" + "|---" * 10 + "|")
     for name, scores in rows.items():
         cells = [f"{value:.2f}".replace("nan", "") for values in scores.values() for value in values]
         print(f"| {name} | {' | '.join(cells)} |")
 
 
-def draw_sweep(results: dict[float, Any], label: str, path: Path) -> None:
-    figure = Figure(figsize=(11, 6), layout="constrained")
-    panels = figure.subplots(2, 3, sharex=True)
-    titles = {"FLUX": "Flux / true", "BPERP": r"$B_\perp$ / true", "AZIMUTH": "Azimuth error [deg]"}
-    for (top, bottom), (quantity, title) in zip(panels.T, titles.items(), strict=True):
-        for method in METHODS:
-            bias, coverage, _ = np.transpose([scores[method][quantity] for scores in results.values()])
-            style = {"linewidth": 2.5 if method == "saturated" else 1.2, "marker": ".", "label": method}
-            top.plot(list(results), bias, **style)
-            bottom.plot(list(results), coverage, **style)
-        top.axhline(quantity != "AZIMUTH", color="k", linestyle=":", linewidth=0.8)
-        bottom.axhline(0.68, color="k", linestyle=":", linewidth=0.8)
-        top.set(title=title)
-        bottom.set(xlabel=label, ylabel="Share inside the 68 % interval", ylim=(-0.03, 1))
-    figure.legend(
-        *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False
+def photosphere(folder: Path, figures: Path) -> None:
+    """Only the atmospheres that no constant was fitted on."""
+    both, weak_only, by_class = {}, {}, {}
+    for name, scan in (PHOTOSPHERE | OTHER_LINES).items():
+        observed = observe(folder, scan)
+        observed = observed.pick(observed.is_held_out)
+        maps, weak = observed.invert(), observed.invert(strong_fields="flag")
+        classes = [
+            (low <= observed.strength) & (observed.strength < high) for low, high in pairwise(STRENGTHS)
+        ]
+        both[name], weak_only[name] = (
+            [score(observed, it, chosen) for chosen in classes] for it in (maps, weak)
+        )
+        by_class[f"{name}, below 600 G"] = score(observed, maps, observed.strength < 600)
+        by_class[f"{name}, above"] = score(observed, maps, observed.strength >= 600)
+    print_scores("Held-out atmospheres", by_class)
+    labels = [f"{low} to {high} G" for low, high in pairwise(STRENGTHS)]
+    rows = dict(zip(labels, both["IMaX V5-6"], strict=True))
+    rows |= {f"{labels[n]}, weak-field alone": weak_only["IMaX V5-6"][n] for n in (-2, -1)}
+    print_scores("IMaX V5-6", rows)
+    draw_against_strength(both, weak_only, figures / "calibration-strength.png")
+
+
+def draw_against_strength(
+    both: Mapping[str, list[Scores]], weak_only: Mapping[str, list[Scores]], path: Path
+) -> None:
+    figure, middles = (
+        Figure(figsize=(11, 7.5), layout="constrained"),
+        np.sqrt(np.prod(list(pairwise(STRENGTHS)), axis=1)),
     )
-    figure.savefig(path, dpi=100)
+    panels = figure.subplots(3, 3, sharex=True)
+    titles = {"BPAR": r"$B_\parallel$ / true", "BPERP": r"$B_\perp$ / true", "AZIMUTH": "Azimuth error [deg]"}
+    for column, (quantity, title) in zip(panels.T, titles.items(), strict=True):
+        for row, (axes, aim) in enumerate(zip(column, (quantity != "AZIMUTH", 0.68, 0.95), strict=True)):
+            for n, name in enumerate(both):
+                axes.plot(middles, [it[quantity][row] for it in both[name]], ".-", color=f"C{n}", label=name)
+                axes.plot(
+                    middles, [it[quantity][row] for it in weak_only[name]], "--", color=f"C{n}", linewidth=0.7
+                )
+            axes.axhline(aim, color="k", linestyle=":", linewidth=0.8)
+            axes.set(xscale="log", title=title if row == 0 else "", ylim=(0, 1.02) if row else None)
+        column[-1].set_xlabel("Field strength [G]")
+    for axes, level in zip(panels[1:, 0], (68, 95), strict=True):
+        axes.set_ylabel(f"Share inside the {level} % interval")
+    figure.legend(
+        *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+    )
+    figure.savefig(path, dpi=90)
 
 
-def milne_eddington_test(count: int, folder: Path) -> None:
-    by_strength = {b: by_method(*observe(IMAX, b, 1.0, count), 1.0) for b in STRENGTHS}
-    draw_sweep(by_strength, "Field strength [G], at f = 1", folder / "calibration-strength.png")
-    print_scores("Strength, G", {b: scores["saturated"] for b, scores in by_strength.items()})
-    print_scores("Templates, at 450 G", by_strength[450])
-    by_fill = {f: by_method(*observe(IMAX, 600, f, count), f) for f in FILLS}
-    draw_sweep(by_fill, "Filling factor, known, at 600 G", folder / "calibration-fill.png")
-    print_scores("f, known, at 600 G", {f: scores["saturated"] for f, scores in by_fill.items()})
-    strengths, rows = np.random.default_rng(2).uniform(0, 600, count), {}
-    for name, scan in SCANS.items():
-        stokes, truth = observe(scan, strengths, 1.0, count)
-        rows[name] = score(invert(stokes, scan, noise=NOISE, fill=1), truth)
-    stokes, truth = observe(IMAX, strengths, np.random.default_rng(3).random(count), count)
-    rows["IMaX V5-6, f uniform and free"] = score(invert(stokes, IMAX, noise=NOISE), truth)
-    print_scores("Scan, 0 to 600 G", rows)
+def families(folder: Path) -> None:
+    observed = observe(folder, IMAX)
+    maps, rows = observed.invert(), {}
+    for family in np.unique(observed.family):
+        is_member = observed.family == family
+        used = {0: "fitted on", 1: "held out"}.get(observed.is_held_out[is_member].mean(), "half held out")
+        rows[f"{family}, {used}"] = score(observed, maps, is_member)
+    print_scores("IMaX V5-6, all strengths", rows)
+    weak = observed.pick(observed.is_held_out & (observed.strength < 600))
+    names = ("saturated", "wing", "gaussian", "lagrange")
+    print_scores("Templates, below 600 G", {name: score(weak, weak.invert(templates=name)) for name in names})
+
+
+def chromosphere(folder: Path) -> None:
+    rows = {}
+    for name, scan in CHROMOSPHERE.items():
+        observed = observe(folder, scan)
+        observed = observed.pick(observed.is_held_out)
+        rows[name] = score(observed, observed.invert())
+    print_scores("Held-out atmospheres", rows)
+
+
+def flux_tubes(count: int = 1000) -> None:
+    """Milne-Eddington profiles of 1 to 2 kG that fill a share of the pixel, inverted with f free."""
+    rng, rows = np.random.default_rng(0), {}
+    for name in ("IMaX V5-6", "Hinode/SP 6302.5"):
+        for low, high in ((0.03, 0.1), (0.1, 0.3), (0.3, 1)):
+            fill = rng.uniform(low, high, count)
+            observed = drawn(PHOTOSPHERE[name], rng.uniform(1000, 2000, count), fill)
+            maps, steep = observed.invert(fill=None), np.abs(observed.bpar) > 0.7 * observed.strength
+            truth = {"FLUX": fill * observed.bpar, "BTOT": observed.strength, "FILL": fill}
+            rows[f"{name}, f {low} to {high}"] = {
+                quantity: (
+                    np.median((maps[f"{quantity}_MEDIAN"] / true)[steep]),
+                    *(inside(maps, quantity, true, level)[steep].mean() for level in (68, 95)),
+                )
+                for quantity, true in truth.items()
+            }
+    print_scores("Tubes within 45° of the line of sight", rows, ("Flux / true", "B / true", "f / true"))
+
+
+def ramp(path: Path) -> None:
+    """One Milne-Eddington line without noise, under a field that grows smoothly through both solvers."""
+    strength, line = np.linspace(100, 2000, 951), find_line(IMAX.line)
+    truth = {"BPAR": 0.8 * strength, "BPERP": 0.6 * strength, "AZIMUTH": np.full(951, 40.0)}
+    field = {name.lower(): values for name, values in truth.items()}
+    stokes = synthesize(
+        Atmosphere(opacity=9, damping=0.1, doppler_width=31, depth=0.8, **field), line, *IMAX[1:]
+    )
+    maps = Observed(IMAX, stokes, stokes, *truth.values(), strength, strength).invert()
+    figure = Figure(figsize=(11, 3.4), layout="constrained")
+    labels = (r"$B_\parallel$ - true [G]", r"$B_\perp$ - true [G]", "Azimuth - true [deg]")
+    for axes, (quantity, true), label in zip(figure.subplots(1, 3), truth.items(), labels, strict=True):
+        low, median, high = (maps[f"{quantity}_{name}"] - true for name in ("LO68", "MEDIAN", "HI68"))
+        axes.fill_between(strength, low, high, alpha=0.3, linewidth=0, label="68 % interval")
+        axes.plot(strength, median, label="Median")
+        axes.axvline(
+            strength[np.argmax(maps["SOLVER"] == 2)], color="k", linewidth=0.8, label="SOLVER becomes 2"
+        )
+        axes.set(xlabel="Field strength [G]", ylabel=label, ylim=(-12, 12) if quantity == "AZIMUTH" else None)
+    figure.axes[0].legend(frameon=False, loc="upper center")
+    figure.savefig(path, dpi=90)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("--figures", type=Path, default=Path(__file__).parents[1] / "docs" / "figures")
-    parser.add_argument("--draws", type=int, default=50_000, help="from each prior")
-    parser.add_argument("--profiles", type=int, default=3000, help="for each point of the sweeps")
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "Three samples")
-    prior_test(arguments.draws, arguments.figures)
-    milne_eddington_test(arguments.profiles, arguments.figures)
+    photosphere(arguments.folder, arguments.figures)
+    families(arguments.folder)
+    chromosphere(arguments.folder)
+    flux_tubes()
+    ramp(arguments.figures / "calibration-ramp.png")
 
 
 if __name__ == "__main__":

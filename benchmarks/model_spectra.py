@@ -21,12 +21,7 @@ from weakfield_cli.synthesis.atmospheres import random_atmospheres
 from weakfield_cli.synthesis.milne import FWHM_PER_SIGMA, synthesize
 
 NOISE = 1e-3
-MOTIONS = (
-    0.0,
-    0.5,
-    1.0,
-    1.5,
-)  # km/s: the motions that a pixel does not resolve, given to the profiles in turn
+MOTIONS = (0.0, 0.5, 1.0, 1.5)  # km/s, that a pixel does not resolve: each profile gets one at random
 # The constants are never fitted on these families, nor on every second atmosphere of the granulation.
 HELD_OUT = ("quiet", "penumbra", "FALA", "FALP")
 
@@ -109,6 +104,7 @@ class Observed:
             "continuum_level": 1,
             "fill": 1,
             "engine": "direct",
+            "no_clean": True,
         }
         with warnings.catch_warnings(action="ignore"):  # a pick of profiles is no frame to calibrate on
             maps = weakfield_cli.invert(self.stokes[..., None], **(usual | self.scan._asdict() | options))

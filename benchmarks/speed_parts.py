@@ -1,7 +1,9 @@
 """The parts of speed.py that run as processes of their own. Each imports only what it needs."""
 
+import functools
 import sys
 import time
+import timeit
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
@@ -54,7 +56,7 @@ def invert_file(path: str, **options: Any) -> float:
 def stages(path: str) -> None:
     from weakfield_cli.data.cube import Cube
     from weakfield_cli.inference.weak_field.lattice.engine import LatticeEngine
-    from weakfield_cli.measurement.templates.shapes import Templates
+    from weakfield_cli.measurement.templates.fitted import FittedTemplates
     from weakfield_cli.output import maps_file, provenance
     from weakfield_cli.run import frame, pipeline
 
@@ -65,10 +67,10 @@ def stages(path: str) -> None:
     def clock(owner: Any, name: str, stage: str) -> None:
         function: Callable[..., Any] = getattr(owner, name)
 
-        def timed(*arguments: Any) -> Any:
+        def timed(*arguments: Any, **named: Any) -> Any:
             start = time.perf_counter()
             inner.append(0.0)
-            result = function(*arguments)
+            result = function(*arguments, **named)
             spent = time.perf_counter() - start
             seconds[stage] += spent - inner.pop()
             inner[-1] += spent
@@ -76,11 +78,13 @@ def stages(path: str) -> None:
 
         setattr(owner, name, timed)
 
-    clock(pipeline, "calibrate", "Continuum and noise")
+    clock(pipeline, "screen", "Screening and calibration")
+    clock(pipeline, "calibrate", "Screening and calibration")
     clock(frame, "input_digest", "Digest of the input")
     clock(Cube, "pixels", "Reading and byte swapping")
-    clock(Templates, "project", "Line fit and projection")
-    clock(pipeline.Measurer, "measure", "Template errors and azimuth")
+    clock(FittedTemplates, "shapes", "Line fit")
+    clock(pipeline.StrongFieldSolver, "solve", "Milne-Eddington solver")
+    clock(pipeline.Measurer, "measure", "Projection, template errors and azimuth")
     clock(LatticeEngine, "__call__", "Lattice")
     clock(pipeline.Pipeline, "invert", "Signs, widening and flags")
     clock(maps_file.MapsWriter, "write", "Checksums and writing")
@@ -119,6 +123,28 @@ def threads(path: str) -> None:
     for name, timed in runs.items():
         one, two = np.median([[timed(1), timed(2)] for _ in range(5)], axis=0)
         print(f"| {name} | {one:.2f} | {two:.2f} | {one / two:.2f} |")
+
+
+def strong(_: str) -> None:
+    """The Milne-Eddington solver alone, on the synthetic fields of a sunspot."""
+    from model_spectra import PHOTOSPHERE, drawn
+
+    from weakfield_cli.options.config import resolve_settings
+    from weakfield_cli.run.opening import open_cube
+    from weakfield_cli.run.pipeline import Pipeline
+
+    print("| µs a strong pixel, on one thread | f = 1 | f free |\n|---|---|---|")
+    for name in ("IMaX V5-6", "Hinode/SP 6302.5"):
+        scan, times = PHOTOSPHERE[name], []
+        stokes = drawn(scan, np.linspace(800, 3000, 4096)).stokes[:, :, None]
+        for fill in (1, None):
+            options = {"axes": "stokes,wave,y,x", "noise": NOISE, "fill": fill, "engine": "direct"}
+            settings = resolve_settings(options | scan._asdict(), None)
+            pipeline = Pipeline(open_cube(stokes, None, settings.reading), settings)
+            profiles, measured, _ = pipeline.invert(range(1))
+            solve = functools.partial(pipeline.strong_field.solve, profiles, measured)
+            times.append(1e6 * min(timeit.repeat(solve, number=1, repeat=3)) / 4096)
+        print(f"| {name} | {times[0]:.0f} | {times[1]:.0f} |")
 
 
 def emcee(path: str) -> None:

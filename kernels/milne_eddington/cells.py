@@ -62,8 +62,10 @@ def _faint_grid() -> Floats:
 
 
 _FAINT = _faint_grid()
-_CLEAR_NODES, _CLEAR_STEP = 5, 1.0  # in errors
-_SHRINK = math.sqrt(1 - (BLUR * _CLEAR_STEP) ** 2)  # leaves room for the variance that the blur adds
+# A clear B⊥² takes the three nodes of Gauss and Hermite, drawn in to leave room for the blur's variance. From
+# `_SHARP` errors on, it is as Gaussian in its logarithm as it is itself, and one node does.
+_NODE_SPREAD, _SHARP = 0.72, 22.0
+_NODE_BLUR = math.sqrt(1 - _NODE_SPREAD**2)
 MOST_CELLS_A_SLICE = len(_FAINT) * _SCALES
 
 
@@ -105,16 +107,14 @@ def _square_node(
     """A node of B⊥²: its value, logarithm and blur in ln; and ln of the prior's mass times the likelihood."""
     estimate, error = part[Slice.SQUARE], part[Slice.SQUARE_ERROR]
     if centre > CLEAR * error:
-        deviates = (n - _CLEAR_NODES // 2) * _CLEAR_STEP
-        square, spacing = centre + deviates * error, _CLEAR_STEP * error / _SHRINK
+        square, blur, log_share = centre, error, 0.0
+        if centre <= _SHARP * error:
+            square, blur = centre + (n - 1) * math.sqrt(3) * _NODE_SPREAD * error, _NODE_BLUR * error
+            log_share = math.log(2 / 3) if n == 1 else math.log(1 / 6)
         log_square = math.log(square)
-        misfit = 0.5 * ((deviates / _SHRINK) ** 2 + ((centre - estimate) / error) ** 2) + prior.decay * centre
-        return (
-            square,
-            log_square,
-            BLUR * _CLEAR_STEP * error / square,
-            look_up(prior.core, log_square) + math.log(spacing) - misfit,
-        )
+        misfit = 0.5 * ((centre - estimate) / error) ** 2 + prior.decay * centre
+        log_mass = look_up(prior.core, log_square) + log_share + math.log(math.sqrt(2 * math.pi) * error)
+        return square, log_square, blur / square, log_mass - misfit
     square, log_square = width * _FAINT[n, 0], math.log(width) + _FAINT[n, 1]
     spacing = _FAINT[n, 2] / _FAINT[n, 0]
     log_mass = look_up(prior.core, log_square) + log_square + math.log(spacing) - prior.decay * square
@@ -161,7 +161,8 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats
         estimate, error, turn_error = part[Slice.SQUARE], part[Slice.BPAR_ERROR], part[Slice.TURN_ERROR]
         level = part[Slice.LOG_EVIDENCE] - top - math.log(2 * math.pi * part[Slice.SQUARE_ERROR] * turn_error)
         at_zero = part[Slice.BPAR] - part[Slice.BPAR_BY_SQUARE] * estimate
-        is_faint = centre <= CLEAR * part[Slice.SQUARE_ERROR]
+        clearness = centre / part[Slice.SQUARE_ERROR]
+        nodes = len(_FAINT) if clearness <= CLEAR else 3 if clearness <= _SHARP else 1
         ends = (
             at_zero + part[Slice.BPAR_BY_SQUARE] * centre,
             at_zero + part[Slice.BPAR_BY_SQUARE] * (centre + 3 * width),
@@ -173,7 +174,7 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats
             last = at_zero
             log_weight, mean, alone, shrink = _given_square(parallel, last, error, scale, is_clear)
             without_transverse += exp(level + log_weight - 0.5 * _deviates(part, 0.0) ** 2)
-            for n in range(len(_FAINT) if is_faint else _CLEAR_NODES):
+            for n in range(nodes):
                 square, log_square, blur, log_mass = _square_node(part, transverse, centre, width, n)
                 if square > centre + 6.5 * width:
                     break

@@ -20,7 +20,7 @@ from .noise_levels import NoiseBounds, choose_noise
 from .noise_map import NoiseMap, find_noise_map
 from .trial_fit import TemplateMaker, TrialFit, fit_trial
 
-_TRIAL_VALUES = 400_000  # 20,000 IMaX pixels
+_TRIAL_VALUES = 300_000  # 15,000 IMaX pixels
 _FEWEST_IN_TRIAL = 3000
 
 
@@ -143,9 +143,8 @@ def _describe(cube: Cube, flaws: Flaws, noise: Noise) -> tuple[str, ...]:
     mends = []
     if flaws.is_zeroed.any():
         shared = ", and the other samples share its noise, which is allowed for" * bool(flaws.shared_noise)
-        mends.append(
-            f"The polarisation was set to zero at {name_samples(cube, flaws.is_zeroed)}: it is left out{shared}."
-        )
+        where = name_samples(cube, flaws.is_zeroed)
+        mends.append(f"The polarisation was set to zero at {where}: it is left out{shared}.")
     if flaws.crosstalk:
         mends.append(f"Crosstalk from I ({flaws.crosstalk}): removed.")
     if noise.range:

@@ -77,7 +77,7 @@ def find_crosstalk(trial: TrialFit, shape: tuple[int, int]) -> Crosstalk | None:
     return Crosstalk(shape, coefficients, extent, mean) if extent.any() else None
 
 
-def _polynomials(shape: tuple[int, int], rows: Array, columns: Array) -> list[Floats]:
+def _polynomials(shape: tuple[int, int], rows: Array, columns: Array) -> list[Array]:
     """[pixel, degree], in y and in x."""
     return [
         legvander(np.linspace(-1, 1, length), _HIGHEST_DEGREE)[places]

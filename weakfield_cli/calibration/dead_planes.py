@@ -1,4 +1,4 @@
-"""Wavelengths at which a frame holds no measurement: lost exposures, and polarisation that was set to zero."""
+"""Wavelengths at which a frame holds no measurement: lost exposures, and polarisation set to zero."""
 
 from dataclasses import replace
 
@@ -13,7 +13,7 @@ _DEAD_SHARE = 0.5  # of the pixels that have data at other wavelengths
 
 
 def find_dead_planes(stokes: Array) -> Array:
-    """[wavelength]: where most pixels of stokes[Stokes, wavelength, pixel] have NaN, no light, or one value."""
+    """[wavelength]: where most of stokes[Stokes, wavelength, pixel] has NaN, no light or one value."""
     is_bad = ~(np.isfinite(stokes).all(axis=0) & (stokes[0] > 0))
     has_data = is_bad.mean(axis=0) < 0.5
     if not has_data.any():

@@ -75,7 +75,7 @@ def spread_rows(cube: Cube) -> Pixels:
     for start in starts[np.argsort((np.arange(len(starts)) * 0.6180339887 + 0.5) % 1)]:
         taken.append(np.arange(start, min(start + height, rows)))
         bands.append(cube.pixels(int(start), int(taken[-1][-1]) + 1))
-        wanted -= np.count_nonzero((bands[-1][0] > 0).any(axis=0))
+        wanted -= int(np.count_nonzero((bands[-1][0] > 0).any(axis=0)))
         if wanted <= 0:
             break
     numbers = np.concatenate(taken)

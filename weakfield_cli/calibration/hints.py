@@ -10,7 +10,7 @@ from .trial_fit import TrialFit
 _FEWEST_PIXELS = 100
 _FAINTEST = 1e-5  # of the continuum, rms: no solar polarimeter's noise is lower
 _NOISIEST = 0.04  # nor higher
-# In Q/I the noise grows towards the line's core, as I^-1 or, for photon noise, as I^-0.5. In Q it does not grow.
+# In Q/I the noise grows towards the line's core: as I^-1, or as I^-0.5 for photon noise. In Q it does not.
 _STEEPEST_GROWTH = -0.25
 
 
@@ -39,7 +39,7 @@ def warn_of_odd_polarisation(trial: TrialFit) -> None:
         )
     elif variances.min() > _NOISIEST**2 and _is_weak(trial, variances).mean() > 0.5:
         warn(
-            f"The noise is {variances.min() ** 0.5:.2g} of the continuum. If it is in per cent, give --percent."
+            f"The noise is {variances.min() ** 0.5:.2g} of the continuum. If that is per cent, give --percent."
         )
     elif _noise_grows_in_the_core(trial, variances):
         warn(
@@ -67,7 +67,9 @@ def _is_weak(trial: TrialFit, variances: Array) -> Array:
 def _noise_grows_in_the_core(trial: TrialFit, variances: Array) -> bool:
     """Each pixel's residuals, split between its darker and its brighter samples."""
     intensity = trial.pixels.stokes[0]
-    is_quiet = np.abs(trial.pixels.stokes[1:]).max(axis=(0, 1)) < 0.03 * trial.brightness
+    is_quiet = np.abs(trial.pixels.stokes[1:]).max(axis=(0, 1)) < np.minimum(
+        0.03 * trial.brightness, 12 * variances.min() ** 0.5
+    )
     weights = trial.residual_share * (_is_weak(trial, variances) & is_quiet)[:, None]
     if weights.sum() < 1000:
         return False

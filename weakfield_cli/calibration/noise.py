@@ -38,7 +38,7 @@ def measure_noise(sample: Sample, level: float, trial: TrialFit, scale: Array, i
 
 
 def shared_noise(trial: TrialFit) -> float:
-    """See `Profiles.shared_noise`. It shows as a scatter of the leak from pixel to pixel beyond its errors."""
+    """See `Profiles.shared_noise`. It shows as a scatter of the pixels' leaks beyond their errors."""
     variances = trial.usual_variances()
     is_weak = (trial.amplitude**2 < 25 * variances) & (trial.freedom > 0)
     if is_weak.sum() < 2 * _FEWEST_VALUES:

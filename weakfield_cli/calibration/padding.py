@@ -19,7 +19,7 @@ class Padding:
     """Noise never repeats, so a profile that does is padding, whatever its values."""
 
     profiles: Array  # [kind, Stokes, wavelength]
-    # Each wavelength of a scan may have its own outline. Only in floats is a match at one of them no accident.
+    # Each wavelength of a scan may have its own outline. Only in floats is a match at just one no accident.
     by_wavelength: bool
 
     def covers(self, stokes: Array) -> Array:

@@ -9,8 +9,8 @@ class Noise:
     """Standard deviations in units of the continuum. Q and U are None for data of I and V alone.
 
     `method` is "continuum", "residuals" or "regression" if they were measured, "given", or "file" for error
-    columns. If the noise changes over the frame, the levels are a typical pixel's, and `range` holds that of V
-    in 98 % of the pixels. If I has leaked into Q, U or V, `crosstalk` holds its mean share in each.
+    columns. If the noise changes over the frame, the levels are a typical pixel's, and `range` holds that of
+    V in 98 % of the pixels. If I has leaked into Q, U or V, `crosstalk` holds its mean share in each.
     """
 
     Q: float | None

@@ -14,8 +14,8 @@ class Profiles:
     stokes: Array  # [IQUV or IV, wavelength, pixel]
     errors: Floats  # [wavelength] of I, of Q and U, and of V, at a typical pixel
     noise_scale: Array  # [pixel]: each one's errors over those
-    # A pipeline that takes a pixel's continuum polarisation for crosstalk, and removes it, leaves its noise in
-    # every sample, in proportion to I. This is the variance of that factor, over the variance of the noise.
+    # A pipeline that takes a pixel's continuum polarisation for crosstalk, and removes it, leaves its noise
+    # in every sample, in proportion to I. This is the variance of that factor, over that of the noise.
     shared_noise: float = 0.0
 
     @property

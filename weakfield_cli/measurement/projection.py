@@ -99,7 +99,7 @@ def _least_squares(
 
 
 def _without_shared_noise(values: Array, pattern: Floats) -> Floats:
-    """Shrink values[..., sample, pixel] along the pattern, so that noise of covariance 1 + p pᵀ turns white."""
+    """Shrink values[..., sample, pixel] along the pattern, to whiten noise of covariance 1 + p pᵀ."""
     length = (pattern**2).sum(axis=0) + 1e-30
     along = (values * pattern).sum(axis=-2, keepdims=True)
     return values - along * pattern * ((1 - (1 + length) ** -0.5) / length)

@@ -1,5 +1,6 @@
-"""The kernel's Stokes profiles, against those of wf-synth, which are made in NumPy with SciPy's Voigt function."""
+"""The kernel's Stokes profiles, against those of wf-synth, made in NumPy with SciPy's Voigt function."""
 
+import numba
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -7,9 +8,11 @@ from numpy.testing import assert_allclose
 from weakfield_cli.catalog import find_line
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington.fitting import Fitter, spectra_of
+from weakfield_cli.inference.milne_eddington.fitting import Fitter, _kernel_pattern, spectra_of
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
+from weakfield_kernels.milne_eddington.stokes import FITTED, VALUE, synthesise
 from weakfield_kernels.profiles.atmosphere import Parameter
+from weakfield_kernels.runtime.lanes import as_lanes, scratch, to_lanes
 
 
 @pytest.mark.parametrize("name", ["fe5250", "fe5251", "fe6301", "fe6302", "fe15648"])
@@ -30,3 +33,31 @@ def test_the_true_atmosphere_leaves_no_residuals(name, filter_widths, fill):
     for parameter, key in (("WIDTH", "doppler_width"), ("OPACITY", "opacity"), ("DAMPING", "damping")):
         truth[Parameter[f"LOG_{parameter}"]] = np.log(shape[key])
     assert_allclose(fitter.improve(spectra, truth, 0)[1], 0, atol=2e-3)
+
+
+@numba.njit
+def profiles_at(pattern, nodes, atmosphere, profiles, parts):
+    synthesise(pattern, nodes, as_lanes(atmosphere)[:, 0], as_lanes(profiles), as_lanes(parts)[0])
+
+
+@pytest.mark.parametrize("name", ["fe5250", "fe6301"])
+def test_the_derivatives_are_those_of_the_profiles(name):
+    line = find_line(name)
+    nodes, pattern = np.linspace(-250, 250, 21, dtype="f4"), _kernel_pattern(line, magneto_optics=True)
+    usual = np.zeros(len(Parameter))
+    usual[: Parameter.TURN] = 1, 0.8, 5, np.log(33), np.log(8), np.log(0.1), 0, -900, 700.0**2
+    usual[[Parameter.COSINE, Parameter.FILL]] = 1, 0.6
+
+    def profiles(atmosphere):
+        found = scratch(4, len(nodes), FITTED + 1)
+        profiles_at(pattern, nodes, to_lanes(np.float32(atmosphere)[:, None]), found, scratch(1, 6, 6))
+        return found[..., 0].astype(float)
+
+    steps = {"CENTRE": 0.5, "BPAR": 10, "SQUARE": 1e4}
+    for parameter in (it for it in list(Parameter)[: Parameter.TURN] if it != Parameter.LOG_MOTION):
+        step = steps.get(parameter.name, 0.02) * np.eye(len(usual))[parameter]
+        differences = (profiles(usual + step) - profiles(usual - step))[..., VALUE] / (2 * step.sum())
+        assert_allclose(profiles(usual)[..., parameter], differences, atol=0.01 * np.abs(differences).max())
+    # A step across the azimuth turns Q into U, and U into -Q.
+    _, q, u, _ = profiles(usual)[..., VALUE] / usual[Parameter.SQUARE]
+    assert_allclose(profiles(usual)[1:3, :, Parameter.TURN], [-u, q], atol=1e-3 * np.abs(q).max())

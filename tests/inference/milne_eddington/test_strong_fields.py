@@ -156,3 +156,10 @@ def test_a_frame_without_strong_pixels_loads_no_second_solver():
         "assert (invert(observe(bpar=30))['SOLVER'] == 1).all()"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
+
+
+@pytest.mark.parametrize("scan", ["imax", "dense"])
+def test_a_sharp_peak_in_f_is_found_wherever_it_lies(scan):
+    fill = np.geomspace(0.15, 0.95, COUNT)
+    maps = invert(observe(scan, COUNT, 2e-4, bpar=1800, bperp=500, fill=fill), scan, noise=2e-4, fill=None)
+    assert held(maps, "FILL", fill).mean() > 0.9 and held(maps, "BPAR", 1800).mean() > 0.9

@@ -16,38 +16,43 @@ from .fitting import Fits, Fitter, Spectra
 
 _STEP = 0.45  # in ln f
 _NODES = 11  # down to f = 0.011
-_STEPS_A_NODE = 3
+_SCAN_PROMISE, _REFINED_PROMISE, _FURTHER_STEPS = 3.0, 1.0, 8  # see `_converged`
 _HOPELESS = 40.0  # a rise of χ² above the best, at which the scan ends
 _NEGLIGIBLE = 15.0  # and one beyond which an f has no weight to speak of
-REFINED_NODES = 6
+REFINED_NODES = 7
+_CROWDING = 0.8  # in a wide range, the step between nodes falls from 1 + this to 1 - this times its mean
+_MOST_ZOOMS, _ZOOM_BELOW = 3, 0.7  # nodes are laid out anew if less than that share of their range has weight
 
 
 class Scan(NamedTuple):
-    fits: Array  # [row, node, pixel] at ln f = -node × _STEP; beyond the end of a scan, the cost is inf
+    fits: Array  # [row up to COST, node, pixel] at ln f = -node × _STEP; beyond a scan's end, the cost is inf
     residuals: Array  # of the best node
 
 
 def scan_fill(fitter: Fitter, spectra: Spectra, at_one: Fits, residuals: Array) -> Scan:
-    nodes = np.repeat(at_one[:, None], _NODES, axis=1)
-    nodes[FitRow.COST, 1:], residuals = np.inf, residuals.copy()
+    nodes = np.repeat(at_one[: FitRow.COST + 1, None], _NODES, axis=1)
+    nodes[FitRow.COST, 1:], residuals, last = np.inf, residuals.copy(), at_one
     best, active = at_one[FitRow.COST].copy(), np.arange(spectra.size)
     for node in range(1, _NODES):
-        start = _carried_on(nodes[:, max(node - 2, 0) : node][..., active], fitter.line.saturating_field)
-        found, left = fitter.improve(spectra.pick(active), start, _STEPS_A_NODE)
-        nodes[:, node:, active] = found[:, None]
-        nodes[FitRow.COST, node + 1 :] = np.inf
+        start = _carried_on(last, fitter.line.saturating_field)
+        found, left = _converged(fitter, spectra.pick(active), start, 2, _SCAN_PROMISE)
+        nodes[: FitRow.COST, node] = nodes[: FitRow.COST, node - 1]
+        nodes[:, node, active] = found[: FitRow.COST + 1]
         cost = found[FitRow.COST]
         better = cost < best[active]
         best[active[better]], residuals[..., active[better]] = cost[better], left[..., better]
-        active = active[cost < best[active] * 1.5 + _HOPELESS]
+        goes_on = cost < best[active] * 1.5 + _HOPELESS
+        active, last = active[goes_on], found[:, goes_on]
         if not len(active):
+            nodes[: FitRow.COST, node + 1 :] = nodes[: FitRow.COST, node, None]
             break
+    nodes[Parameter.FILL] = np.exp(-_STEP * np.arange(_NODES))[:, None]
     return Scan(nodes, residuals)
 
 
-def _carried_on(before: Array, saturating_field: float) -> Fits:
+def _carried_on(before: Fits, saturating_field: float) -> Fits:
     """A start for the next node. A weak field keeps f B∥ and f B⊥², and a strong one its strength."""
-    start = before[:, -1].copy()
+    start = before.copy()
     squared = (start[Parameter.BPAR] ** 2 + start[Parameter.SQUARE]) / saturating_field**2
     growth = np.exp(_STEP / (1 + squared**2 / 8))
     start[Parameter.BPAR] *= growth
@@ -58,20 +63,83 @@ def _carried_on(before: Array, saturating_field: float) -> Fits:
 
 
 def refine_fill(fitter: Fitter, spectra: Spectra, scan: Scan, widening: Array) -> Array:
-    """Fits[row, node, pixel] at even steps of ln f, from the top of the allowed range to its bottom.
+    """Fits[row, node, pixel], from the top of the allowed range of f to its bottom.
 
-    `spectra` may have variances up to `widening` times those of the scan.
+    `spectra` may have variances up to `widening` times those of the scan. Where the range then turns out to
+    be far too wide for its nodes, or to cut the peak off, it is laid out anew.
     """
-    top, bottom = _allowed_range(scan.fits[FitRow.COST], _NEGLIGIBLE * widening)
-    places = top + (bottom - top) * np.linspace(0, 1, REFINED_NODES)[:, None]
-    below = np.minimum(places.astype(int), _NODES - 2)
-    near, far = (np.take_along_axis(scan.fits[: FitRow.COST], (below + n)[None], axis=1) for n in range(2))
-    start = np.zeros((FitRow.END, *places.shape), np.float32)
-    start[: FitRow.COST] = near + (far - near) * (places - below)
+    nodes = _refit(
+        fitter, spectra, scan.fits, *_allowed_range(scan.fits[FitRow.COST], _NEGLIGIBLE * widening)
+    )
+    pixels = np.arange(spectra.size)
+    for _ in range(_MOST_ZOOMS):
+        top, bottom = _better_range(nodes[..., pixels])
+        is_off = (bottom - top < _ZOOM_BELOW * (REFINED_NODES - 1)) | (top < 0) | (bottom > REFINED_NODES - 1)
+        pixels = pixels[is_off]
+        if not len(pixels):
+            break
+        nodes[..., pixels] = _refit(
+            fitter, spectra.pick(pixels), nodes[..., pixels], top[is_off], bottom[is_off]
+        )
+    return nodes
+
+
+def _refit(fitter: Fitter, spectra: Spectra, nodes: Array, top: Array, bottom: Array) -> Array:
+    """New nodes from `top` to `bottom`, which count in the old ones. Each starts between its neighbours.
+
+    Below f = 1, χ² runs level until the field grows strong enough to show, and then dips and rises steeply.
+    So in a wide range the nodes crowd towards the bottom.
+    """
+    old = nodes[: FitRow.COST].copy()
+    old[Parameter.FILL] = np.log(old[Parameter.FILL])
+    high, low = _between(old[Parameter.FILL : Parameter.FILL + 1], np.array([top, bottom]))[0]
+    high, low = np.minimum(high, 0), np.maximum(low, -(_NODES - 1) * _STEP)
+    even = np.linspace(0, 1, REFINED_NODES)[:, None]
+    crowding = _CROWDING * np.clip((high - low) / _STEP - 0.5, 0, 1)
+    log_fill = high + (low - high) * even * (1 + crowding * (1 - even))
+    # Where these lie among the old nodes.
+    passed = np.clip(
+        (log_fill[:, None] - old[Parameter.FILL, :-1]) / np.diff(old[Parameter.FILL], axis=0), 0, 1
+    )
+    start = np.zeros((FitRow.END, *log_fill.shape), np.float32)
+    start[: FitRow.COST] = _between(old, passed.sum(axis=1))
     start[Parameter.COSINE : Parameter.FILL] /= np.hypot(*start[Parameter.COSINE : Parameter.FILL]) + 1e-9
-    start[Parameter.FILL], start[FitRow.MARQUARDT] = np.exp(-_STEP * places), 1e-3
+    start[Parameter.FILL], start[FitRow.MARQUARDT] = np.exp(log_fill), 1e-3
     copies = spectra.pick(np.tile(np.arange(spectra.size), REFINED_NODES))
-    return fitter.improve(copies, start.reshape(FitRow.END, -1), 2)[0].reshape(start.shape)
+    return _converged(fitter, copies, start.reshape(FitRow.END, -1), 1, _REFINED_PROMISE)[0].reshape(
+        start.shape
+    )
+
+
+def _between(values: Array, places: Array) -> Array:
+    """values[row, node, pixel] at places[point, pixel], which count in nodes, along straight lines."""
+    below = np.clip(places.astype(int), 0, values.shape[1] - 2)
+    near, far = (np.take_along_axis(values, (below + n)[None], axis=1) for n in range(2))
+    return near + (far - near) * (places - below)
+
+
+def _converged(
+    fitter: Fitter, spectra: Spectra, start: Fits, steps: int, promise: float
+) -> tuple[Fits, Array]:
+    """After so many steps; and after more, for the few fits that may still lower χ² by `promise`."""
+    found, residuals = fitter.improve(spectra, start, steps)
+    slow = np.flatnonzero(found[FitRow.IS_BUSY] * found[FitRow.PROMISE] > promise + 0.02 * found[FitRow.COST])
+    if len(slow):
+        found[:, slow], residuals[..., slow] = fitter.improve(
+            spectra.pick(slow), found[:, slow], _FURTHER_STEPS
+        )
+    return found, residuals
+
+
+def _better_range(nodes: Array) -> tuple[Array, Array]:
+    """In these nodes. It reaches beyond an end that still has weight, if f may go there."""
+    costs, log_ends = nodes[FitRow.COST], np.log(nodes[Parameter.FILL, [0, -1]])
+    top, bottom = _allowed_range(costs, np.array(_NEGLIGIBLE))
+    has_weight = costs[[0, -1]] < costs.min(axis=0) + _NEGLIGIBLE / 2
+    top = np.where(has_weight[0] & (log_ends[0] < -0.01), -1.5, top)
+    return top, np.where(
+        has_weight[1] & (log_ends[1] > 0.01 - (_NODES - 1) * _STEP), REFINED_NODES + 1, bottom
+    )
 
 
 def _allowed_range(costs: Array, negligible: Array) -> tuple[Array, Array]:

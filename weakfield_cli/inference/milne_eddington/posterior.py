@@ -21,6 +21,7 @@ _STEPS_AFTER_REWEIGHING = 8
 
 class StrongFit(NamedTuple):
     slices: Slices
+    spectra: Spectra  # with the errors of the last fit
     best: Fits
     model: Array  # [Stokes, sample, pixel] of the best fit, in the data's frame and units
     chi2: Array  # reduced, of Q, U and V at the run's noise
@@ -55,6 +56,7 @@ def fit_pixels(
     misfit = misfit_of(first, residuals)
     return StrongFit(
         make_slices(nodes),
+        spectra,
         best,
         _model(first, best, residuals, is_clockwise) * profiles.stokes[0].max(axis=0),
         misfit.chi2 / misfit.freedom,

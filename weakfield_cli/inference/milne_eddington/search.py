@@ -55,10 +55,10 @@ def best_fit(fitter: Fitter, spectra: Spectra, guess: Guess, fill: float) -> tup
     for resort in (None, *_LAST_RESORTS):
         if len(doubtful):
             part = spectra.pick(doubtful)
-            field = (
-                (resort[0] * unit, math.radians(resort[1])) if resort else _fully_split_field(fitter, part)
-            )
-            start = _start_at_rest(fitter, part, *field, fill)
+            if resort is None:
+                start = _start_at_rest(fitter, part, *_fully_split_field(fitter, part), fill)
+            else:
+                start = _start_at_rest(fitter, part, resort[0] * unit, math.radians(resort[1]), fill)
             _try(fitter, spectra, (best, residuals), doubtful, start, _MOST_STEPS // 2)
             doubtful = doubtful[is_poor(part, residuals[..., doubtful], strictness=2)]
     return best, residuals

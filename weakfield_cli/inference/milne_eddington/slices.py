@@ -12,7 +12,7 @@ from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter
 from . import model_error
 from .model_error import LEAST_AZIMUTH_ERROR, LEAST_FIELD_ERROR
 
-_SLICES = 12
+_SLICES = 10
 _FINE_POINTS = 48
 _NEGLIGIBLE = 7.5  # e-foldings of evidence
 
@@ -25,7 +25,7 @@ class Slices(NamedTuple):
 
 
 def make_slices(nodes: Array) -> Slices:
-    """From fits[row, node, pixel]: at one f, or at even steps of ln f downwards."""
+    """From fits[row, node, pixel]: at one f, or at falling f, whose logarithm is smooth from node to node."""
     values, heights = _likelihood(nodes.astype(float))
     pixels, best = np.arange(nodes.shape[2]), nodes[FitRow.COST].argmin(axis=0)
     azimuth = values[Slice.AZIMUTH, best, pixels]
@@ -78,13 +78,13 @@ def _over_fill(values: Floats) -> tuple[Floats, Floats]:
     top, bottom = _range_with_weight(values[Slice.LOG_EVIDENCE])
     grading = np.where(log_fill[0] + top * (log_fill[1] - log_fill[0]) > -0.02, 1.7, 1.0)
     edges = top + (bottom - top) * np.linspace(1, 0, _SLICES + 1)[:, None] ** grading
-    places, spacing = (edges[1:] + edges[:-1]) / 2, log_fill[1] - log_fill[0]
+    places = (edges[1:] + edges[:-1]) / 2
     positive = [Slice.BPAR_ERROR, Slice.SQUARE_ERROR, Slice.TURN_ERROR]
     values[positive] = np.log(values[positive])
     weights = _cubic_weights(places, count)
     out = np.einsum("nkp,fnp->fkp", weights, values)
     out[positive] = np.exp(out[positive])
-    log_edges = log_fill[0] + edges * spacing
+    log_edges = np.einsum("nkp,np->kp", _cubic_weights(edges, count), log_fill)
     out[Slice.FILL_BLUR] = BLUR * np.diff(log_edges, axis=0)
     out[Slice.LOG_EVIDENCE] += np.log(np.diff(np.exp(log_edges), axis=0))
     slopes = np.gradient(out[[Slice.BPAR, Slice.SQUARE]], axis=1) / np.gradient(out[Slice.LOG_FILL], axis=0)

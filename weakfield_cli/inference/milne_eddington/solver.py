@@ -53,7 +53,7 @@ class StrongFieldSolver:
 
     def shares(self, measured: Measurement) -> Floats:
         """The weight of this solver in each pixel's maps."""
-        return strong_share(measured, self._cube.line, self.priors.fill, self._calibration.noise.V)
+        return strong_share(measured, self._cube, self.priors.fill, self._calibration.noise.V)
 
     def solve(self, profiles: Profiles, measured: Measurement) -> StrongMaps:
         """For those among the pixels that need this solver."""
