@@ -94,7 +94,7 @@ def draw_against_strength(
             axes.set(xscale="log", title=title if row == 0 else "", ylim=(0, 1.02) if row else None)
         column[-1].set_xlabel("Field strength [G]")
     for axes, level in zip(panels[1:, 0], (68, 95), strict=True):
-        axes.set_ylabel(f"Share inside the {level} % interval")
+        axes.set_ylabel(f"Inside the {level} % interval")
     figure.legend(
         *panels[0, 0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
     )
@@ -161,7 +161,7 @@ def ramp(path: Path) -> None:
             strength[np.argmax(maps["SOLVER"] == 2)], color="k", linewidth=0.8, label="SOLVER becomes 2"
         )
         axes.set(xlabel="Field strength [G]", ylabel=label, ylim=(-12, 12) if quantity == "AZIMUTH" else None)
-    figure.axes[0].legend(frameon=False, loc="upper center")
+    figure.axes[0].legend(frameon=False, loc="lower left", fontsize="small")
     figure.savefig(path, dpi=90)
 
 

@@ -27,6 +27,7 @@ from model_spectra import (
     drawn,
     evenly,
     observe,
+    turn,
 )
 from scipy.optimize import minimize
 
@@ -189,7 +190,21 @@ def strong(folder: Path) -> None:
     show("inference/milne_eddington/model_error.py", fit(dataclasses.asdict(model_error.MODEL_ERROR), cost))
 
 
-PARTS = {part.__name__: part for part in (shapes, series, wings, strong)}
+def turns(folder: Path) -> None:
+    """For the opaque lines, on which none of the shared constants is fitted."""
+    for scan in OTHER_LINES.values():
+        observed = training(folder, scan, 0, 600)
+        observed = observed.pick(observed.has_linear)
+        corrected, plain = (
+            observed.invert(strong_fields="flag", no_magneto_optics=it)["AZIMUTH_MEDIAN"]
+            for it in (False, True)
+        )
+        removed, true = turn(plain - corrected), turn(plain - observed.azimuth)
+        gain = find_line(scan.line).shape.turn_gain * np.median((true / removed)[np.abs(removed) > 3])
+        print(f"configs/lines.toml, [{scan.line}]: shape.turn_gain = {gain:.2g}")
+
+
+PARTS = {part.__name__: part for part in (shapes, series, turns, wings, strong)}
 
 
 def main() -> None:

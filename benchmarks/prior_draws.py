@@ -5,6 +5,7 @@ its figure.
 """
 
 import argparse
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -77,6 +78,7 @@ def main() -> None:
     parser.add_argument("--figures", type=Path, default=Path(__file__).parents[1] / "docs" / "figures")
     parser.add_argument("--draws", type=int, default=50_000, help="from each prior")
     arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "--noise is well below")  # these lines have no continuum
     prior_test(arguments.draws, arguments.figures)
 
 

@@ -38,9 +38,7 @@ def warn_of_odd_polarisation(trial: TrialFit) -> None:
             f"has. If the file's order is {', '.join(order)}, give --stokes {order}."
         )
     elif variances.min() > _NOISIEST**2 and _is_weak(trial, variances).mean() > 0.5:
-        warn(
-            f"The noise is {variances.min() ** 0.5:.2g} of the continuum. If that is per cent, give --percent."
-        )
+        warn(f"The noise is {variances.min() ** 0.5:.2g} of the continuum. If in per cent, give --percent.")
     elif _noise_grows_in_the_core(trial, variances):
         warn(
             "The noise grows towards the line's core, as it does in Q/I, U/I and V/I. If the file holds "

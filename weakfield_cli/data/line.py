@@ -25,6 +25,7 @@ class LineShape:
     damping_scatter: float = 1.2
     depth: float = 0.78  # of the continuum: what the core would reach at infinite opacity
     depth_scatter: float = 0.12
+    turn_gain: float = 1.0  # the magneto-optical turn in real atmospheres, over that of the fitted line
 
 
 @dataclass(frozen=True)

@@ -65,6 +65,12 @@ class Measurer:
         self._given_errors = options.template_error
         self._corrects_rotation = not (choice.is_the_papers or options.no_magneto_optics or cube.longitudinal)
 
+    @property
+    def saturation(self) -> float:
+        """A field B lowers F̂ by 1 / (1 + this B²). It is 0 where the errors are the paper's or the user's."""
+        is_known = self.choice.name == "saturated" and self._given_errors is None
+        return is_known * template_error.SERIES.flux_loss / self._cube.line.saturating_field**2
+
     def describe(self) -> str:
         rotation = ""
         if self._corrects_rotation and (self.choice.name == "saturated" or self._cube.line.wings.turn):

@@ -60,7 +60,9 @@ class Pipeline:
                 Priors.of(model, cube.longitudinal, self.calibration.polarised_samples),
             )
             self.measurer = Measurer(cube, self.calibration, choice, settings.measurement, model.fill)
-            self.weak_field = WeakFieldSolver(self.priors, self.requested, self.calibration.noise.V)
+            self.weak_field = WeakFieldSolver(
+                self.priors, self.requested, self.calibration.noise.V, self.measurer.saturation
+            )
         self.strong_field = None
         if model.strong_fields == "invert" and cube.line.shape and not choice.is_the_papers:
             with_rotation = not settings.measurement.no_magneto_optics

@@ -163,3 +163,11 @@ def test_a_sharp_peak_in_f_is_found_wherever_it_lies(scan):
     fill = np.geomspace(0.15, 0.95, COUNT)
     maps = invert(observe(scan, COUNT, 2e-4, bpar=1800, bperp=500, fill=fill), scan, noise=2e-4, fill=None)
     assert held(maps, "FILL", fill).mean() > 0.9 and held(maps, "BPAR", 1800).mean() > 0.9
+
+
+def test_the_flux_of_a_tube_too_thin_to_show_is_allowed_to_be_higher():
+    cube = observe(count=COUNT, bpar=-1100, bperp=0, fill=0.07)
+    free, resolved = invert(cube, fill=None), invert(cube)
+    assert (free["SOLVER"] == 1).mean() > 0.9
+    assert held(resolved, "FLUX", -77).mean() < 0.3 < 0.6 < held(free, "FLUX", -77).mean()
+    assert_allclose(free["FLUX_HI95"], resolved["FLUX_HI95"], atol=2)

@@ -22,14 +22,15 @@ from .lattice.engine import lattice_engine
 from .likelihood import Likelihood
 from .point_estimates import point_estimates
 
+_MOST_HIDDEN = 0.6  # of the flux that shows: about what a field of 2 kG hides, and the quiet Sun has no more
 _POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")
 
 
 class WeakFieldSolver:
     """Gives the maps of any pixels of a cube. Threads may share one."""
 
-    def __init__(self, priors: Priors, requested: RequestedMaps, noise: float) -> None:
-        """`noise` is that of V, in units of the continuum."""
+    def __init__(self, priors: Priors, requested: RequestedMaps, noise: float, saturation: float) -> None:
+        """`noise` is that of V, over the continuum. A field B lowers F̂ by 1 / (1 + `saturation` B²)."""
         self._priors, self._noise = priors, noise
         self._pairs, self._probability = requested.pairs, requested.quantiles
         self._widened: dict[str, list[str]] = {}  # the statistics that a template's gain widens
@@ -37,7 +38,11 @@ class WeakFieldSolver:
             if statistic.startswith(("LO", "HI", "STD")) and quantity not in ("FILL", "AZIMUTH"):
                 self._widened.setdefault(quantity, []).append(statistic)
         self._centre = "MMAP" if requested.hpd else "MEDIAN"
-        needed = dict.fromkeys([*self._pairs, *((quantity, self._centre) for quantity in self._widened)])
+        self._saturation = 0.0 if priors.fill else saturation
+        bounds = (name for name in self._widened.get("FLUX", []) if name != "STD")
+        self._flux_bounds = list(bounds) if self._saturation else []
+        centres = [(quantity, self._centre) for quantity in self._widened]
+        needed = dict.fromkeys([*self._pairs, *centres, *(("BPAR", name) for name in self._flux_bounds)])
         self._integrated = [pair for pair in needed if pair[1] not in _POINT_ESTIMATES]
         (field, evidence), probabilities = self._engine_columns(), tuple(requested.quantiles.values())
         self._field = Request(priors, field, probabilities, requested.hpd)
@@ -87,6 +92,7 @@ class WeakFieldSolver:
                 value = sources[0]
             values[f"{quantity}_{statistic}"] = value
         self._add_remaining_gains(likelihood, values)
+        self._allow_for_saturation(values)
         return values | {
             "LOG_BAYES": summaries[Column("EVIDENCE", "ALL")] - null,
             "AZIMUTH_MEDIAN": measurement.azimuth.copy(),
@@ -96,6 +102,18 @@ class WeakFieldSolver:
             "VLOS": measurement.velocity.copy(),
             "FLAGS": diagnose(measurement, self._noise, summaries),
         }
+
+    def _allow_for_saturation(self, values: dict[str, Array]) -> None:
+        """With f free, the field may be strong enough to saturate V, and then there is more flux than shows.
+
+        So each bound on the side away from zero moves out by what B∥ at that same bound would hide.
+        """
+        for statistic in self._flux_bounds:
+            centre, bound = values[f"FLUX_{self._centre}"], values[f"FLUX_{statistic}"]
+            side = 1 if statistic.startswith("HI") else -1
+            hidden = self._saturation * np.maximum(values[f"BPAR_{statistic}"] ** 2 - centre**2, 0)
+            hidden = np.minimum(hidden, _MOST_HIDDEN) * np.maximum(side * centre, 0)
+            bound += side * (np.sqrt((bound - centre) ** 2 + hidden**2) - np.abs(bound - centre))
 
     def _add_remaining_gains(self, likelihood: Likelihood, values: dict[str, Array]) -> None:
         for quantity, statistics in self._widened.items():

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.line import LineShape
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.measurement.line_model import (
     line_centroid,
@@ -99,7 +100,7 @@ class FittedTemplates:
             fitted_intensity=profiles.stokes[0] - residuals,
             circular_variance=result[Fitted.CIRCULAR_VARIANCE],
             linear_variance=result[Fitted.LINEAR_VARIANCE],
-            rotation=circular * result[Fitted.ROTATION],
+            rotation=circular * (self._line.shape or LineShape()).turn_gain * result[Fitted.ROTATION],
             continuum=result[Parameter.CONTINUUM] * top,
             centre=result[Parameter.CENTRE],
             width=np.exp(result[Parameter.LOG_WIDTH]),
