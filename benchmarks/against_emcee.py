@@ -85,8 +85,11 @@ def compare(instrument: str, fill: float | None, count: int) -> None:
     settings = resolve_settings(options | scan._asdict() | ({"fill": fill} if fill else {}), None)
     pipeline = Pipeline(open_cube(stokes[..., None], None, settings.reading), settings)
     inverted, solver = pipeline.invert(range(4 * count)), pipeline.strong_field
-    pixels = np.flatnonzero(solver.shares(inverted.measurement) == 1)[:count]
-    found, fitter = solver.fit(inverted.profiles, inverted.measurement, pixels), Fitter(pipeline.cube, True)
+    pixels = np.flatnonzero(solver.shares(inverted.measured.measurement) == 1)[:count]
+    found, fitter = (
+        solver.fit(inverted.measured.profiles, inverted.measured.measurement, pixels),
+        Fitter(pipeline.cube, True),
+    )
     misses: dict[str, list[float]] = {}
     for n, pixel in enumerate(pixels):
         for quantity, values in sample(fitter, found, n, fill).items():

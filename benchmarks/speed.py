@@ -52,6 +52,13 @@ def whole_runs(folder: Path) -> None:
     for name, options in MODELS.items():
         report(f"{name}: empty lattice", invert(frame, options))
         report(f"{name}: lattice on disk", median([invert(frame, options) for _ in range(5)]))
+    report(
+        "hierarchical, `--strong-fields flag`",
+        median([invert(frame, "--strong-fields flag") for _ in range(4)]),
+    )
+    report("spatial: first use", invert(frame, "--model spatial"))
+    report("spatial", median([invert(frame, "--model spatial") for _ in range(3)]))
+    report("spatial, 2960 × 2960 (10 frames)", invert(large, "--model spatial"))
     report("hierarchical, `--threads 1`", median([invert(frame, "--threads 1") for _ in range(3)]))
     report("hierarchical, `--compress`", invert(frame, "--compress"))
     report("hierarchical, FLUX alone", median([invert(frame, "--quantities flux") for _ in range(4)]))
@@ -67,7 +74,7 @@ def main() -> None:
         folder = Path(name)
         os.environ["WF_INVERT_CACHE"] = str(folder / "cache")
         whole_runs(folder)
-        for name in ("stages", "threads", "emcee"):
+        for name in ("stages", "strong", "threads", "emcee"):
             print(flush=True)
             part(name, folder / "936.fits")
 

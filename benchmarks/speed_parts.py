@@ -141,7 +141,7 @@ def strong(_: str) -> None:
             options = {"axes": "stokes,wave,y,x", "noise": NOISE, "fill": fill, "engine": "direct"}
             settings = resolve_settings(options | scan._asdict(), None)
             pipeline = Pipeline(open_cube(stokes, None, settings.reading), settings)
-            profiles, measured, _ = pipeline.invert(range(1))
+            *_, profiles, measured = pipeline.rows.measure(range(1))
             solve = functools.partial(pipeline.strong_field.solve, profiles, measured)
             times.append(1e6 * min(timeit.repeat(solve, number=1, repeat=3)) / 4096)
         print(f"| {name} | {times[0]:.0f} | {times[1]:.0f} |")

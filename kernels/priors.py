@@ -49,6 +49,15 @@ def transverse_prior(sigma_min: float, sigma_max: float) -> Prior:
     return _tabulate(core, 1 / wide, 1, narrow, wide)
 
 
+def mixture_prior(variances: Floats, weights: Floats, power: int) -> Prior:
+    """Of Gaussians about 0: in B∥ for power 2, or in both components of B⊥² e^(2iχ) for power 1."""
+    x = np.exp(_LOG_X)
+    gaussians = np.exp(-0.5 * np.minimum(x[:, None] ** 2 / variances, 1e3))
+    factors = weights / np.sqrt(2 * np.pi * variances) if power == 2 else weights / variances
+    density = np.einsum("xk,k->x", gaussians, factors) * (1 if power == 2 else x)
+    return _tabulate(density + 1e-200, 0.0, power, variances.min() ** 0.5, variances.max() ** 0.5)
+
+
 def _erfcx(x: Floats) -> Floats:
     small, large = np.minimum(x, 25), np.maximum(x, 25)
     series = (1 - 0.5 / large**2 + 0.75 / large**4) / (large * math.sqrt(math.pi))

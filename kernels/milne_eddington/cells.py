@@ -11,6 +11,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from ..cell_marginals import Cell
 from ..numerics.special import exp, i0e
 from ..priors import Prior, look_up
 from ..runtime.jit import Floats, inline, plain_step
@@ -37,21 +38,6 @@ class Slice(IntEnum):
     TURN_ERROR = 10  # of B⊥² d(2χ)
     AZIMUTH = 11  # degrees from the pixel's reference
     AZIMUTH_SCATTER = 12  # degrees: a further error, which no signal reduces
-
-
-class Cell(IntEnum):
-    """The columns of a cell. Its spread has three independent parts: of B∥ alone, along B⊥, and along f."""
-
-    WEIGHT = 0
-    SLICE = 1
-    BPAR = 2
-    BPAR_ALONE = 3
-    BPAR_ALONG_BPERP = 4
-    BPAR_ALONG_FILL = 5
-    SQUARE = 6
-    LOG_BPERP = 7
-    BPERP_BLUR = 8  # in ln B⊥
-    CONCENTRATION = 9  # of 2χ
 
 
 def _faint_grid() -> Floats:
@@ -143,6 +129,13 @@ def _given_square(
     return log_weight, shrink * (bpar + tilt * error**2), error * math.sqrt(shrink), shrink
 
 
+@inline
+def _copy_slice(part: Floats, fill: float, cell: Floats) -> None:
+    cell[Cell.FILL], cell[Cell.FILL_BLUR] = fill, part[Slice.FILL_BLUR]
+    cell[Cell.BPERP_ALONG_FILL] = 0.5 * part[Slice.SQUARE_SLOPE] * part[Slice.FILL_BLUR]
+    cell[Cell.AZIMUTH], cell[Cell.AZIMUTH_SCATTER] = part[Slice.AZIMUTH], part[Slice.AZIMUTH_SCATTER]
+
+
 @plain_step
 def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats, evidence: Floats) -> int:
     """Fill cells[cell, Cell] from slices[slice, Slice], with weights that sum to 1, and return their number.
@@ -158,6 +151,7 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats
         centre, width, conflict = _conflict(part, parallel, transverse)
         if part[Slice.LOG_EVIDENCE] - conflict < top - 16:
             continue
+        fill = exp(part[Slice.LOG_FILL])
         estimate, error, turn_error = part[Slice.SQUARE], part[Slice.BPAR_ERROR], part[Slice.TURN_ERROR]
         level = part[Slice.LOG_EVIDENCE] - top - math.log(2 * math.pi * part[Slice.SQUARE_ERROR] * turn_error)
         at_zero = part[Slice.BPAR] - part[Slice.BPAR_BY_SQUARE] * estimate
@@ -189,7 +183,8 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats
                 if (scale == 0 and not is_clear) or (is_clear and abs(bpar) < 9 * error):
                     without_parallel += exp(level + log_mass) * around * _gaussian(bpar, error**2)
                 if weight > _LEAST_WEIGHT * heaviest:
-                    cells[count, Cell.WEIGHT], cells[count, Cell.SLICE] = weight, k
+                    cells[count, Cell.WEIGHT] = weight
+                    _copy_slice(part, fill, cells[count])
                     cells[count, Cell.BPAR], cells[count, Cell.BPAR_ALONE] = mean, alone
                     cells[count, Cell.BPAR_ALONG_BPERP] = shrink * part[Slice.BPAR_BY_SQUARE] * square * blur
                     cells[count, Cell.BPAR_ALONG_FILL] = (

@@ -9,7 +9,7 @@ from ..runtime.jit import Array, Floats, inline, step
 from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where
 
 _REACH = 4.3  # standard deviations
-_FULLEST_CELL = 0.09
+_FULLEST_CELL = 0.16
 _MOST_PASSES = 6
 _ALIKE = 0.12  # components closer than this share of their width, in mean and width, are merged
 # Abramowitz and Stegun's 26.2.19: the normal distribution's tail is ½ (1 + Σ d_n z^n)^-16, to 1.5e-7.

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from calibration.frames import COLUMNS, ROWS, assert_sound, clean, offsets, quiet_sun, run
 from numpy.testing import assert_allclose
+from scipy.ndimage import gaussian_filter
 from support import SCANS, assert_same_maps, observe
 
 from weakfield_cli import WeakFieldWarning, estimate_noise, invert, posterior
@@ -177,3 +178,10 @@ def test_the_noise_inside_a_spot(scan):
     noise = surveyed(observe(scan, 1500, azimuth=rng.uniform(0, 180, 1500), **field), scan)
     assert_allclose(noise.levels, 1e-3, rtol=0.35 if scan == "hmi" else 0.15)  # HMI has no faint sample
     assert noise.range is None
+
+
+@pytest.mark.parametrize("width", [0.8, 1.5])
+def test_noise_that_neighbours_share_is_no_flaw(width):
+    signal, noise, _ = quiet_sun()
+    shared = gaussian_filter(noise, (0, 0, width, width), mode="wrap")
+    assert run(signal + 1e-3 * shared / shared.std())[1] == ""

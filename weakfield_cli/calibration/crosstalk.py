@@ -13,6 +13,8 @@ from .trial_fit import TrialFit
 FEWEST_PIXELS = 100
 _HIGHEST_DEGREE = 7
 _PIXELS_A_TERM = 40
+_OUTLIER = 10.0  # median departures, at which a pixel counts half
+_TILE = 6  # pixels a side
 _TERM_COST = 8.0  # the χ² that each term must gain
 _SIGNIFICANCE = 6.0  # standard deviations
 _LEAST_EFFECT = 0.1  # of the noise; less changes no result
@@ -91,17 +93,16 @@ def _significant_terms(trial: TrialFit, n: int, weak: Array, design: Floats, var
     # The signal of Q may pass into U, and that of U into Q.
     related = trial.amplitude[[n] if n == len(trial.leak) - 1 else [0, 1]][:, weak] / np.sqrt(leak_weight)
     weights = 1 / (variance / leak_weight + ((_ASYMMETRY * related) ** 2).sum(axis=0))
-    weights /= 1 + (leak - np.median(leak)) ** 2 / (
-        25 * max(np.median((leak - np.median(leak)) ** 2), 1e-30) * 4
-    )
+    departures = (leak - np.median(leak)) ** 2
+    weights /= 1 + departures / (_OUTLIER**2 * max(np.median(departures), 1e-30))
     weighted = design.T * weights
     normal, sums = weighted @ design, weighted @ np.column_stack([leak, *related])
     sizes = [(degree + 1) * (degree + 2) // 2 for degree in range(_HIGHEST_DEGREE + 1)]
     sizes = [size for size in sizes if size * _PIXELS_A_TERM <= len(weak)]
     fits = [np.linalg.lstsq(normal[:size, :size], sums[:size], rcond=1e-9)[0] for size in sizes]
     gains = np.array([(fit * sums[: len(fit)]).sum(axis=0) for fit in fits])  # in χ²: [fit, leak and signals]
-    # The scatter about the fullest fit says what a gain is worth, where the noise is uneven or shared.
-    scatter = max((weights @ leak**2 - gains[-1, 0]) / (len(weak) - sizes[-1]), 1)
+    residuals = leak - design[:, : sizes[-1]] @ fits[-1][:, 0]
+    scatter = _excess_scatter(residuals, weights, trial.pixels.pick(weak), sizes[-1])
     best = int(np.argmax(gains[:, 0] / scatter - _TERM_COST * np.array(sizes)))
     gain, of_signal = gains[best, 0], _ASYMMETRY**2 * gains[best, 1:].sum()
     least = max(
@@ -109,3 +110,11 @@ def _significant_terms(trial: TrialFit, n: int, weak: Array, design: Floats, var
         _LEAST_EFFECT**2 * variance * weights.sum(),
     )
     return fits[best][:, 0] if gain > least + 4 * of_signal else np.zeros(0)
+
+
+def _excess_scatter(residuals: Floats, weights: Floats, pixels: Pixels, terms: int) -> float:
+    """By how much a gain in χ² overstates the evidence. Sums over tiles show noise that neighbours share."""
+    _, tile = np.unique(pixels.rows // _TILE * 2**20 + pixels.columns // _TILE, return_inverse=True)
+    by_tile = np.bincount(tile, weights * residuals) ** 2 / np.bincount(tile, weights)
+    of_tiles = by_tile.mean() / max(1 - terms / len(by_tile), 0.3)
+    return float(max(weights @ residuals**2 / (len(weights) - terms), of_tiles, 1))

@@ -7,6 +7,7 @@ import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
 
+from .frame_sample import SIGMA_PER_MAD
 from .trial_fit import TrialFit, median_variances
 
 _FREEDOM_A_TILE = 300  # residuals, which give its noise to 5 %
@@ -141,6 +142,12 @@ def _significant_tiles(tile: Array, logs: Floats, errors: Floats, counts: list[i
         return None
     usual = np.median(medians[is_sound])
     deviations, variances = (medians - usual)[is_sound], 1 / information[is_sound]
+    error = math.sqrt(np.median(variances))
+    # Noise that is correlated between pixels makes the tiles scatter more, from each one to the next.
+    tiles = np.where(is_sound, medians, np.nan).reshape(counts)
+    steps = np.concatenate([np.diff(tiles, axis=axis).ravel() for axis in range(2)])
+    if np.isfinite(steps).sum() >= 20:
+        variances *= max((SIGMA_PER_MAD * np.nanmedian(np.abs(steps))) ** 2 / 2 / np.median(variances), 1)
     count = len(deviations)
     excess = (np.sum(deviations**2 / variances) / 1.2 - count) / math.sqrt(2 * count)
     stands_out = (np.abs(deviations) > (_SIGNIFICANCE + 1) * np.sqrt(variances) + 2 * _LEAST_CHANGE).any()
@@ -148,7 +155,7 @@ def _significant_tiles(tile: Array, logs: Floats, errors: Floats, counts: list[i
         return None
     places = np.indices(counts).reshape(2, -1).T
     nearest = ((places[:, None] - places[is_sound]) ** 2).sum(axis=2).argmin(axis=1)
-    return _smoothed(medians[is_sound][nearest].reshape(counts), math.sqrt(np.median(variances)))
+    return _smoothed(medians[is_sound][nearest].reshape(counts), error)
 
 
 def _smoothed(tiles: Floats, error: float) -> Floats:

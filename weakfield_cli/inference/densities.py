@@ -37,3 +37,25 @@ def beside_prior(ours: Points, theirs: Points) -> Curve:
     return Curve(
         values, np.interp(values, *ours, left=0, right=0), np.interp(values, *theirs, left=0, right=0)
     )
+
+
+def blurred(quantity: str, points: Points, spread: float) -> Points:
+    """By the part of the template error that the likelihood does not hold: a log-normal gain."""
+    if not spread:
+        return points
+    values, density = points
+    deviates = np.linspace(-4, 4, 81)[:, None]
+    gains, weights = np.exp(spread * deviates), np.exp(-0.5 * deviates**2)
+    if quantity == "INCL":
+        values = np.union1d(values, np.linspace(0, 180, 361))
+        sine, cosine = np.sin(np.radians(values)), np.cos(np.radians(values))
+        before, stretch = (
+            np.degrees(np.arctan2(sine, gains * cosine)),
+            gains / (sine**2 + (gains * cosine) ** 2),
+        )
+    else:
+        values = np.union1d(values, np.r_[values[0] * gains, values[-1] * gains])
+        before, stretch = values * gains, gains
+    return values, (weights * stretch * np.interp(before, points[0], density, left=0, right=0)).sum(
+        axis=0
+    ) / weights.sum()

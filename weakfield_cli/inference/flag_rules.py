@@ -28,3 +28,10 @@ def unexplained_power(misfit: Array, freedom: Array, noise: float) -> Array:
 def is_strong(measured: Measurement, unexplained: Array) -> Array:
     """A fully split line no longer fits the templates, but its polarisation still takes a strong field."""
     return measured.splitting**2 * (measured.signal + unexplained) > measured.signal
+
+
+def fit_flags(measured: Measurement, noise: float) -> Array:
+    """Those of a weak-field fit, whatever the prior. `noise` is that of V, over the continuum."""
+    unexplained = unexplained_power(measured.misfit, measured.freedom, noise)
+    flags = Flag.POOR_FIT.value * (unexplained > measured.signal) + Flag.FALLBACK.value * measured.fell_back
+    return flags + Flag.STRONG_FIELD.value * is_strong(measured, unexplained)

@@ -16,6 +16,7 @@ CLEAR_RATIO = 6.0  # of signal to error: beyond it the prior's spike at 0 leaves
 _PRIOR_OPTIONS = {
     "hierarchical": ("sigma_min", "sigma_max"),
     "gaussian": ("sigma_par", "sigma_perp"),
+    "spatial": ("sigma_min", "sigma_max"),  # for the strong pixels
     "unknown-noise": ("sigma_min", "sigma_max", "noise_min", "noise_max"),
 }
 
@@ -51,6 +52,8 @@ def describe_model(options: ModelOptions, longitudinal: bool) -> str:
     scales = f"σ from {options.sigma_min:g} to {options.sigma_max:g} G"
     if options.model == "gaussian":
         scales = f"σ∥ {options.sigma_par:g} G, σ⊥ {options.sigma_perp:g} G"
+    if options.model == "spatial":
+        scales = "with a prior from the frame"
     if options.noise_bounds:
         scales += f", noise from {options.noise_min:g} to {options.noise_max:g}"
     fill = f"f = {options.fill:g}" if options.fill else "f free"

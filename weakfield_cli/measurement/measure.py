@@ -17,6 +17,8 @@ from .template_error import TemplateGains, exact_gains, saturated_gains, wing_ga
 from .templates.choice import TemplateChoice
 from .templates.shapes import Shapes
 
+_FAINT_SHARE, _MOST_DRAWS = 0.02, 3  # see `Measurer.noise_draws`
+
 
 @dataclass(frozen=True)
 class Measurement:
@@ -38,6 +40,15 @@ class Measurement:
     continuum: Floats
     velocity: Floats  # km/s
     fell_back: Array  # whether the fit of I failed, so that `wing` templates were used
+
+    def plain_maps(self) -> dict[str, Array]:
+        """The maps that no prior bears on."""
+        return {
+            "CHI2": self.misfit / self.freedom,
+            "CONTINUUM": self.continuum.copy(),
+            "VLOS": self.velocity.copy(),
+            "NOISE": self.noise,
+        }
 
     def without_signal(self, pixels: Array) -> "Measurement":
         """With those pixels all alike and blank, so that an engine spends next to nothing on them."""
@@ -125,6 +136,24 @@ class Measurer:
         if np.isfinite(shapes.width[0]):
             fitted["I"] = shapes.fitted_intensity[:, 0].astype(float)
         return fitted
+
+    def noise_draws(self, profiles: Profiles) -> Floats:
+        """[draw, pixel]: residuals over their errors, at the samples that hold the least signal."""
+        shapes = self.choice.templates.shapes(profiles)
+        projection = project(profiles, shapes)
+        fits = [(1, shapes.circular, projection.flux)]
+        if not profiles.longitudinal:
+            fits = [(0, shapes.linear, projection.linear_q), (0, shapes.linear, projection.linear_u), *fits]
+        draws = []
+        for values, (kind, template, amplitude) in zip(profiles.stokes[1:], fits, strict=True):
+            errors = profiles.errors[1 + kind]
+            share = (template**2).sum(axis=1, dtype=float) / ((template**2).sum(dtype=float) + 1e-300)
+            share += shapes.left_out[kind].mean(axis=1) + np.isinf(errors)
+            for sample in np.argsort(share)[: np.clip(np.sum(share < _FAINT_SHARE), 1, _MOST_DRAWS)]:
+                draws.append(
+                    (values[sample] - amplitude * template[sample]) / (errors[sample] * profiles.noise_scale)
+                )
+        return np.array(draws)
 
     def _residual_noise(self, reduced_misfit: Floats, noise_scale: Array) -> tuple[Floats, Floats | float]:
         """The noise that the residuals show; and, if the noise is unknown, what that does to the errors."""

@@ -111,9 +111,9 @@ class ModelOptions:
     """The priors."""
 
     model: str = option(
-        p.choice("hierarchical", "gaussian", "unknown-noise"),
+        p.choice("hierarchical", "gaussian", "unknown-noise", "spatial"),
         "NAME",
-        "hierarchical, gaussian or unknown-noise.",
+        "hierarchical, gaussian, unknown-noise; or spatial, in which neighbours sharpen each pixel.",
         "hierarchical",
     )
     sigma_min: float = option(p.bound, "G", "Narrowest scale of the hierarchical prior.", 0.1)
@@ -123,7 +123,9 @@ class ModelOptions:
     noise_min: float = option(p.bound, "X", "Least noise under unknown-noise; may be 0.", 1e-4)
     noise_max: float = option(p.bound, "X", "Most noise under unknown-noise; may be inf.", 1e-2)
     fill: float | None = option(
-        p.between(1e-6, 1), "F", "Fix the filling factor. Default: uniform on 0 to 1."
+        p.between(1e-6, 1),
+        "F",
+        "Fix the filling factor. Default: uniform on 0 to 1, or 1 under --model spatial.",
     )
     strong_fields: str = option(
         p.choice("invert", "flag"),
@@ -133,6 +135,8 @@ class ModelOptions:
     )
 
     def __post_init__(self) -> None:
+        if self.model == "spatial" and self.fill is None:
+            object.__setattr__(self, "fill", 1.0)
         for name in ("sigma_min", "sigma_max", "sigma_par", "sigma_perp"):
             scale = getattr(self, name)
             if scale in (0, math.inf):

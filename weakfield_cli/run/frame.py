@@ -10,6 +10,7 @@ import numpy as np
 
 from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.data.map_names import data_type
+from weakfield_cli.inference.spatial.neighbourhood import HALO
 from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
 from weakfield_cli.output.atomic import atomic_output, temporary_part
 from weakfield_cli.output.maps import Maps
@@ -98,6 +99,9 @@ def _concluded(provenance: Provenance, tally: Tally) -> Provenance:
 
 def _blocks(pipeline: Pipeline) -> list[range]:
     (rows, columns), threads = pipeline.cube.shape, pipeline.settings.run.thread_count
-    pixels = min(_BLOCK_PIXELS[pipeline.requested.engine], _BLOCK_VALUES // (4 * len(pipeline.cube.offsets)))
+    engine = "table" if pipeline.spatial else pipeline.requested.engine
+    pixels = min(_BLOCK_PIXELS[engine], _BLOCK_VALUES // (4 * len(pipeline.cube.offsets)))
     height = max(min(pixels // columns, -(-rows // threads)), 1)
+    if pipeline.spatial:  # or its halo would cost more than a block itself
+        height = max(height, 3 * HALO)
     return [range(start, min(start + height, rows)) for start in range(0, rows, height)]

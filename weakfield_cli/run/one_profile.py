@@ -13,6 +13,7 @@ from weakfield_cli.data.map_names import INTEGER_MAPS, TRANSVERSE_QUANTITIES
 from weakfield_cli.data.posterior import MARGINAL, Posterior
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.milne_eddington.curves import Curves, strong_curves
+from weakfield_cli.inference.spatial.curves import spatial_curves
 from weakfield_cli.inference.weak_field.curves import posterior_curves
 from weakfield_cli.measurement.false_alarm import false_alarm
 from weakfield_cli.measurement.first_moment import first_moment
@@ -47,7 +48,7 @@ def posterior(
     pipeline = Pipeline(cube, _everything(settings, cube.longitudinal))
     cube, inverted = pipeline.cube, pipeline.invert(range(y, y + 1), slice(x, x + 1))
     name = cube.name if pixel is None else f"{cube.name}, pixel {pixel[0]} {pixel[1]}"
-    summaries, profiles = _summaries(inverted, name), inverted.profiles
+    summaries, profiles = _summaries(inverted, name), inverted.measured.profiles
     (marginals, joints), fitted = _curves(pipeline, inverted)
     observed = dict(zip(cube.stokes, profiles.stokes[..., 0].astype(float), strict=True))
     errors = {
@@ -55,7 +56,7 @@ def posterior(
     }
     moment = first_moment(cube, observed, errors["V"])
     if moment and summaries["SOLVER"] == Solver.WEAK_FIELD:
-        _warn_if_at_odds(moment, inverted.measurement)
+        _warn_if_at_odds(moment, inverted.measured.measurement)
     null, null_false_alarm = _null_results(cube.null, settings) if cube.null else (None, None)
     return Posterior(
         name,
@@ -70,15 +71,24 @@ def posterior(
         null,
         tuple(pipeline.describe()),
         (*cube.sources, *([Path(os.fspath(config))] if config else [])),
-        _false_alarm(inverted.profiles),
+        _false_alarm(inverted.measured.profiles),
         null_false_alarm,
     )
 
 
 def _curves(pipeline: Pipeline, inverted: Inverted) -> tuple[Curves, dict[str, Floats]]:
     """The posterior's curves and the fitted profiles, from the solver that the pixel got."""
-    profiles, measured, solver = inverted.profiles, inverted.measurement, pipeline.strong_field
-    curves = posterior_curves(pipeline.priors, pipeline.requested.inferred, measured)
+    profiles, measured, solver = (
+        inverted.measured.profiles,
+        inverted.measured.measurement,
+        pipeline.strong_field,
+    )
+    inferred, place = pipeline.requested.inferred, inverted.measured.places
+    if pipeline.spatial:
+        around = pipeline.rows.around(range(place[0, 0], place[0, 0] + 1), inverted.measured)
+        curves = spatial_curves(pipeline.spatial, inferred, measured, around, place)
+    else:
+        curves = posterior_curves(pipeline.priors, inferred, measured)
     if solver is None or inverted.maps["SOLVER"][0] != Solver.MILNE_EDDINGTON:
         return curves, pipeline.measurer.fitted_profiles(profiles)
     found = solver.fit(profiles, measured, np.array([0]))
@@ -144,7 +154,10 @@ def _null_results(null: Cube, settings: Settings) -> tuple[dict[str, float], flo
     quantities = tuple(it for it in settings.maps.quantities or () if it not in TRANSVERSE_QUANTITIES)
     pipeline = Pipeline(null, _everything(settings.changed(quantities=quantities or None), longitudinal=True))
     inverted = pipeline.invert(range(1))
-    summaries, probability = _summaries(inverted, "The null profile"), _false_alarm(inverted.profiles)
+    summaries, probability = (
+        _summaries(inverted, "The null profile"),
+        _false_alarm(inverted.measured.profiles),
+    )
     if summaries["LOG_BAYES"] > DETECTION or probability < MARGINAL:
         warn("The null profile gives a detection too, so the signal in V may be spurious.")
     return summaries, probability

@@ -2,22 +2,24 @@
 
 import functools
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from weakfield_cli.calibration.calibrate import calibrate
+from weakfield_cli.calibration.calibrate import Calibration, calibrate
 from weakfield_cli.calibration.screening import screen
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.map_names import data_type
-from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.milne_eddington.blending import NO_STRONG_PIXELS, blend
 from weakfield_cli.inference.milne_eddington.solver import StrongFieldSolver
 from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_options
+from weakfield_cli.inference.spatial.learning import FEWEST_PIXELS, bands_to_learn_from, learn
+from weakfield_cli.inference.spatial.solver import SpatialSolver
 from weakfield_cli.inference.weak_field import precompile
 from weakfield_cli.inference.weak_field.solver import WeakFieldSolver
-from weakfield_cli.measurement.measure import Measurement, Measurer
-from weakfield_cli.measurement.projection import trial_templates, usable_profiles
+from weakfield_cli.measurement.measure import Measurer
+from weakfield_cli.measurement.projection import trial_templates
 from weakfield_cli.measurement.templates.choice import choose_templates
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
@@ -25,12 +27,13 @@ from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import recorded_warnings, warn
 from weakfield_kernels.runtime.cache import find_cache
 
+from .measured_rows import Measured, RowMeasurer
+
 
 class Inverted(NamedTuple):
-    """Some pixels, as each stage left them. Only `maps` holds those without data or a line."""
+    """Some pixels, as the stages left them. `maps` holds them all, also those without data or a line."""
 
-    profiles: Profiles
-    measurement: Measurement
+    measured: Measured
     maps: dict[str, Array]
 
 
@@ -41,47 +44,46 @@ class Pipeline:
         self.as_read, self.settings, model = cube, settings, settings.inference
         self.requested = request_maps(settings.maps, model.fill, cube.longitudinal)
         _warn_of_unsafe_cache()
-        if settings.run.thread_count > 1 and not settings.run.dry_run:
+        if settings.run.thread_count > 1 and not settings.run.dry_run and model.model != "spatial":
             precompile.start()
         with recorded_warnings() as doubts:
             warn_of_idle_options(model)
-            cube, sample, mends = screen(cube, clean=not settings.calibration.no_clean)
-            choice = choose_templates(
-                cube, settings.measurement.templates, settings.reading.window is not None
-            )
-            self.calibration = calibrate(
-                cube, sample, settings.calibration, model.noise_bounds, trial_templates(choice.templates)
-            )
-            self.mends = (*mends, *self.calibration.mends)
-            for mend in self.mends:
-                warn(f"{mend} --no-clean turns this off.")
-            self.cube, self.priors = (
-                cube,
-                Priors.of(model, cube.longitudinal, self.calibration.polarised_samples),
-            )
-            self.measurer = Measurer(cube, self.calibration, choice, settings.measurement, model.fill)
+            self.cube, self.calibration, self.measurer = _prepare(cube, settings)
+            self.rows = RowMeasurer(self.cube, self.calibration, self.measurer)
+            self.priors = Priors.of(model, cube.longitudinal, self.calibration.polarised_samples)
             self.weak_field = WeakFieldSolver(
                 self.priors, self.requested, self.calibration.noise.V, self.measurer.saturation
             )
+            self.spatial = self._learn() if model.model == "spatial" else None
         self.strong_field = None
-        if model.strong_fields == "invert" and cube.line.shape and not choice.is_the_papers:
+        if model.strong_fields == "invert" and cube.line.shape and not self.measurer.choice.is_the_papers:
             with_rotation = not settings.measurement.no_magneto_optics
             self.strong_field = StrongFieldSolver(
-                cube, self.calibration, self.priors, self.requested, with_rotation
+                self.cube, self.calibration, self.priors, self.requested, with_rotation
             )
         self.warnings = (*cube.warnings, *doubts)
 
     def invert(self, rows: range, pixels: slice = slice(None)) -> Inverted:
         """The maps of these rows; or of those among their pixels that `pixels` picks."""
-        stokes, width = self.cube.pixels(rows.start, rows.stop)[..., pixels], self.cube.shape[1]
-        places = np.divmod(np.arange(rows.start * width, rows.stop * width)[pixels], width)
-        profiles, status = usable_profiles(self.calibration.apply(stokes, *places))
-        measurement = self.measurer.measure(profiles)
+        measured = self.rows.measure(rows, pixels)
+        status, places, profiles, measurement = measured
         strong = self.strong_field.solve(profiles, measurement) if self.strong_field else NO_STRONG_PIXELS
-        values = self.weak_field.infer(measurement.without_signal(strong.alone))
+        if self.spatial:
+            values = self.spatial.infer(measurement, self.rows.around(rows, measured), places)
+        else:
+            values = self.weak_field.infer(measurement.without_signal(strong.alone))
         blend(values, strong)
-        values["NOISE"] = measurement.noise
-        return Inverted(profiles, measurement, _with_blanks(values, status, self.map_names))
+        return Inverted(measured, _with_blanks(values, status, self.map_names))
+
+    def _learn(self) -> SpatialSolver | None:
+        bands = [self.rows.band(*band) for band in bands_to_learn_from(self.cube.shape)]
+        if learnt := learn(bands, self.cube.longitudinal):
+            return SpatialSolver(learnt, self.priors.fill, self.requested, self.calibration.noise.V)
+        warn(
+            f"The spatial model needs {FEWEST_PIXELS} pixels with weak fields to learn from, and these data "
+            f"have fewer. Each is inverted alone, with the hierarchical model at f = {self.priors.fill:g}."
+        )
+        return None
 
     @property
     def map_names(self) -> list[str]:
@@ -91,10 +93,27 @@ class Pipeline:
 
     def describe(self) -> list[str]:
         """What was read and assumed, for the user."""
-        model = describe_model(self.settings.inference, self.cube.longitudinal)
+        options = self.settings.inference
+        if options.model == "spatial" and not self.spatial:
+            options = replace(options, model="hierarchical")
+        model = describe_model(options, self.cube.longitudinal)
         treatment = "inverted with Milne-Eddington profiles" if self.strong_field else "only flagged"
         model += f" Strong fields are {treatment}."
-        return [*self.cube.notes, self.calibration.describe(), self.measurer.describe(), model]
+        learnt = [self.spatial.learnt.describe(self.priors.fill)] if self.spatial else []
+        return [*self.cube.notes, self.calibration.describe(), self.measurer.describe(), model, *learnt]
+
+
+def _prepare(cube: Cube, settings: Settings) -> tuple[Cube, Calibration, Measurer]:
+    """Screen and calibrate the frame, and tell the user what was mended."""
+    model = settings.inference
+    cube, sample, mends = screen(cube, clean=not settings.calibration.no_clean)
+    choice = choose_templates(cube, settings.measurement.templates, settings.reading.window is not None)
+    calibration = calibrate(
+        cube, sample, settings.calibration, model.noise_bounds, trial_templates(choice.templates)
+    )
+    for mend in (*mends, *calibration.mends):
+        warn(f"{mend} --no-clean turns this off.")
+    return cube, calibration, Measurer(cube, calibration, choice, settings.measurement, model.fill)
 
 
 @functools.cache

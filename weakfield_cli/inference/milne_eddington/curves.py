@@ -12,8 +12,8 @@ from weakfield_cli.inference.densities import Points, beside_prior, smooth_densi
 from weakfield_cli.inference.priors import Priors, kernel_model
 from weakfield_cli.measurement.measure import half_turn
 from weakfield_cli.util.arrays import Floats
+from weakfield_kernels.cell_marginals import Cell
 from weakfield_kernels.milne_eddington import marginals
-from weakfield_kernels.milne_eddington.cells import Cell, Slice
 from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.quantities import Quantity
 
@@ -52,7 +52,7 @@ def strong_curves(slices: Slices, priors: Priors, azimuth: float, share: float, 
         curves[name] = _blended(name, (values, density), before, share)
     if share < 0.5:
         return curves, weak[1]
-    return curves, {pair: _joint(pair, room[0][:count], slices, curves) for pair in weak[1]}
+    return curves, {pair: _joint(pair, room[0][:count], curves) for pair in weak[1]}
 
 
 def _quantiles(values: Floats, density: Floats, probabilities: Floats = _PROBABILITIES) -> Floats:
@@ -72,17 +72,13 @@ def _blended(name: str, strong: Points, weak: Curve, share: float) -> Curve:
     return beside_prior(strong, (weak.values, weak.prior))
 
 
-def _joint(pair: tuple[str, str], cells: Floats, slices: Slices, curves: Mapping[str, Curve]) -> Joint:
+def _joint(pair: tuple[str, str], cells: Floats, curves: Mapping[str, Curve]) -> Joint:
     """From points that are drawn in each cell, always the same ones, so that its correlations show."""
     rng, weights = np.random.default_rng(0), cells[:, Cell.WEIGHT]
     cell = cells[rng.choice(len(cells), 400_000, p=weights / weights.sum())].T
-    part, (alone, along_bperp, along_fill) = (
-        slices.values[0, cell[Cell.SLICE].astype(int)].T,
-        rng.normal(size=(3, cell.shape[1])),
-    )
-    log_fill = along_fill * part[Slice.FILL_BLUR]
+    alone, along_bperp, along_fill = rng.normal(size=(3, cell.shape[1]))
     drawn = {
-        "FILL": np.exp(-np.abs(part[Slice.LOG_FILL] + log_fill)),
+        "FILL": np.exp(-np.abs(np.log(cell[Cell.FILL]) + along_fill * cell[Cell.FILL_BLUR])),
         "BPAR": cell[Cell.BPAR]
         + alone * cell[Cell.BPAR_ALONE]
         + along_bperp * cell[Cell.BPAR_ALONG_BPERP]
@@ -90,7 +86,7 @@ def _joint(pair: tuple[str, str], cells: Floats, slices: Slices, curves: Mapping
         "BPERP": np.exp(
             cell[Cell.LOG_BPERP]
             + along_bperp * cell[Cell.BPERP_BLUR]
-            + log_fill * part[Slice.SQUARE_SLOPE] / 2
+            + along_fill * cell[Cell.BPERP_ALONG_FILL]
         ),
     }
     levels = np.array([NormalDist().cdf(z) for z in np.linspace(-3.4, 3.4, _JOINT_CELLS + 1)])

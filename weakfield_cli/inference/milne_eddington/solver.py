@@ -11,6 +11,7 @@ from weakfield_cli.data.line import LIGHT_SPEED
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.flag_rules import FROM_PRIOR, is_from_prior
 from weakfield_cli.inference.priors import Priors, kernel_model
+from weakfield_cli.inference.summary_maps import blank_summaries, summary_maps
 from weakfield_cli.measurement.measure import Measurement, half_turn
 from weakfield_cli.options.requested_maps import RequestedMaps
 from weakfield_cli.util.arrays import Array, Floats
@@ -28,7 +29,6 @@ from .selection import strong_share
 from .slices import Slices
 
 _PIXELS_AT_ONCE = 2048  # enough to make light of NumPy's overhead, and few enough for the processor's cache
-_COLUMNS = {"MMAP": Summary.MODE, "MEAN": Summary.MEAN, "STD": Summary.STD, "INFO": Summary.INFO}
 
 
 class StrongFieldSolver:
@@ -81,14 +81,9 @@ class StrongFieldSolver:
 
     def _maps(self, found: StrongFit, profiles: Profiles) -> dict[str, Array]:
         summaries, evidence = self._summarise(found.slices)
-        columns = _COLUMNS | {name: Summary.QUANTILES + n for n, name in enumerate(self._requested.quantiles)}
         reference = found.slices.azimuth + self._cube.azimuth_offset
         maps = peak_estimates(found, self.priors, half_turn(reference), {s for _, s in self._requested.pairs})
-        for quantity, statistic in (pair for pair in self._requested.pairs if pair[1] in columns):
-            maps[f"{quantity}_{statistic}"] = summaries[:, Quantity[quantity], columns[statistic]]
-        if Quantity.AZIMUTH in self._quantities:
-            maps["AZIMUTH_MEDIAN"] = summaries[:, Quantity.AZIMUTH, Summary.QUANTILES]
-            _turn_azimuths(maps, reference)
+        maps |= summary_maps(summaries, self._requested, reference)
         return maps | {
             "LOG_BAYES": found.log_ratio + evidence[:, 0] - found.slices.peak,
             "CHI2": found.chi2,
@@ -100,10 +95,7 @@ class StrongFieldSolver:
     def _summarise(self, slices: Slices) -> tuple[Floats, Floats]:
         count, model = len(slices.values), kernel_model(self.priors)
         probabilities = np.array(list(self._requested.quantiles.values()))
-        summaries, evidence = (
-            np.full((count, len(Quantity), Summary.QUANTILES + len(probabilities)), np.nan),
-            np.empty((count, 3)),
-        )
+        summaries, evidence = blank_summaries(count, self._requested), np.empty((count, 3))
         priors, room = (model.parallel, model.transverse), marginals.workspace(slices.values.shape[1])
         marginals.summarise_slices(
             slices.values,
@@ -130,13 +122,3 @@ class StrongFieldSolver:
                     evidence[:, n], summaries[:, Quantity[part], Summary.INFO]
                 )
         return flags
-
-
-def _turn_azimuths(maps: dict[str, Array], reference: Array) -> None:
-    """In place, from the kernel's frame. The median comes to lie in [0, 180), and the bounds follow it."""
-    shift = half_turn(reference + maps["AZIMUTH_MEDIAN"]) - maps["AZIMUTH_MEDIAN"]
-    for name in (name for name in maps if name.startswith("AZIMUTH_")):
-        if name.startswith(("AZIMUTH_LO", "AZIMUTH_HI")):
-            maps[name] = maps[name] + shift
-        elif name in ("AZIMUTH_MEDIAN", "AZIMUTH_MMAP", "AZIMUTH_MEAN"):
-            maps[name] = half_turn(maps[name] + reference)

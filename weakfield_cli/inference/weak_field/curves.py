@@ -6,7 +6,7 @@ import numpy as np
 
 from weakfield_cli.data.map_names import MIRRORED
 from weakfield_cli.data.posterior import Curve, Joint
-from weakfield_cli.inference.densities import Points, beside_prior, smooth_density
+from weakfield_cli.inference.densities import beside_prior, blurred, smooth_density
 from weakfield_cli.inference.priors import Priors, kernel_model
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_kernels.numerics.marginal import Marginal
@@ -38,7 +38,7 @@ def posterior_curves(
         if quantity in inferred and quantity not in ("EMAG", "AZIMUTH"):
             spread = likelihood.log_spreads.get(quantity, np.zeros(0)).sum()
             ours, theirs = (smooth_density(of.marginals[q], quantity == "BPERP") for of in (found, prior))
-            curve = beside_prior(_blurred(quantity, ours, spread), theirs)
+            curve = beside_prior(blurred(quantity, ours, spread), theirs)
             curves[quantity] = _mirrored(quantity, curve, negative)
     if "EMAG" in inferred:
         field, density, before = (part[curves["BTOT"].values > 0] for part in curves["BTOT"])
@@ -52,28 +52,6 @@ def posterior_curves(
         )
         curves["AZIMUTH"] = _azimuth_curve(azimuth, measurement.azimuth[0], measurement.azimuth_scatter[0])
     return {quantity: curves[quantity] for quantity in inferred}, joint_posteriors(found, negative, curves)
-
-
-def _blurred(quantity: str, points: Points, spread: float) -> Points:
-    """By the part of the template error that the likelihood does not hold: a log-normal gain."""
-    if not spread:
-        return points
-    values, density = points
-    deviates = np.linspace(-4, 4, 81)[:, None]
-    gains, weights = np.exp(spread * deviates), np.exp(-0.5 * deviates**2)
-    if quantity == "INCL":
-        values = np.union1d(values, np.linspace(0, 180, 361))
-        sine, cosine = np.sin(np.radians(values)), np.cos(np.radians(values))
-        before, stretch = (
-            np.degrees(np.arctan2(sine, gains * cosine)),
-            gains / (sine**2 + (gains * cosine) ** 2),
-        )
-    else:
-        values = np.union1d(values, np.r_[values[0] * gains, values[-1] * gains])
-        before, stretch = values * gains, gains
-    return values, (weights * stretch * np.interp(before, points[0], density, left=0, right=0)).sum(
-        axis=0
-    ) / weights.sum()
 
 
 def _mirrored(quantity: str, curve: Curve, negative: bool) -> Curve:

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from weakfield_cli.inference.gains import fold_in, log_spreads
 from weakfield_cli.inference.priors import CLEAR_RATIO, Priors
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array, Floats
-
-from .gains import fold_in, log_spreads
 
 
 @dataclass(frozen=True)

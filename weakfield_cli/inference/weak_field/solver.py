@@ -8,6 +8,7 @@ import numpy as np
 
 from weakfield_cli.data.flags import Solver
 from weakfield_cli.data.map_names import MIRRORED
+from weakfield_cli.inference.gains import widen
 from weakfield_cli.inference.priors import Priors, kernel_model
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.options.requested_maps import RequestedMaps, opposite
@@ -17,7 +18,6 @@ from weakfield_kernels.weak_field import direct
 from .columns import Column, Engine, Request
 from .diagnostics import diagnose
 from .direct_engine import direct_engine
-from .gains import widen
 from .lattice.engine import lattice_engine
 from .likelihood import Likelihood
 from .point_estimates import point_estimates
@@ -97,9 +97,7 @@ class WeakFieldSolver:
             "LOG_BAYES": summaries[Column("EVIDENCE", "ALL")] - null,
             "AZIMUTH_MEDIAN": measurement.azimuth.copy(),
             "SOLVER": np.full(len(null), Solver.WEAK_FIELD, np.int32),
-            "CHI2": measurement.misfit / measurement.freedom,
-            "CONTINUUM": measurement.continuum.copy(),
-            "VLOS": measurement.velocity.copy(),
+            **measurement.plain_maps(),
             "FLAGS": diagnose(measurement, self._noise, summaries),
         }
 

@@ -12,7 +12,8 @@ from typing import Any
 from weakfield_cli.catalog.entries import is_file_name
 from weakfield_cli.catalog.presets import find_preset
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.data.flags import Tally
+from weakfield_cli.data.flags import Flag, Tally
+from weakfield_cli.inference.spatial.learning import FEWEST_PIXELS
 from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
 from weakfield_cli.options import parsing
 from weakfield_cli.options.config import resolve_settings
@@ -185,6 +186,11 @@ def _log_batch(outcomes: list[Outcome], summary: Path, settings: Settings) -> No
 
 def _log_closing(tally: Tally, settings: Settings) -> None:
     log.info(str(tally))
+    if (
+        settings.inference.model != "spatial"
+        and tally.flagged[Flag.BPERP_FROM_PRIOR] > tally.pixels / 2 > FEWEST_PIXELS
+    ):
+        log.info("Most of Bperp comes from the prior. --model spatial lets neighbouring pixels sharpen it.")
     if settings.inference.fill is None:
         log.info(
             "FLUX is the magnetogram; BPAR is the field within the share f. To compare codes, use --fill 1."

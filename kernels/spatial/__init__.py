@@ -1,0 +1,1 @@
+"""The posterior of a pixel, given the patch around it."""

@@ -1,0 +1,116 @@
+"""Learns the spatial prior from bands of rows that are spread over the frame."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array, Floats
+
+from .neighbourhood import Neighbourhood, one_signal
+from .noise_correlation import noise_correlation
+from .patch_model import AMPLITUDES, FLUX_VARIANTS, LENGTHS, LINEAR_VARIANTS, REACH, Variants
+from .patch_posterior import PatchPosterior, SignalPrior
+
+FEWEST_PIXELS = 200
+_WHOLE_FRAME, _BANDS = 70_000, 14  # pixels, up to which all are looked at; else, bands of one patch's height
+_MOST_PATCHES, _ROUNDS = 5000, 25
+_UNSEEN_PATCHES = 2.0  # as many again are spread over all kinds, so that none is ruled out
+
+
+class Band(NamedTuple):
+    around: Neighbourhood
+    centres: range  # the rows whose patches lie inside it
+    noise: Array  # [draw, row, column]: see `noise_correlation`
+
+
+@dataclass(frozen=True)
+class Learnt:
+    patches: PatchPosterior
+    flux: SignalPrior
+    linear: SignalPrior | None
+
+    def record(self) -> dict[str, object]:
+        linear = _summary(self.linear) if self.linear else None
+        return {
+            "flux": _summary(self.flux),
+            "linear": linear,
+            "noise_correlation": self.patches.next_correlation,
+        }
+
+    def describe(self, fill: float) -> str:
+        flux = (
+            "the flux is {low:.2g} to {high:.3g} G rms from place to place, correlated over {length:g} pixels"
+        )
+        parts = [flux.format(**_summary(self.flux))]
+        if self.linear:
+            linear = _summary(self.linear)
+            low, high = ((2**0.5 * linear[end] / fill) ** 0.5 for end in ("low", "high"))
+            parts.append(f"B⊥ is {low:.0f} to {high:.0f} G, over {linear['length']:g} pixels")
+        correlation = self.patches.next_correlation
+        parts.append(
+            f"the noise of neighbours is {f'correlated by {correlation:.2f}' if correlation else 'unrelated'}"
+        )
+        return f"Learnt from the frame: {'; '.join(parts)}."
+
+
+def bands_to_learn_from(shape: tuple[int, int]) -> list[tuple[range, range]]:
+    """The rows of each band, and those of its centres."""
+    rows, columns = shape
+    height = max(_WHOLE_FRAME // (_BANDS * columns) - 2 * REACH, 1)
+    if rows <= _BANDS * (height + 2 * REACH):
+        return [(range(rows), range(rows))]
+    starts = np.linspace(REACH, rows - REACH - height, 2 * _BANDS + 1)[1::2].astype(int).tolist()
+    return [(range(start - REACH, start + height + REACH), range(start, start + height)) for start in starts]
+
+
+def learn(bands: Sequence[Band], longitudinal: bool) -> Learnt | None:
+    """None if there are too few pixels."""
+    places = [_usable_places(band) for band in bands]
+    count = sum(at.shape[1] for at in places)
+    if count < FEWEST_PIXELS:
+        return None
+    share = min(_MOST_PATCHES / count, 1)
+    # An irrational stride follows no pattern of the frame's.
+    places = [at[:, np.arange(at.shape[1]) * 0.6180339887 % 1 < share] for at in places]
+    patches = PatchPosterior(noise_correlation([band.noise for band in bands]))
+
+    def prior_of(variants: Variants) -> SignalPrior:
+        flat = SignalPrior(variants, np.ones(variants.variances.shape), 1.0)
+        found = [patches.likelihoods(band.around, at, flat) for band, at in zip(bands, places, strict=True)]
+        variances = np.concatenate(
+            [one_signal(band.around.signals, variants.components)[..., -1].ravel() for band in bands]
+        )
+        return SignalPrior(
+            variants, _fit_weights(np.concatenate(found), variants), float(np.nanmedian(variances)) ** 0.5
+        )
+
+    return Learnt(patches, prior_of(FLUX_VARIANTS), None if longitudinal else prior_of(LINEAR_VARIANTS))
+
+
+def _summary(prior: SignalPrior) -> dict[str, float]:
+    """The signal's rms in the quieter, the middling and the livelier patches; and its usual length."""
+    by_kind = prior.weights.sum(axis=1).reshape(len(LENGTHS), -1)
+    sizes = prior.noise * AMPLITUDES[np.searchsorted(np.cumsum(by_kind.sum(axis=0)), (0.1, 0.5, 0.9))]
+    length = LENGTHS[int(np.searchsorted(np.cumsum(by_kind.sum(axis=1)), 0.5))]
+    return dict(zip(("low", "median", "high", "length"), (*sizes.tolist(), length), strict=True))
+
+
+def _usable_places(band: Band) -> Array:
+    rows, columns = np.nonzero(np.isfinite(band.around.signals[..., 0]))
+    rows = rows + band.around.first_row
+    return np.array([rows, columns])[:, (band.centres.start <= rows) & (rows < band.centres.stop)]
+
+
+def _fit_weights(likelihoods: Array, variants: Variants) -> Floats:
+    """By expectation-maximisation, from likelihoods[patch, kind, variant]."""
+    flat = likelihoods.reshape(len(likelihoods), -1)
+    flat = np.maximum(flat / flat.max(axis=1, keepdims=True), 1e-12)
+    weights = first = (
+        np.tile(np.array(variants.first_weights, np.float32), likelihoods.shape[1]) / likelihoods.shape[1]
+    )
+    for _ in range(_ROUNDS):
+        counts = weights * np.einsum("pk,p->k", flat, 1 / np.einsum("pk,k->p", flat, weights))
+        weights = (counts + _UNSEEN_PATCHES * first) / np.float32(len(flat) + _UNSEEN_PATCHES)
+    return weights.astype(float).reshape(likelihoods.shape[1:])
