@@ -129,6 +129,6 @@ def test_parsing_the_options_imports_no_numpy():
 def test_the_pore_scene_needs_both_solvers_and_gives_its_field_back(synth, tmp_path):
     scene = synth("--scene pore --size 48")
     maps = weakfield_cli.invert(tmp_path / "cube.fits", quantities="flux", engine="direct")
-    truth, flux = scene["BPAR"] * scene["FILL"], maps["FLUX_MEDIAN"].value
+    truth, flux = scene["TRUE_FLUX"], maps["FLUX_MEDIAN"].value
     assert set(np.unique(maps["SOLVER"])) == {1, 2} and np.abs(truth).max() > 1500
     assert np.median((flux / truth)[np.abs(truth) > 500]) == pytest.approx(1, abs=0.05)

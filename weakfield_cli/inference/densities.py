@@ -13,8 +13,9 @@ Points = tuple[Floats, Floats]
 
 def smooth_density(marginal: Marginal, rises_from_zero: bool = False) -> Points:
     """Values and densities, along a curve that is smooth in ln and gives each cell its probability."""
-    edges = np.unique(marginal.edges)
-    means = np.maximum(marginal.density[np.diff(marginal.edges) > 0], 1e-30 * marginal.density.max())
+    rising = np.maximum.accumulate(marginal.edges)  # rounding can turn a very narrow cell about
+    edges, is_wide = np.unique(rising), np.diff(rising) > 0
+    means = np.maximum(marginal.density[is_wide], 1e-30 * marginal.density.max())
     steps, logs = np.arange(6 * len(means) + 1) / 6, np.log(means)
     values = PchipInterpolator(np.arange(len(edges)), edges)(steps)
     for _ in range(6):

@@ -157,3 +157,10 @@ def test_the_run_says_what_it_learnt_and_other_models_suggest_this_one(tmp_path)
     assert "Learnt from the frame" in said and "--model spatial" not in said
     learnt = weakfield_cli.read_maps(tmp_path / "maps.fits").settings["learnt"]
     assert learnt["noise_correlation"] == 0 and learnt["flux"]["length"] > 1
+
+
+def test_the_prior_of_the_inclination_favours_neither_polarity():
+    values, _, prior = weakfield_cli.posterior(SAMPLE, (9, 9), model="spatial", region="0:40,0:40").marginals[
+        "INCL"
+    ]
+    assert_allclose(np.interp([60, 85], values, prior), np.interp([120, 95], values, prior), rtol=0.15)

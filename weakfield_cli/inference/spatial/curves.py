@@ -3,23 +3,27 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from weakfield_cli.data.posterior import Curve, Joint
-from weakfield_cli.inference.densities import beside_prior, blurred, smooth_density
+from weakfield_cli.inference.densities import Points, beside_prior, blurred, smooth_density
 from weakfield_cli.measurement.measure import Measurement, half_turn
-from weakfield_cli.util.arrays import Array
+from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.quantities import Quantity
+from weakfield_kernels.spatial.patches import Group
 
 from .neighbourhood import Neighbourhood
 from .solver import SpatialSolver
+
+_DRAWS = 400_000
 
 
 def spatial_curves(
     solver: SpatialSolver, inferred: Sequence[str], measured: Measurement, around: Neighbourhood, place: Array
 ) -> tuple[dict[str, Curve], dict[tuple[str, str], Joint]]:
     found, curves = solver.posteriors(measured, around, place), {}
-    spreads = solver.gain_spreads(measured, found)
+    spreads, draws = solver.gain_spreads(measured, found), _prior_draws(solver)
     for name in inferred:
         wanted = np.array([Quantity[name].value])
         summaries, marginal = solver.summarise(found, wanted)
@@ -29,13 +33,43 @@ def spatial_curves(
             values = values + half_turn(found.azimuth + median) - median
             curves[name] = Curve(values, density, np.full_like(values, 1 / 180))
         else:
-            prior = smooth_density(solver.summarise(solver.prior, wanted)[1])
+            prior = _histogram(draws[name])
             curves[name] = beside_prior(blurred(name, (values, density), float(spreads[name][0])), prior)
     if "BPERP" not in curves:
         return curves, {}
     # At a fixed f the two are independent.
     (x, along), (y, across) = (_in_cells(curves[name]) for name in ("BPAR", "BPERP"))
     return curves, {("BPAR", "BPERP"): Joint(x, y, np.outer(across, along))}
+
+
+def _prior_draws(solver: SpatialSolver) -> dict[str, Floats]:
+    """Always the same ones. The kernel's cells do not suit a B∥ that is wide about 0."""
+    rng = np.random.default_rng(0)
+    along, across = (
+        np.sqrt(
+            rng.choice(
+                it[0, :, Group.VARIANCE], _DRAWS, p=it[0, :, Group.WEIGHT] / it[0, :, Group.WEIGHT].sum()
+            )
+        )
+        for it in solver.prior[:2]
+    )
+    flux, bperp = rng.normal(0, along), np.sqrt(rng.rayleigh(across) / solver.fill)
+    bpar = flux / solver.fill
+    strength, inclination = np.hypot(bpar, bperp), np.degrees(np.arctan2(bperp, bpar))
+    return {
+        "FLUX": flux,
+        "BPAR": bpar,
+        "BPERP": bperp,
+        "INCL": inclination,
+        "BTOT": strength,
+        "EMAG": strength**2 / (8 * np.pi),
+    }
+
+
+def _histogram(draws: Floats) -> Points:
+    below = ndtr(np.linspace(-3.5, 3.5, 57))
+    edges = np.quantile(draws, below)
+    return (edges[1:] + edges[:-1]) / 2, np.diff(below) / np.diff(edges)
 
 
 def _in_cells(curve: Curve) -> tuple[Array, Array]:
