@@ -20,6 +20,20 @@ from weakfield_cli.synthesis.milne import synthesize
 
 DATA = Path(__file__).with_name("data")
 SAMPLE = Path(__file__).parents[1] / "sample_data" / "synthetic_imax.fits"
+# g and G, from the usual formulae in J and the Landé factors of the levels.
+LANDE_FACTORS = {
+    "fe5250": (3, 9),
+    "fe5251": (1.5, 2.2389),
+    "fe6173": (2.5, 6.25),
+    "fe6301": (1.6667, 2.5167),
+    "fe6302": (2.5, 6.25),
+    "fe15648": (3, 9),
+    "mg5173": (1.75, 2.875),
+    "na5896": (1.3333, 1.3333),
+    "ca8542": (1.1, 1.2053),
+    "ca8498": (1.0667, 0.7253),
+    "si10827": (1.5, 2.25),
+}
 SCANS = {
     "imax": {"line": "fe5250", "offsets": (-80, -40, 40, 80, 227), "filter_fwhm": 85},
     "phi": {"line": "fe6173", "offsets": (-140, -70, 0, 70, 140, 300), "filter_fwhm": 105},

@@ -3,6 +3,7 @@
 from importlib import resources
 
 import pytest
+from support import LANDE_FACTORS
 
 from weakfield_cli import catalog
 from weakfield_cli.catalog.listing import catalogue_text
@@ -10,37 +11,23 @@ from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.settings import STAGE_OF
 from weakfield_cli.util.errors import UsageError, WeakFieldError
 
-FACTORS = {
-    "fe5250": (3, 9),
-    "fe5251": (1.5, 2.2389),
-    "fe6173": (2.5, 6.25),
-    "fe6301": (1.6667, 2.5167),
-    "fe6302": (2.5, 6.25),
-    "fe15648": (3, 9),
-    "mg5173": (1.75, 2.875),
-    "na5896": (1.3333, 1.3333),
-    "ca8542": (1.1, 1.2053),
-    "ca8498": (1.0667, 0.7253),
-    "si10827": (1.5, 2.25),
-}
-
 
 def saved(tmp_path, text, encoding="utf-8"):
     (tmp_path / "own.toml").write_bytes(text.encode(encoding))
     return tmp_path / "own.toml"
 
 
-@pytest.mark.parametrize("name", FACTORS)
+@pytest.mark.parametrize("name", LANDE_FACTORS)
 def test_lande_factors(name):
     line = catalog.find_line(name.upper())
-    assert (line.g_eff, line.g_lin) == pytest.approx(FACTORS[name], abs=1e-4)
+    assert (line.g_eff, line.g_lin) == pytest.approx(LANDE_FACTORS[name], abs=1e-4)
     assert (line.shape is not None) == name.startswith("fe")
 
 
 def test_listing_names_everything_and_presets_name_known_lines():
     first_words = {row.split()[0] for row in catalogue_text().splitlines() if row}
-    assert first_words == {"--instrument", "--line", *catalog.known_presets(), *FACTORS}
-    assert {preset.line for preset in catalog.known_presets().values()} <= set(FACTORS)
+    assert first_words == {"--instrument", "--line", *catalog.known_presets(), *LANDE_FACTORS}
+    assert {preset.line for preset in catalog.known_presets().values()} <= set(LANDE_FACTORS)
 
 
 def test_misspelt_name():

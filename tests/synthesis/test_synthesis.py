@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special
+from support import LANDE_FACTORS
 
 from weakfield_cli import catalog
 from weakfield_cli.data.line import Level, Line
@@ -17,19 +18,6 @@ TRIPLET = Line("triplet", 5250.208, 3.0, 9.0)
 OFFSETS = np.array([-80.0, -40.0, 10.0, 40.0, 80.0, 227.0])
 STRONG = Atmosphere(bpar=700.0, bperp=900.0, azimuth=25.0, depth=0.8, velocity=0.6, continuum=1.1)
 
-# g and G, from the usual formulae in J and the Landé factors of the levels.
-FACTORS = {
-    "fe5250": (3, 9),
-    "fe5251": (1.5, 2.2389),
-    "fe6301": (1.6667, 2.5167),
-    "fe6302": (2.5, 6.25),
-    "fe15648": (3, 9),
-    "mg5173": (1.75, 2.875),
-    "na5896": (1.3333, 1.3333),
-    "ca8542": (1.1, 1.2053),
-    "ca8498": (1.0667, 0.7253),
-}
-
 
 def absorption(offsets, atmosphere):
     """η from scipy's Voigt profile, which has unit area."""
@@ -37,13 +25,13 @@ def absorption(offsets, atmosphere):
     return atmosphere.opacity * np.sqrt(np.pi) * special.voigt_profile(v, np.sqrt(0.5), atmosphere.damping)
 
 
-@pytest.mark.parametrize("name", FACTORS)
+@pytest.mark.parametrize("name", LANDE_FACTORS)
 def test_moments_of_the_pattern_are_the_lande_factors(name):
     blue, pi, red = (np.array(group).T for group in zeeman_pattern(catalog.find_line(name)))
     assert_allclose([group[1].sum() for group in (blue, pi, red)], 1)
     assert blue[0] @ blue[1] == pytest.approx(-red[0] @ red[1])
     moments = blue[0] @ blue[1], blue[0] ** 2 @ blue[1] - pi[0] ** 2 @ pi[1]
-    assert_allclose(moments, FACTORS[name], atol=1e-4)
+    assert_allclose(moments, LANDE_FACTORS[name], atol=1e-4)
 
 
 def test_a_line_without_levels_is_a_triplet():
@@ -61,7 +49,7 @@ def test_without_a_field_the_line_is_a_shifted_saturated_voigt_profile():
 
 @pytest.mark.parametrize("name", ["fe5250", "fe6301", "ca8498"])
 def test_weak_field_limit(name):
-    line, (g_eff, g_lin) = catalog.find_line(name), FACTORS[name]
+    line, (g_eff, g_lin) = catalog.find_line(name), LANDE_FACTORS[name]
     atmosphere = Atmosphere(bpar=0.01, bperp=2.0, azimuth=25.0, fill=0.6)
     z, step = 4.6686e-10 * line.wavelength**2, 0.01
     before, eta, after = (absorption(OFFSETS + shift, atmosphere) for shift in (-step, 0, step))

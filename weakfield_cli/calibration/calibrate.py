@@ -131,12 +131,10 @@ def _measured(sample: Sample, level: float, flaws: Flaws, trial: TrialFit) -> No
     if flaws.noise_map:
         scale = flaws.noise_map.scale(trial.pixels.rows, trial.pixels.columns, trial.brightness)
     noise = measure_noise(sample, level, trial, scale, flaws.is_zeroed)
-    low, high = noise.V * np.quantile(scale, [0.01, 0.99]) if flaws.noise_map else (noise.V, noise.V)
-    return replace(
-        noise,
-        range=(float(low), float(high)) if flaws.noise_map else None,
-        crosstalk=flaws.crosstalk.by_name() if flaws.crosstalk else None,
-    )
+    if flaws.noise_map:
+        low, high = noise.V * np.quantile(scale, [0.01, 0.99])
+        noise = replace(noise, range=(float(low), float(high)))
+    return replace(noise, crosstalk=flaws.crosstalk.by_name() if flaws.crosstalk else None)
 
 
 def _describe(cube: Cube, flaws: Flaws, noise: Noise) -> tuple[str, ...]:

@@ -7,7 +7,6 @@ from numpy.polynomial.legendre import legvander
 
 from weakfield_cli.util.arrays import Array, Floats
 
-from .frame_sample import Pixels
 from .trial_fit import TrialFit
 
 FEWEST_PIXELS = 100
@@ -38,9 +37,6 @@ class Crosstalk:
         leak = np.clip(((across @ self.coefficients) * along).sum(axis=2), *self.extent.T[..., None])
         return np.concatenate([stokes[:1], stokes[1:] - leak.astype(np.float32)[:, None] * stokes[0]])
 
-    def removed_from(self, pixels: Pixels) -> Pixels:
-        return pixels._replace(stokes=self.remove(*pixels))
-
     def by_name(self) -> dict[str, float]:
         return dict(zip("QUV"[-len(self.mean) :], self.mean.tolist(), strict=True))
 
@@ -62,7 +58,9 @@ def find_crosstalk(trial: TrialFit, shape: tuple[int, int]) -> Crosstalk | None:
     )
     if len(weak) < FEWEST_PIXELS:
         return None
-    across, along = _polynomials(shape, trial.pixels.rows[weak], trial.pixels.columns[weak])
+    rows, columns = trial.pixels.rows[weak], trial.pixels.columns[weak]
+    across, along = _polynomials(shape, rows, columns)
+    _, tile = np.unique(rows // _TILE * 2**20 + columns // _TILE, return_inverse=True)
     degrees = np.array([(i, total - i) for total in range(_HIGHEST_DEGREE + 1) for i in range(total + 1)])
     design = across[:, degrees[:, 0]] * along[:, degrees[:, 1]]
     count = len(trial.leak)
@@ -72,7 +70,7 @@ def find_crosstalk(trial: TrialFit, shape: tuple[int, int]) -> Crosstalk | None:
         np.zeros(count),
     )
     for n, variance in enumerate(trial.usual_variances()[:, 0]):
-        terms = _significant_terms(trial, n, weak, design, variance)
+        terms = _significant_terms(trial, n, weak, tile, design, variance)
         coefficients[n, *degrees[: len(terms)].T] = terms
         leak = design[:, : len(terms)] @ terms
         extent[n], mean[n] = (leak.min(), leak.max()), leak.mean()
@@ -87,7 +85,9 @@ def _polynomials(shape: tuple[int, int], rows: Array, columns: Array) -> list[Ar
     ]
 
 
-def _significant_terms(trial: TrialFit, n: int, weak: Array, design: Floats, variance: float) -> Floats:
+def _significant_terms(
+    trial: TrialFit, n: int, weak: Array, tile: Array, design: Floats, variance: float
+) -> Floats:
     """The leading coefficients for Stokes parameter n, or none."""
     leak, leak_weight = trial.leak[n, weak], trial.leak_weight[n, weak]
     # The signal of Q may pass into U, and that of U into Q.
@@ -102,7 +102,7 @@ def _significant_terms(trial: TrialFit, n: int, weak: Array, design: Floats, var
     fits = [np.linalg.lstsq(normal[:size, :size], sums[:size], rcond=1e-9)[0] for size in sizes]
     gains = np.array([(fit * sums[: len(fit)]).sum(axis=0) for fit in fits])  # in χ²: [fit, leak and signals]
     residuals = leak - design[:, : sizes[-1]] @ fits[-1][:, 0]
-    scatter = _excess_scatter(residuals, weights, trial.pixels.pick(weak), sizes[-1])
+    scatter = _excess_scatter(residuals, weights, tile, sizes[-1])
     best = int(np.argmax(gains[:, 0] / scatter - _TERM_COST * np.array(sizes)))
     gain, of_signal = gains[best, 0], _ASYMMETRY**2 * gains[best, 1:].sum()
     least = max(
@@ -112,9 +112,8 @@ def _significant_terms(trial: TrialFit, n: int, weak: Array, design: Floats, var
     return fits[best][:, 0] if gain > least + 4 * of_signal else np.zeros(0)
 
 
-def _excess_scatter(residuals: Floats, weights: Floats, pixels: Pixels, terms: int) -> float:
+def _excess_scatter(residuals: Floats, weights: Floats, tile: Array, terms: int) -> float:
     """By how much a gain in χ² overstates the evidence. Sums over tiles show noise that neighbours share."""
-    _, tile = np.unique(pixels.rows // _TILE * 2**20 + pixels.columns // _TILE, return_inverse=True)
     by_tile = np.bincount(tile, weights * residuals) ** 2 / np.bincount(tile, weights)
     of_tiles = by_tile.mean() / max(1 - terms / len(by_tile), 0.3)
     return float(max(weights @ residuals**2 / (len(weights) - terms), of_tiles, 1))

@@ -3,6 +3,7 @@
 That share is the crosstalk, and what the fit leaves is the noise, whether or not there is a field.
 """
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -35,15 +36,15 @@ class TrialFit:
     residuals: Array  # [Stokes, wavelength, pixel]
     residual_share: Array  # the same shape: the variance of the residuals, over that of the noise
 
-    @property
+    @functools.cached_property
     def squares(self) -> Floats:
         return np.einsum("swp,swp->sp", self.residuals, self.residuals).astype(float)
 
-    @property
+    @functools.cached_property
     def freedom(self) -> Floats:
         return np.rint(self.residual_share.sum(axis=1, dtype=float))
 
-    @property
+    @functools.cached_property
     def brightness(self) -> Array:
         return self.pixels.stokes[0].max(axis=0)
 

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.integrate import cumulative_trapezoid
 from scipy.special import ndtr
 
 from weakfield_cli.data.posterior import Curve, Joint
@@ -74,8 +75,8 @@ def _histogram(draws: Floats) -> Points:
 
 def _in_cells(curve: Curve) -> tuple[Array, Array]:
     """Edges that hold nearly all of the probability, and the density between them."""
-    masses = np.diff(curve.values) * (curve.density[1:] + curve.density[:-1]) / 2
-    below = np.r_[0, np.cumsum(masses)] / masses.sum()
+    below = cumulative_trapezoid(curve.density, curve.values, initial=0)
+    below /= below[-1]
     low, high = np.interp([3e-4, 1 - 3e-4], below, curve.values)
     edges = np.linspace(low, high, 65)
     return edges, np.diff(np.interp(edges, curve.values, below)) / np.diff(edges)
