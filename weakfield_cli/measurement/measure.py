@@ -38,6 +38,7 @@ class Measurement:
     freedom: Floats
     splitting: Floats  # the least Zeeman splitting that the data allow, in usual Doppler widths
     continuum: Floats
+    depth: Floats  # of the line at its darkest sample, as a share of the continuum
     velocity: Floats  # km/s
     fell_back: Array  # whether the fit of I failed, so that `wing` templates were used
 
@@ -121,6 +122,7 @@ class Measurer:
             freedom=freedom,
             splitting=splitting,
             continuum=shapes.continuum,
+            depth=1 - profiles.stokes[0].min(axis=0) / shapes.continuum,
             velocity=shapes.centre * (1e-3 * LIGHT_SPEED / line.wavelength),
             fell_back=np.isnan(shapes.width) & (self.choice.name in ("saturated", "gaussian")),
         )
@@ -136,6 +138,12 @@ class Measurer:
         if np.isfinite(shapes.width[0]):
             fitted["I"] = shapes.fitted_intensity[:, 0].astype(float)
         return fitted
+
+    def linear_along_azimuth(self, profiles: Profiles) -> Floats:
+        """[sample, pixel]: Q, in the frame in which each pixel's own fit has no U."""
+        projection = project(profiles, self.choice.templates.shapes(profiles))
+        turned = profiles.stokes[1] * projection.linear_q + profiles.stokes[2] * projection.linear_u
+        return turned / projection.linear
 
     def noise_draws(self, profiles: Profiles) -> Floats:
         """[draw, pixel]: residuals over their errors, at the samples that hold the least signal."""

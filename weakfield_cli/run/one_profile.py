@@ -85,7 +85,9 @@ def _curves(pipeline: Pipeline, inverted: Inverted) -> tuple[Curves, dict[str, F
     )
     inferred, place = pipeline.requested.inferred, inverted.measured.places
     if pipeline.spatial:
-        around = pipeline.rows.around(range(place[0, 0], place[0, 0] + 1), inverted.measured)
+        around = pipeline.rows.around(
+            range(place[0, 0], place[0, 0] + 1), inverted.measured, pipeline.spatial.learnt.gain
+        )
         curves = spatial_curves(pipeline.spatial, inferred, measured, around, place)
     else:
         curves = posterior_curves(pipeline.priors, inferred, measured)

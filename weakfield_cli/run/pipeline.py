@@ -14,7 +14,7 @@ from weakfield_cli.data.map_names import data_type
 from weakfield_cli.inference.milne_eddington.blending import NO_STRONG_PIXELS, blend
 from weakfield_cli.inference.milne_eddington.solver import StrongFieldSolver
 from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_options
-from weakfield_cli.inference.spatial.learning import FEWEST_PIXELS, bands_to_learn_from, learn
+from weakfield_cli.inference.spatial.learning import FEWEST_PIXELS
 from weakfield_cli.inference.spatial.solver import SpatialSolver
 from weakfield_cli.inference.weak_field import precompile
 from weakfield_cli.inference.weak_field.solver import WeakFieldSolver
@@ -69,15 +69,15 @@ class Pipeline:
         status, places, profiles, measurement = measured
         strong = self.strong_field.solve(profiles, measurement) if self.strong_field else NO_STRONG_PIXELS
         if self.spatial:
-            values = self.spatial.infer(measurement, self.rows.around(rows, measured), places)
+            around = self.rows.around(rows, measured, self.spatial.learnt.gain)
+            values = self.spatial.infer(measurement, around, places)
         else:
             values = self.weak_field.infer(measurement.without_signal(strong.alone))
         blend(values, strong)
         return Inverted(measured, _with_blanks(values, status, self.map_names))
 
     def _learn(self) -> SpatialSolver | None:
-        bands = [self.rows.band(*band) for band in bands_to_learn_from(self.cube.shape)]
-        if learnt := learn(bands, self.cube.longitudinal):
+        if learnt := self.rows.learn(self.settings.run.thread_count):
             return SpatialSolver(learnt, self.priors.fill, self.requested, self.calibration.noise.V)
         warn(
             f"The spatial model needs {FEWEST_PIXELS} pixels with weak fields to learn from, and these data "

@@ -37,3 +37,10 @@ def run_all(
     finally:
         stop.set()
         pool.shutdown(wait=patient, cancel_futures=True)
+
+
+def map_all(task: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:
+    """The results, in the order of the items."""
+    results: dict[int, Result] = {}
+    run_all(lambda pair: {pair[0]: task(pair[1])}, enumerate(items), threads, results.update)
+    return [results[n] for n in range(len(results))]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.ndimage import gaussian_filter
-from support import SAMPLE, SCANS, assert_same_maps, invert, observe, run
+from support import SAMPLE, SCANS, assert_same_maps, invert, observe, run, write_cube
 
 import weakfield_cli
 from weakfield_cli import WeakFieldWarning
@@ -164,3 +164,21 @@ def test_the_prior_of_the_inclination_favours_neither_polarity():
         "INCL"
     ]
     assert_allclose(np.interp([60, 85], values, prior), np.interp([120, 95], values, prior), rtol=0.15)
+
+
+@pytest.mark.parametrize(("opacity", "depth"), [(8, 0.65), (3, 0.9)])
+def test_the_shapes_of_q_and_u_correct_the_template_of_an_unusual_line(opacity, depth):
+    bperp = 230 + 25 * smooth(np.random.default_rng(0), 4).ravel()
+    line = {"opacity": opacity, "depth": depth, "damping": 0.14, "doppler_width": 30}
+    cube = observe(count=SIDE**2, bpar=50, bperp=bperp, azimuth=30, **line).reshape(4, 5, SIDE, SIDE)
+    maps = spatial(cube)
+    assert abs(np.median(maps["BPERP_ML"] / bperp) - 1) > 0.07
+    assert np.median(maps["BPERP_MEDIAN"] / bperp) == pytest.approx(1, abs=0.04)
+
+
+def test_a_batch_on_workers_gives_the_maps_of_single_runs(tmp_path):
+    for seed, name in enumerate("ab"):
+        write_cube(tmp_path / "in" / f"{name}.fits", seed, size=24)
+    run("invert", tmp_path / "in", "--model spatial --workers 2 -o", tmp_path / "out")
+    run("invert", tmp_path / "in" / "b.fits", "--model spatial -o", tmp_path / "b.fits")
+    assert_same_maps(tmp_path / "out" / "b_maps.fits", tmp_path / "b.fits")

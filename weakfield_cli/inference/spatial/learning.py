@@ -6,8 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.threads import map_all
 
+from .linear_gain import LinearGain
 from .neighbourhood import Neighbourhood, one_signal
 from .noise_correlation import noise_correlation
 from .patch_model import AMPLITUDES, FLUX_VARIANTS, LENGTHS, LINEAR_VARIANTS, REACH, Variants
@@ -30,6 +33,10 @@ class Learnt:
     patches: PatchPosterior
     flux: SignalPrior
     linear: SignalPrior | None
+    gain: LinearGain | None
+
+    def corrected(self, measured: Measurement) -> Measurement:
+        return self.gain.corrected(measured) if self.gain else measured
 
     def record(self) -> dict[str, object]:
         linear = _summary(self.linear) if self.linear else None
@@ -37,6 +44,7 @@ class Learnt:
             "flux": _summary(self.flux),
             "linear": linear,
             "noise_correlation": self.patches.next_correlation,
+            "bperp_factors": self._bperp_factors(),
         }
 
     def describe(self, fill: float) -> str:
@@ -48,11 +56,16 @@ class Learnt:
             linear = _summary(self.linear)
             low, high = ((2**0.5 * linear[end] / fill) ** 0.5 for end in ("low", "high"))
             parts.append(f"B⊥ is {low:.0f} to {high:.0f} G, over {linear['length']:g} pixels")
+        if factors := self._bperp_factors():
+            parts.append(f"the shapes of Q and U scale B⊥ by {min(factors):.2f} to {max(factors):.2f}")
         correlation = self.patches.next_correlation
         parts.append(
             f"the noise of neighbours is {f'correlated by {correlation:.2f}' if correlation else 'unrelated'}"
         )
         return f"Learnt from the frame: {'; '.join(parts)}."
+
+    def _bperp_factors(self) -> list[float]:
+        return np.exp(self.gain.log_gains / 2).round(3).tolist() if self.gain else []
 
 
 def bands_to_learn_from(shape: tuple[int, int]) -> list[tuple[range, range]]:
@@ -65,7 +78,7 @@ def bands_to_learn_from(shape: tuple[int, int]) -> list[tuple[range, range]]:
     return [(range(start - REACH, start + height + REACH), range(start, start + height)) for start in starts]
 
 
-def learn(bands: Sequence[Band], longitudinal: bool) -> Learnt | None:
+def learn(bands: Sequence[Band], longitudinal: bool, gain: LinearGain | None, threads: int) -> Learnt | None:
     """None if there are too few pixels."""
     places = [_usable_places(band) for band in bands]
     count = sum(at.shape[1] for at in places)
@@ -86,7 +99,8 @@ def learn(bands: Sequence[Band], longitudinal: bool) -> Learnt | None:
             variants, _fit_weights(np.concatenate(found), variants), float(np.nanmedian(variances)) ** 0.5
         )
 
-    return Learnt(patches, prior_of(FLUX_VARIANTS), None if longitudinal else prior_of(LINEAR_VARIANTS))
+    flux, *linear = map_all(prior_of, [FLUX_VARIANTS, LINEAR_VARIANTS][: 1 if longitudinal else 2], threads)
+    return Learnt(patches, flux, linear[0] if linear else None, gain)
 
 
 def _summary(prior: SignalPrior) -> dict[str, float]:

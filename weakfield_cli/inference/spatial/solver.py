@@ -54,7 +54,7 @@ class SpatialSolver:
         """Of the pixels at places[row or column, pixel]."""
         learnt = self.learnt
         priors = [learnt.flux, learnt.linear] if learnt.linear else [learnt.flux]
-        flux, *others = learnt.patches.groups(around, places, signals_of(measured), priors)
+        flux, *others = learnt.patches.groups(around, places, signals_of(learnt.corrected(measured)), priors)
         linear = others[0] if others else np.zeros_like(flux)
         means = linear[..., Group.MEAN] + 1j * linear[..., Group.SECOND_MEAN]
         twice = np.angle((linear[..., Group.WEIGHT] * means).sum(axis=1))
@@ -105,7 +105,9 @@ class SpatialSolver:
     def gain_spreads(self, measured: Measurement, found: PixelPosteriors) -> dict[str, Floats]:
         """Neighbours have much the same atmosphere, so the templates' errors do not average out."""
         flux, linear = ((it[..., Group.WEIGHT] * it[..., Group.MEAN]).sum(axis=1) for it in found[:2])
-        return log_spreads(np.array(measured.gain_variances), flux, np.abs(linear), self.fill)
+        return log_spreads(
+            np.array(self.learnt.corrected(measured).gain_variances), flux, np.abs(linear), self.fill
+        )
 
     def _add_gains(self, values: dict[str, Array], summaries: Floats, spreads: dict[str, Floats]) -> None:
         column = Summary.MODE if self._requested.hpd else Summary.QUANTILES
