@@ -6,20 +6,26 @@ ln B⊥, ln B, and asinh(cot θ), which is logarithmic near the poles.
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
-from .numerics.gaussian_mixture import Part, add_component, mixture_cells
-from .numerics.marginal import Marginal, make_marginal
-from .numerics.special import arccot_degrees, exp
-from .numerics.summaries import Summary, summarise
-from .priors import Prior, information_gain
-from .quantities import LEAST_FLUX_MODE, Quantity
-from .runtime.jit import Array, Floats, inline, plain_step, step
+from .numerics.gaussian_mixture import MOST_POINTS, Part, add_component, mixture_below
+from .numerics.lane_functions import log
+from .runtime.jit import Array, inline, step, view
+from .runtime.lanes import LANES, Lanes, as_lanes, spread, where
 
 _FLATTEST = 70.0  # degrees: a Gaussian this wide is flat once it is wrapped around the azimuth's half turn
+_SPREAD_SHARE = 0.28  # ln x² of a standard normal x has the mean ln 0.28
+
+
+class Quantity(IntEnum):
+    FILL, FLUX, BPAR, BPERP, INCL, BTOT, AZIMUTH = range(7)
 
 
 class Cell(IntEnum):
-    """The columns of a cell. Its spread has three independent parts: of B∥ alone, along B⊥, and along f."""
+    """The numbers of a cell. Its spread has three independent parts: of B∥ alone, along B⊥, and along f.
+
+    An array of cells is [block, Cell, lane], so that sixteen cells can be taken at once.
+    """
 
     WEIGHT = 0
     BPAR = 1
@@ -37,91 +43,100 @@ class Cell(IntEnum):
     AZIMUTH_SCATTER = 13  # degrees: a further error, which no signal reduces
 
 
+class Output(NamedTuple):
+    """The marginals of some pixels, each in its quantity's variable; and room to make them in."""
+
+    quantities: Array
+    edges: Array  # [quantity, batch, edge, lane]
+    masses: Array  # [quantity, batch, cell, lane], which start as 0
+    counts: Array  # [quantity]: the most edges that a pixel has had
+    mixture: Array  # [component, Part], for three components a cell
+    points: Array  # [place or probability below, MOST_POINTS]
+    lanes: Array  # [2, lane]
+
+
+@view
+def cell_at(cells: Array, number: int) -> Array:
+    return cells[number // LANES, :, number % LANES]
+
+
 @inline
-def _in_variable(quantity: int, cell: Floats) -> tuple[float, float]:
-    """A cell's mean and width in the quantity's variable."""
-    bpar, square = cell[Cell.BPAR], cell[Cell.SQUARE]
-    mean, by_bpar, by_bperp, by_fill = bpar, 1.0, 0.0, 0.0  # the derivatives by B∥, ln B⊥ and ln f
+def _in_variable(quantity: int, cells: Array) -> tuple[Lanes, Lanes]:
+    """The means and widths of sixteen cells in the quantity's variable."""
+    bpar, square = cells[Cell.BPAR], cells[Cell.SQUARE]
+    # Where B∥'s own spread exceeds B, the slopes at the cell's middle would widen it without bound.
+    total, blur = bpar * bpar + square, cells[Cell.BPAR_ALONE] * cells[Cell.BPAR_ALONE]
+    blur *= _SPREAD_SHARE * blur / (total + blur)
+    mean, by_bpar, by_bperp, by_fill = bpar, spread(1), spread(0), spread(0)  # by B∥, ln B⊥ and ln f
     if quantity == Quantity.FLUX.value:
-        by_bpar = cell[Cell.FILL]
+        by_bpar = cells[Cell.FILL]
         mean = by_fill = by_bpar * bpar
     elif quantity == Quantity.BPERP.value:
-        mean, by_bpar, by_bperp = cell[Cell.LOG_BPERP], 0.0, 1.0
+        mean, by_bpar, by_bperp = cells[Cell.LOG_BPERP], spread(0), spread(1)
     elif quantity == Quantity.INCL.value:
-        strength = math.sqrt(bpar**2 + square)
-        mean = math.copysign(math.log(strength + abs(bpar)) - cell[Cell.LOG_BPERP], -bpar)
-        by_bpar, by_bperp = -1 / strength, bpar / strength
+        mean, inverse = log(math.sqrt(total) + abs(bpar)) - cells[Cell.LOG_BPERP], 1 / math.sqrt(total + blur)
+        mean, by_bpar, by_bperp = where(bpar > 0, -mean, mean), -inverse, bpar * inverse
     elif quantity != Quantity.BPAR.value:
-        inverse = 1 / (bpar**2 + square)
-        mean, by_bpar, by_bperp = -0.5 * math.log(inverse), bpar * inverse, square * inverse
-    along_bperp = by_bpar * cell[Cell.BPAR_ALONG_BPERP] + by_bperp * cell[Cell.BPERP_BLUR]
-    along_fill = by_bperp * cell[Cell.BPERP_ALONG_FILL] + by_fill * cell[Cell.FILL_BLUR]
-    along_fill += by_bpar * cell[Cell.BPAR_ALONG_FILL]
-    return mean, math.sqrt((by_bpar * cell[Cell.BPAR_ALONE]) ** 2 + along_bperp**2 + along_fill**2)
+        inverse = 1 / (total + blur)
+        mean, by_bperp = -0.5 * log(inverse), square * inverse
+        by_bpar = where(bpar < 0, -inverse, inverse) * math.sqrt(bpar * bpar + _SPREAD_SHARE * blur)
+    alone = by_bpar * cells[Cell.BPAR_ALONE]
+    along_bperp = by_bpar * cells[Cell.BPAR_ALONG_BPERP] + by_bperp * cells[Cell.BPERP_BLUR]
+    along_fill = by_bperp * cells[Cell.BPERP_ALONG_FILL] + by_fill * cells[Cell.FILL_BLUR]
+    along_fill += by_bpar * cells[Cell.BPAR_ALONG_FILL]
+    return mean, math.sqrt(alone * alone + along_bperp * along_bperp + along_fill * along_fill)
 
 
 @inline
-def _from_variable(quantity: int, value: float) -> float:
-    if quantity == Quantity.BPERP.value or quantity == Quantity.BTOT.value:
-        return exp(value)
-    if quantity == Quantity.EMAG.value:
-        return exp(2 * value) / (8 * math.pi)
-    if quantity == Quantity.INCL.value:
-        return arccot_degrees(0.5 * (exp(-value) - exp(value)))
-    return value
-
-
-@inline
-def _azimuth_mixture(cells: Floats, mixture: Floats) -> int:
+def _in_azimuth(cells: Array) -> tuple[Lanes, Lanes]:
     """A von Mises law is close to the wrapped Gaussian with the same mean cosine, I1/I0: here to 1 %."""
-    count = 0
-    for c in range(len(cells)):
-        concentration = cells[c, Cell.CONCENTRATION]
-        width, mean = _FLATTEST, 0.0
-        if concentration > 0.1:
-            cosine = concentration / (0.5 + math.sqrt(concentration**2 + 0.75 + 6 / (4 + concentration**2)))
-            variance = -0.5 * math.log(cosine) * math.degrees(1) ** 2 + cells[c, Cell.AZIMUTH_SCATTER] ** 2
-            width, mean = min(math.sqrt(variance), _FLATTEST), cells[c, Cell.AZIMUTH]
-        count = add_component(mixture, count, cells[c, Cell.WEIGHT], mean, width)
-    for c in range(count):
+    concentration, scatter = max(cells[Cell.CONCENTRATION], 0.1), cells[Cell.AZIMUTH_SCATTER]
+    square = concentration * concentration
+    excess = 0.75 + 6 / (4 + square)
+    secant_less_one = (0.5 + excess / (concentration + math.sqrt(square + excess))) / concentration
+    log_secant = where(secant_less_one < 1e-3, secant_less_one, log(1 + secant_less_one))
+    width = math.sqrt(0.5 * math.degrees(1) ** 2 * log_secant + scatter * scatter)
+    is_peaked = cells[Cell.CONCENTRATION] > 0.1
+    return where(is_peaked, cells[Cell.AZIMUTH], 0.0), where(is_peaked, min(width, _FLATTEST), _FLATTEST)
+
+
+@inline
+def _mixture(quantity: int, cells: Array, count: int, out: Output) -> int:
+    """Fill `out.mixture`, and return the number of its components."""
+    components, mixture, lanes = 0, out.mixture, as_lanes(out.lanes)
+    for block in range(-(-count // LANES)):
+        some = as_lanes(cells)[block]
+        lanes[0], lanes[1] = (
+            _in_azimuth(some) if quantity == Quantity.AZIMUTH.value else _in_variable(quantity, some)
+        )
+        for n in range(min(LANES, count - LANES * block)):
+            weight = cells[block, Cell.WEIGHT, n]
+            components = add_component(mixture, components, weight, out.lanes[0, n], out.lanes[1, n])
+    for c in range(components if quantity == Quantity.AZIMUTH.value else 0):
         weight, mean, width = mixture[c, Part.WEIGHT], mixture[c, Part.MEAN], mixture[c, Part.WIDTH]
-        for turn in (-180, 180):
+        for turn in range(-180, 181, 360):
             if abs(mean + turn) < 90 + 3.5 * width:
-                count = add_component(mixture, count, weight, mean + turn, width)
-    return count
-
-
-@plain_step
-def _mixture(quantity: int, cells: Floats, mixture: Floats) -> int:
-    if quantity == Quantity.AZIMUTH.value:
-        return _azimuth_mixture(cells, mixture)
-    count = 0
-    for c in range(len(cells)):
-        mean, width = _in_variable(quantity, cells[c])
-        count = add_component(mixture, count, cells[c, Cell.WEIGHT], mean, width)
-    return count
+                mixture[components, Part.WEIGHT], mixture[components, Part.WIDTH] = weight, width
+                mixture[components, Part.MEAN] = mean + turn
+                components += 1
+    return components
 
 
 @step
-def cell_marginal(quantity: int, cells: Floats, mixture: Floats, work: Array) -> Marginal:
-    """Of any quantity but f. `mixture` is room for three components a cell, and `work` for two lanes."""
-    reach = 90.0 if quantity == Quantity.AZIMUTH.value else math.inf
-    edges, masses = mixture_cells(mixture[: _mixture(quantity, cells, mixture)], -reach, reach, work)
-    for i in range(len(edges)):
-        edges[i] = _from_variable(quantity, edges[i])
-    return make_marginal(edges, masses)
+def write_points(out: Output, n: int, pixel: int, count: int) -> None:
+    """Make the first of `out.points` the pixel's marginal of quantity number n."""
+    edges, masses = out.edges[n, pixel // LANES], out.masses[n, pixel // LANES]
+    lane = pixel % LANES
+    for i in range(count - 1):
+        edges[i, lane], masses[i, lane] = out.points[0, i], out.points[1, i + 1] - out.points[1, i]
+    for i in range(count - 1, MOST_POINTS):
+        edges[i, lane] = out.points[0, count - 1]
+    out.counts[n] = max(out.counts[n], count)
 
 
-@plain_step
-def summarise_quantity(
-    quantity: int,
-    marginal: Marginal,
-    priors: tuple[Prior, Prior],
-    probabilities: Floats,
-    hpd: bool,
-    row: Floats,
-) -> None:
-    least_mode = LEAST_FLUX_MODE if quantity == Quantity.FLUX.value else -math.inf
-    summarise(marginal, least_mode, probabilities, hpd, row)
-    if quantity == Quantity.BPAR.value or quantity == Quantity.BPERP.value:
-        row[Summary.INFO] = information_gain(marginal, priors[quantity - Quantity.BPAR.value])
+@step
+def write_marginal(cells: Array, count: int, out: Output, n: int, pixel: int) -> None:
+    """Of quantity number n, which is not f, from the first cells."""
+    reach = 90.0 if out.quantities[n] == Quantity.AZIMUTH.value else math.inf
+    mixture = out.mixture[: _mixture(out.quantities[n], cells, count, out)]
+    write_points(out, n, pixel, mixture_below(mixture, reach, out.lanes, out.points[0], out.points[1]))

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .numerics.marginal import Marginal
-from .runtime.jit import Floats, inline, plain_step
+from .numerics.lane_functions import log
+from .runtime.jit import Array, Floats, inline, kernel
+from .runtime.lanes import Lanes, as_lanes, neighbours, spread, where
 
 _TABLE_STEP = 0.04
 _LOG_X = np.arange(-50, 50, _TABLE_STEP)
@@ -20,8 +21,8 @@ _erf = np.vectorize(math.erf)
 class Prior(NamedTuple):
     """p(x) = exp(core(ln x) - decay x^power): a smooth table, and the widest Gaussian's tail exactly."""
 
-    core: Floats  # for B∥, of the density over both signs
-    cumulative: Floats  # ∫ p from 0 to x
+    core: Array  # for B∥, of the density over both signs
+    cumulative: Array  # ∫ p from 0 to x
     decay: float
     power: int  # 2 for B∥, which also has two signs; 1 for B⊥²
     narrow: float  # the scales of x at σ_min and at σ_max
@@ -67,39 +68,42 @@ def _erfcx(x: Floats) -> Floats:
 def _tabulate(core: Floats, decay: float, power: int, narrow: float, wide: float) -> Prior:
     x = np.exp(_LOG_X)
     masses = core * np.exp(-decay * x**power) * x * _TABLE_STEP
-    return Prior(np.log(core), np.cumsum(masses) - masses / 2, decay, power, float(narrow), float(wide))
+    tables = np.array([np.log(core), np.cumsum(masses) - masses / 2], np.float32)
+    return Prior(tables[0], tables[1], decay, power, float(narrow), float(wide))
 
 
 @inline
-def look_up(table: Floats, log_x: float) -> float:
+def look_up(table: Array, log_x: float) -> float:
     position = min(max((log_x + 50) / _TABLE_STEP, 0.0), len(table) - 1.001)
     i = np.uint32(position)
     return table[i] + (position - i) * (table[i + np.uint32(1)] - table[i])
 
 
 @inline
-def log_density(prior: Prior, x: float) -> float:
-    return look_up(prior.core, math.log(x)) - prior.decay * (x * x if prior.power == 2 else x)
+def look_up_lanes(table: Array, log_x: Lanes) -> Lanes:
+    position = min(max((log_x + 50) * (1 / _TABLE_STEP), 0.0), len(table) - 1.001)
+    below, above = neighbours(table, position)
+    return below + (position - math.floor(position)) * (above - below)
 
 
-@plain_step
-def information_gain(marginal: Marginal, prior: Prior) -> float:
-    """The Kullback-Leibler divergence of a marginal of B∥ or of B⊥ from its prior, in bits."""
-    edges, nats = marginal.edges, 0.0
-    for i in range(len(edges) - 1):
-        mass, low, high = marginal.cumulative[i + 1] - marginal.cumulative[i], edges[i], edges[i + 1]
-        if mass > 1e-7:
-            low, high = (low, high) if prior.power == 2 else (low * low, high * high)
-            if high - low < 0.3 * abs(high + low):
-                log_prior = log_density(prior, 0.5 * abs(high + low)) + math.log(high - low)
-            else:
-                log_prior = math.log(
-                    max(_signed_cumulative(prior, high) - _signed_cumulative(prior, low), 1e-30)
-                )
-            nats += mass * (math.log(mass) - log_prior)
-    return max(nats, 0.0) / math.log(2)
+@kernel
+def information_gain(all_edges: Array, all_masses: Array, prior: Prior, results: Array) -> None:
+    """The Kullback-Leibler divergence of marginals of B∥ or of B⊥ from their prior, in bits.
 
-
-@inline
-def _signed_cumulative(prior: Prior, x: float) -> float:
-    return math.copysign(look_up(prior.cumulative, math.log(abs(x) + 1e-30)), x)
+    The marginals are as for `summarise`, and the results are [batch, lane].
+    """
+    edges, masses, out = as_lanes(all_edges), as_lanes(all_masses), as_lanes(results)
+    for batch in range(len(out)):
+        total = nats = low = below = spread(0)
+        for i in range(edges.shape[1]):
+            high = edges[batch, i] if prior.power == 2 else edges[batch, i] * edges[batch, i]
+            above, middle = look_up_lanes(prior.cumulative, log(abs(high) + 1e-30)), 0.5 * abs(high + low)
+            above = where(high < 0, -above, above)
+            is_narrow = high - low < 0.2 * middle  # and so beyond the precision of the cumulative table
+            log_prior = log(max(where(is_narrow, high - low, above - below), 1e-30))
+            log_density = look_up_lanes(prior.core, log(middle + 1e-30))
+            log_density -= prior.decay * (middle * middle if prior.power == 2 else middle)
+            mass = where((high > low) & (spread(i) > 0), max(masses[batch, max(i - 1, 0)], 0.0), 0.0)
+            nats += mass * (log(mass + 1e-30) - log_prior - where(is_narrow, log_density, 0.0))
+            total, low, below = total + mass, high, above
+        out[batch] = max(nats / total - log(total), 0.0) * (1 / math.log(2))

@@ -11,10 +11,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..cell_marginals import Cell
+from ..cell_marginals import Cell, cell_at
 from ..numerics.special import exp, i0e
 from ..priors import Prior, look_up
-from ..runtime.jit import Floats, inline, plain_step
+from ..runtime.jit import Array, Floats, inline, step
 
 CLEAR = 6.5  # errors above 0, beyond which the prior is smooth across the likelihood
 BLUR = 0.55  # a cell's Gaussian has this share of the cell's width, so that neighbours join smoothly
@@ -130,15 +130,15 @@ def _given_square(
 
 
 @inline
-def _copy_slice(part: Floats, fill: float, cell: Floats) -> None:
+def _copy_slice(part: Floats, fill: float, cell: Array) -> None:
     cell[Cell.FILL], cell[Cell.FILL_BLUR] = fill, part[Slice.FILL_BLUR]
     cell[Cell.BPERP_ALONG_FILL] = 0.5 * part[Slice.SQUARE_SLOPE] * part[Slice.FILL_BLUR]
     cell[Cell.AZIMUTH], cell[Cell.AZIMUTH_SCATTER] = part[Slice.AZIMUTH], part[Slice.AZIMUTH_SCATTER]
 
 
-@plain_step
-def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats, evidence: Floats) -> int:
-    """Fill cells[cell, Cell] from slices[slice, Slice], with weights that sum to 1, and return their number.
+@step
+def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Array, evidence: Floats) -> int:
+    """Fill `cells` from slices[slice, Slice], with weights that sum to 1, and return their number.
 
     `evidence` gets ln of the evidence; then ln of the odds against B∥ = 0, and against B⊥ = 0, up to 30.
     """
@@ -183,22 +183,20 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Floats
                 if (scale == 0 and not is_clear) or (is_clear and abs(bpar) < 9 * error):
                     without_parallel += exp(level + log_mass) * around * _gaussian(bpar, error**2)
                 if weight > _LEAST_WEIGHT * heaviest:
-                    cells[count, Cell.WEIGHT] = weight
-                    _copy_slice(part, fill, cells[count])
-                    cells[count, Cell.BPAR], cells[count, Cell.BPAR_ALONE] = mean, alone
-                    cells[count, Cell.BPAR_ALONG_BPERP] = shrink * part[Slice.BPAR_BY_SQUARE] * square * blur
-                    cells[count, Cell.BPAR_ALONG_FILL] = (
-                        shrink * part[Slice.BPAR_SLOPE] * part[Slice.FILL_BLUR]
-                    )
-                    cells[count, Cell.SQUARE], cells[count, Cell.LOG_BPERP] = square, log_square / 2
-                    cells[count, Cell.BPERP_BLUR], cells[count, Cell.CONCENTRATION] = blur / 2, concentration
-                    count += 1
+                    cell, count = cell_at(cells, count), count + 1
+                    _copy_slice(part, fill, cell)
+                    cell[Cell.WEIGHT], cell[Cell.BPAR], cell[Cell.BPAR_ALONE] = weight, mean, alone
+                    cell[Cell.BPAR_ALONG_BPERP] = shrink * part[Slice.BPAR_BY_SQUARE] * square * blur
+                    cell[Cell.BPAR_ALONG_FILL] = shrink * part[Slice.BPAR_SLOPE] * part[Slice.FILL_BLUR]
+                    cell[Cell.SQUARE], cell[Cell.LOG_BPERP] = square, log_square / 2
+                    cell[Cell.BPERP_BLUR], cell[Cell.CONCENTRATION] = blur / 2, concentration
     kept = 0
     for c in range(count):
-        if cells[c, Cell.WEIGHT] > _LEAST_WEIGHT * heaviest:
-            for column in range(cells.shape[1]):
-                cells[kept, column] = cells[c, column]
-            cells[kept, Cell.WEIGHT] /= total
+        cell, place = cell_at(cells, c), cell_at(cells, kept)
+        if cell[Cell.WEIGHT] > _LEAST_WEIGHT * heaviest:
+            for number in range(len(cell)):
+                place[number] = cell[number]
+            place[Cell.WEIGHT] /= total
             kept += 1
     evidence[0] = top + math.log(total)
     evidence[1] = -math.log(without_parallel / total + math.exp(-30))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ..numerics.lane_functions import exp, faddeeva
 from ..profiles.atmosphere import Parameter
-from ..runtime.jit import Array, inline, plain_step
+from ..runtime.jit import Array, inline, step
 from ..runtime.lanes import Lanes, any_lane, spread
 
 FITTED = 10  # the parameters before COSINE
@@ -81,7 +81,7 @@ def _response(at: Elements, solved: tuple[Stokes, Lanes, Lanes], change: Element
     )
 
 
-@plain_step
+@step
 def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Array, parts: Array) -> None:
     """Fill out[Stokes, node, parameter or VALUE], before any filter. `parts` is room for [6, 6] lanes."""
     continuum, depth = atmosphere[Parameter.CONTINUUM], atmosphere[Parameter.DEPTH]

@@ -3,14 +3,13 @@
 import math
 from enum import IntEnum
 
-import numpy as np
-
-from ..runtime.jit import Array, Floats, inline, step
+from ..runtime.jit import Array, inline, step
 from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where
 
 _REACH = 4.3  # standard deviations
 _FULLEST_CELL = 0.16
 _MOST_PASSES = 6
+MOST_POINTS = LANES * _MOST_PASSES
 _ALIKE = 0.12  # components closer than this share of their width, in mean and width, are merged
 # Abramowitz and Stegun's 26.2.19: the normal distribution's tail is ½ (1 + Σ d_n z^n)^-16, to 1.5e-7.
 _TAIL = (0.0000053830, 0.0000488906, 0.0000380036, 0.0032776263, 0.0211410061, 0.0498673470)
@@ -23,7 +22,7 @@ class Part(IntEnum):
 
 
 @inline
-def add_component(mixture: Floats, count: int, weight: float, mean: float, width: float) -> int:
+def add_component(mixture: Array, count: int, weight: float, mean: float, width: float) -> int:
     """Returns the new number of components. One like the last is merged with it, which saves much time."""
     if count:
         last, room = count - 1, _ALIKE * width
@@ -50,16 +49,16 @@ def _normal_below(z: Lanes) -> Lanes:
 
 
 @inline
-def _probability_below(mixture: Floats, origin: float, points: Lanes) -> Lanes:
+def _probability_below(mixture: Array, points: Lanes) -> Lanes:
     total = spread(0)
     for c in range(len(mixture)):
-        z = (points - (mixture[c, Part.MEAN] - origin)) * (1 / mixture[c, Part.WIDTH])
+        z = (points - mixture[c, Part.MEAN]) * (1 / mixture[c, Part.WIDTH])
         total += mixture[c, Part.WEIGHT] * _normal_below(z)
     return total
 
 
 @inline
-def _place_points(points: Floats, below: Floats, count: int, out: Array) -> float:
+def _place_points(points: Array, below: Array, count: int, out: Array) -> float:
     """Share LANES new points among the cells, by their probability. Returns the share of the fullest."""
     total, need, fullest = below[count - 1] - below[0], 0.0, 0.0
     for i in range(count - 1):
@@ -77,24 +76,20 @@ def _place_points(points: Floats, below: Floats, count: int, out: Array) -> floa
 
 
 @step
-def mixture_cells(mixture: Floats, least: float, most: float, work: Array) -> tuple[Floats, Floats]:
-    """Ascending edges from no lower than `least` to no higher than `most`, and the weight between them.
+def mixture_below(mixture: Array, reach: float, work: Array, points: Array, below: Array) -> int:
+    """Fill ascending points within ± `reach`, and the weight below each. Returns their number.
 
     `work` is room for two rows of lanes.
     """
-    low, high, heaviest, origin = math.inf, -math.inf, 0.0, 0.0
+    low, high = math.inf, -math.inf
     for c in range(len(mixture)):
-        mean, reach = mixture[c, Part.MEAN], _REACH * mixture[c, Part.WIDTH]
-        low, high = min(low, mean - reach), max(high, mean + reach)
-        if mixture[c, Part.WEIGHT] > heaviest:
-            heaviest, origin = mixture[c, Part.WEIGHT], mean
-    low, high = max(low, least) - origin, min(high, most) - origin  # single precision counts from the origin
-    points, below, lanes = np.empty(LANES * _MOST_PASSES), np.empty(LANES * _MOST_PASSES), as_lanes(work)
+        mean, extent = mixture[c, Part.MEAN], _REACH * mixture[c, Part.WIDTH]
+        low, high = min(low, mean - extent), max(high, mean + extent)
+    low, high, lanes, count = max(low, -reach), min(high, reach), as_lanes(work), 0
     for n in range(LANES):
         work[0, n] = low + (high - low) * n / (LANES - 1)
-    count = 0
     for done in range(1, _MOST_PASSES + 1):
-        lanes[1] = _probability_below(mixture, origin, lanes[0])
+        lanes[1] = _probability_below(mixture, lanes[0])
         old, count = count - 1, count + LANES
         for new in range(LANES - 1, -1, -1):  # merge the two ascending lists, from the top
             while old >= 0 and points[old] > work[0, new]:
@@ -103,7 +98,4 @@ def mixture_cells(mixture: Floats, least: float, most: float, work: Array) -> tu
             points[old + new + 1], below[old + new + 1] = work[0, new], work[1, new]
         if not _place_points(points, below, count, work[0]) > _FULLEST_CELL and done > 1:
             break
-    for i in range(count - 1):
-        points[i], below[i] = points[i] + origin, below[i + 1] - below[i]
-    points[count - 1] += origin
-    return points[:count], below[: count - 1]
+    return count

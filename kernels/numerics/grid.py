@@ -1,91 +1,79 @@
-"""Quadrature grids, placed for each pixel: fine at the peak, geometric away from it and towards zero."""
+"""Quadrature grids, placed for each pixel: fine at a peak or two, geometric elsewhere, and even near zero.
+
+With d = asinh(x / floor) - asinh(first peak / floor), a value x lies at the position
+
+    per_flat × d + per_growth × Σ asinh((d - d at a peak) / core of that peak) - start
+
+in its grid. The edges of the cells are at whole positions, and the nodes halfway between them.
+"""
 
 import math
-from typing import NamedTuple
+from enum import IntEnum
 
-import numpy as np
-
-from ..runtime.jit import Floats, inline, plain_step, step
-
-_MOST_CELLS = 1024
+from ..runtime.jit import Array, inline, kernel, step
+from ..runtime.lanes import Lanes, as_lanes, highest, where
+from .lane_functions import asinh, exp, exp_asinh, log
 
 
-class Spacing(NamedTuple):
-    """The width at x is a smooth minimum of hypot(fine, growth (x - centre)) and flat (x + floor)."""
+class Axis(IntEnum):
+    """The numbers that define one pixel's grid."""
 
-    centre: float
-    fine: float
-    growth: float
-    flat: float
-    floor: float
+    LOW, HIGH, CELLS, FLOOR, PER_FLAT, PER_GROWTH, START = range(7)
+    ORIGIN = 7  # exp(asinh(first peak / floor))
+    LOW_DISTANCE = 8  # d at the low end
+    PEAKS = 9  # from here on, d and the core of each peak
 
 
-class Grid(NamedTuple):
-    """Ascending cells. Σ weights g(nodes) is the midpoint rule in the cell index, for a smooth g."""
+class Grid(IntEnum):
+    """The rows of a grid. Σ WEIGHT g(NODE) integrates a smooth g. Cells beyond a pixel's last are empty."""
 
-    edges: Floats
-    nodes: Floats
-    weights: Floats
+    EDGE, NODE, WEIGHT = range(3)
 
 
 @inline
-def _width(spacing: Spacing, x: float) -> float:
-    near_peak = spacing.fine**2 + (spacing.growth * (x - spacing.centre)) ** 2
-    near_zero = (spacing.flat * (x + spacing.floor)) ** 2
-    return math.sqrt(
-        near_peak
-        * near_zero
-        * (near_peak + near_zero)
-        / (near_peak**2 + near_zero**2 + near_peak * near_zero)
-    )
+def most_cells(axis: Array) -> int:
+    """Among the lanes. Loops end there, as the rest of a grid is empty."""
+    return int(highest(axis[Axis.CELLS]))
+
+
+@inline
+def distance_of(axis: Array, x: Lanes) -> Lanes:
+    return log(exp_asinh(x * (1 / axis[Axis.FLOOR])) * (1 / axis[Axis.ORIGIN]))
 
 
 @step
-def make_grid(low: float, high: float, spacing: Spacing) -> Grid:
-    """Cells from exactly `high` down to `low`, or just past it but never below 0."""
-    points = np.empty(2 * _MOST_CELLS + 1)
-    points[0] = high
-    last = 0
-    while last < 2 * _MOST_CELLS and (points[last] > low or last < 6):
-        for _ in range(2):
-            points[last + 1] = points[last] - 0.5 * _width(spacing, points[last])
-            last += 1
-    bottom = min(points[last], 0.0)
-    stretch = high / (high - bottom)
-    count = last // 2
-    edges, nodes, weights = np.empty(count + 1), np.empty(count), np.empty(count)
-    for i in range(count):
-        edges[i] = (points[last - 2 * i] - bottom) * stretch
-        nodes[i] = (points[last - 2 * i - 1] - bottom) * stretch
-    edges[count] = high
-    for i in range(count):
-        weights[i] = edges[i + 1] - edges[i]
-    diffuse(weights, -1 / 24)
-    return Grid(edges, nodes, weights)
+def position_at(axis: Array, distance: Lanes) -> Lanes:
+    position = axis[Axis.PER_FLAT] * distance - axis[Axis.START]
+    for n in range(Axis.PEAKS.value, len(axis), 2):
+        position += axis[Axis.PER_GROWTH] * asinh((distance - axis[n]) / axis[n + 1])
+    return position
 
 
-@plain_step
-def diffuse(values: Floats, amount: float) -> None:
-    """Add `amount` times the second difference, keeping the sum.
-
-    1/24 turns values at the nodes into integrals over their cells, to fourth order; -1/24 is the reverse.
-    """
-    inflow = 0.0
-    for i in range(len(values) - 1):
-        outflow = amount * (values[i] - values[i + 1])
-        values[i] += inflow - outflow
-        inflow = outflow
-    values[len(values) - 1] += inflow
+@step
+def step_at(axis: Array, distance: Lanes) -> Lanes:
+    """A cell's width in d, which far above the floor is its relative width."""
+    density = axis[Axis.PER_FLAT]
+    for n in range(Axis.PEAKS.value, len(axis), 2):
+        offset = distance - axis[n]
+        density += axis[Axis.PER_GROWTH] / math.sqrt(offset * offset + axis[n + 1] * axis[n + 1])
+    return 1 / density
 
 
-@plain_step
-def cell_of(ascending: Floats, value: float) -> int:
-    """The cell between two neighbours of `ascending` that holds `value`, or else the nearest."""
-    low, high = 0, len(ascending) - 1
-    while high - low > 1:
-        middle = (low + high) // 2
-        if ascending[middle] < value:
-            low = middle
-        else:
-            high = middle
-    return low
+@kernel
+def lay_out(all_axes: Array, all_grids: Array) -> None:
+    """Fill all_grids[batch, Grid, cell, lane] from all_axes[batch, Axis, lane]."""
+    axes, grids = as_lanes(all_axes), as_lanes(all_grids)
+    for batch in range(len(axes)):
+        axis, grid = axes[batch], grids[batch]
+        guess, cells, half_floor = axis[Axis.LOW_DISTANCE], axis[Axis.CELLS], 0.5 * axis[Axis.FLOOR]
+        width = last = step_at(axis, guess)
+        used = 2 * most_cells(axis)
+        for half in range(2 * grids.shape[2]):
+            if half < used:  # one step of Newton's method mends the guess
+                guess += (min(cells, 0.5 * half) - position_at(axis, guess)) * width
+                last, width = width, step_at(axis, guess)
+            grown, is_inside = axis[Axis.ORIGIN] * exp(guess), cells > 0.5 * half
+            grid[half % 2, half // 2] = where(is_inside, half_floor * (grown - 1 / grown), axis[Axis.HIGH])
+            grid[Grid.WEIGHT, half // 2] = where(is_inside, half_floor * (grown + 1 / grown) * width, 0.0)
+            guess += where(is_inside, 0.75 * width - 0.25 * last, 0.0)
+        grid[Grid.EDGE, 0] = axis[Axis.LOW]

@@ -2,10 +2,12 @@
 
 import math
 
-from ..runtime.jit import inline
-from ..runtime.lanes import Lanes, power_of_two, spread
+from ..runtime.jit import Array, inline, kernel
+from ..runtime.lanes import Lanes, as_lanes, binary_exponent, power_of_two, spread, where
+from .special import arctangent_degrees
 
 _LN2 = math.log(2)
+DEEPEST = 30.0  # e-foldings: products of smaller numbers would be subnormal, and slow
 # The rational approximation of order 6 of Hui, Armstrong and Wray (1978), from the top power down.
 _NUMERATOR = (
     *(0.564189583562615, 5.912626209773153, 30.180142196210589, 93.155580458138441),
@@ -27,6 +29,44 @@ def exp(x: Lanes) -> Lanes:
     return (
         1 + r * (1 + r * (1 / 2 + r * (1 / 6 + r * (1 / 24 + r * (1 / 120 + r * (1 / 720))))))
     ) * power_of_two(k)
+
+
+@inline
+def bell(exponent: Lanes) -> Lanes:
+    """e^-exponent, but 0 beyond DEEPEST."""
+    return where(exponent < DEEPEST, exp(-exponent), 0.0)
+
+
+@inline
+def log(x: Lanes) -> Lanes:
+    """Of a positive number, as a series in (m - 1) / (m + 1), where m is its mantissa from √½ to √2."""
+    k = binary_exponent(x * math.sqrt(2))
+    mantissa = x * power_of_two(-k)
+    s = (mantissa - 1) / (mantissa + 1)
+    square = s * s
+    return k * _LN2 + s * (2 + square * (2 / 3 + square * (2 / 5 + square * (2 / 7))))
+
+
+@inline
+def exp_asinh(x: Lanes) -> Lanes:
+    """x + √(x² + 1) for x ≥ 0, without overflow."""
+    return x + max(math.sqrt(min(x * x, 1e8) + 1), x)
+
+
+@inline
+def asinh(x: Lanes) -> Lanes:
+    size = log(exp_asinh(abs(x)))
+    return where(x < 0, -size, size)
+
+
+@kernel
+def arccot_degrees(cotangents: Array) -> None:
+    """In place, on [row, lane]. The angles run from 0 to 180."""
+    values = as_lanes(cotangents)
+    for n in range(len(values)):
+        is_steep = abs(values[n]) > 1
+        angle = arctangent_degrees(where(is_steep, 1 / values[n], values[n]))
+        values[n] = where(is_steep, where(values[n] > 0, angle, 180 + angle), 90 - angle)
 
 
 @inline

@@ -5,7 +5,7 @@ For n parameters, `normal` is (n + 1) × (n + 1). Its lower half holds JᵀWJ, a
 
 import math
 
-from ..runtime.jit import Array, inline, plain_step
+from ..runtime.jit import Array, inline, step
 from ..runtime.lanes import Lanes, Mask, spread, where
 
 # Beyond this many standard deviations a prior pulls no harder, so that data can overrule it.
@@ -48,7 +48,7 @@ def keep_where(chosen: Mask, normal: Array, count: int, out: Array) -> None:
             out[i, j] = where(chosen, normal[i, j], out[i, j])
 
 
-@plain_step
+@step
 def factorise(normal: Array, marquardt: Lanes, factors: Array) -> Lanes:
     """L D Lᵀ of the damped matrix, with D on the diagonal and D⁻¹L⁻¹JᵀWr in the last row.
 
@@ -85,7 +85,7 @@ def next_damping(marquardt: Lanes, achieved: Lanes) -> Lanes:
     return where(achieved > 0.1, marquardt * where(achieved > 0.5, 0.2, 1.0), 6 * marquardt + 3e-4)
 
 
-@plain_step
+@step
 def variance_along(factors: Array, gradient: Array) -> Lanes:
     """Of a quantity with this gradient by the parameters, which is overwritten."""
     total = spread(0)

@@ -1,185 +1,157 @@
-"""A one-dimensional posterior, and its summaries."""
+"""One-dimensional posteriors that are given as masses in cells, and what is read off them.
+
+A table[Row, cell] holds sixteen of them. Cells without width pad each at either end, and change no result.
+"""
 
 import math
-from typing import NamedTuple
+from enum import IntEnum
 
-import numpy as np
-
-from ..runtime.jit import Floats, inline, plain_step, step
-from .grid import cell_of, diffuse
+from ..runtime.jit import Array, step
+from ..runtime.lanes import Lanes, own_element, spread, where
+from .lane_functions import log
 
 _VALLEY = 0.93  # a second peak counts if the density dips below this share of it on the way there
-LONE_LEAD = 4.0  # and if the first leads it by less than this, in ln
+_LONE_SHARE = 0.02  # and if it has this share of the first one's height
 
 
-class Marginal(NamedTuple):
-    """Cells with a linear density in each."""
+class Row(IntEnum):
+    """Within a cell, the density is DENSITY + TILT t + BEND t², where t runs from -1/2 to 1/2."""
 
-    edges: Floats
-    cumulative: Floats  # at the edges, from 0 to 1
-    density: Floats  # at the centres
-    slope: Floats
-
-
-@inline
-def _centre(edges: Floats, i: int) -> float:
-    return 0.5 * (edges[i] + edges[i + 1])
+    EDGE, BELOW, MASS, DENSITY, TILT, BEND = range(6)
 
 
 @step
-def make_marginal(edges: Floats, masses: Floats) -> Marginal:
-    count = len(masses)
-    cumulative, density, slope = np.zeros(count + 1), np.zeros(count), np.zeros(count)
+def tabulate(edges: Array, masses: Array, table: Array) -> None:
+    count, total = len(masses), spread(0)
     for i in range(count):
-        cumulative[i + 1] = cumulative[i] + max(masses[i], 0.0)
-    total = cumulative[count]
+        table[Row.BELOW, i] = total
+        total += max(masses[i], 0.0)
     for i in range(count):
-        cumulative[i + 1] /= total
-        if edges[i + 1] > edges[i]:
-            density[i] = max(masses[i], 0.0) / (total * (edges[i + 1] - edges[i]))
-    for i in range(count):
-        left, right = max(i - 1, 0), min(i + 1, count - 1)
-        if density[i] > 0 and right > left:
-            steepest = 2 * density[i] / (edges[i + 1] - edges[i])
-            before, after = (
-                _centre(edges, i) - _centre(edges, left),
-                _centre(edges, right) - _centre(edges, i),
-            )
-            gradient = (density[right] - density[left]) / (before + after)
-            if before > 0 and after > 0:  # the slope of the parabola through all three
-                rise, fall = (density[i] - density[left]) / before, (density[right] - density[i]) / after
-                gradient = (rise * after + fall * before) / (before + after)
-            slope[i] = min(max(gradient, -steepest), steepest)
-    return Marginal(edges, cumulative, density, slope)
+        mass, width = max(masses[i], 0.0) / total, edges[i + 1] - edges[i]
+        table[Row.EDGE, i], table[Row.BELOW, i] = edges[i], table[Row.BELOW, i] / total
+        table[Row.MASS, i], table[Row.DENSITY, i] = mass, where(width > 0, mass / width, 0.0)
+    table[Row.EDGE, count] = edges[count]
+    for i in range(count):  # the parabola through the densities of a cell and its neighbours
+        left, right = max(i - 1, 0), min(i + 2, count)
+        width, density = max(edges[i + 1] - edges[i], 1e-30), table[Row.DENSITY, i]
+        has_left, has_right = edges[i] > edges[left], edges[right] > edges[i + 1]
+        before, after = 0.5 * (edges[i + 1] - edges[left]) / width, 0.5 * (edges[right] - edges[i]) / width
+        rise = where(has_left, (density - table[Row.DENSITY, left]) / before, 0.0)
+        fall = where(has_right, (table[Row.DENSITY, right - 1] - density) / after, 0.0)
+        bend = where(has_left & has_right & (density > 0), (fall - rise) / (before + after), 0.0)
+        tilt = where(has_left, rise + bend * before, fall)
+        table[Row.TILT, i] = min(max(-2 * density, tilt), 2 * density)
+        table[Row.BEND, i] = bend
 
 
 @step
-def from_nodes(edges: Floats, at_nodes: Floats) -> Marginal:
-    """The marginal with these masses at a grid's nodes.
-
-    If there are twice as many masses as cells, the second half belongs to the grid's mirror image.
-    """
-    count = len(edges) - 1
-    mirrored = len(at_nodes) - count
-    all_edges, masses = np.empty(len(at_nodes) + 1), np.empty(len(at_nodes))
-    for i in range(mirrored):
-        all_edges[i], masses[i] = -edges[count - i], at_nodes[2 * count - 1 - i]
-    for i in range(count):
-        all_edges[mirrored + i], masses[mirrored + i] = edges[i], at_nodes[i]
-    all_edges[len(at_nodes)] = edges[count]
-    diffuse(masses, 1 / 24)
-    return make_marginal(all_edges, masses)
+def _cell(table: Array, row: Row, value: Lanes) -> Lanes:
+    """The last cell whose EDGE or BELOW is under the value, or else the first."""
+    index = spread(0)
+    for i in range(1, table.shape[1] - 1):
+        index = where(table[row, i] < value, i, index)
+    return index
 
 
-@plain_step
-def quantile(marginal: Marginal, probability: float) -> float:
-    edges, cumulative, density, slope = marginal
-    i = cell_of(cumulative, probability)
-    width, wanted = edges[i + 1] - edges[i], probability - cumulative[i]
-    if wanted <= 0 or density[i] == 0:
-        return edges[i]
-    start = density[i] - 0.5 * slope[i] * width
-    return edges[i] + min(2 * wanted / (start + math.sqrt(max(start**2 + 2 * slope[i] * wanted, 0.0))), width)
+@step
+def _at(table: Array, row: Row, cell: Lanes) -> Lanes:
+    return own_element(table[row.value], cell)
 
 
-@plain_step
-def probability_below(marginal: Marginal, value: float) -> float:
-    edges, cumulative, density, slope = marginal
-    i = cell_of(edges, value)
-    width = edges[i + 1] - edges[i]
-    inside = min(max(value - edges[i], 0.0), width)
-    return cumulative[i] + inside * (density[i] + 0.5 * slope[i] * (inside - width))
+@step
+def quantile(table: Array, probability: Lanes) -> Lanes:
+    cell = _cell(table, Row.BELOW, probability)
+    share = (probability - _at(table, Row.BELOW, cell)) / max(_at(table, Row.MASS, cell), 1e-30)
+    tilt = _at(table, Row.TILT, cell) / max(_at(table, Row.DENSITY, cell), 1e-30)
+    start, share = 1 - 0.5 * tilt, min(max(share, 1e-12), 1.0)
+    inside = 2 * share / (start + math.sqrt(max(start * start + 2 * tilt * share, 0.0)))
+    low = _at(table, Row.EDGE, cell)
+    return low + min(inside, 1.0) * (_at(table, Row.EDGE, cell + 1) - low)
 
 
-@plain_step
-def moments(marginal: Marginal) -> tuple[float, float]:
-    """The mean and the standard deviation."""
-    edges, _, density, slope = marginal
-    origin, first, second = quantile(marginal, 0.5), 0.0, 0.0
-    for i in range(len(density)):
-        width, offset = edges[i + 1] - edges[i], _centre(edges, i) - origin
-        mass, tilt = density[i] * width, slope[i] * width**3 / 12
-        first += mass * offset + tilt
-        second += mass * (offset**2 + width**2 / 12) + 2 * offset * tilt
-    return origin + first, math.sqrt(max(second - first**2, 0.0))
+@step
+def evaluate(table: Array, value: Lanes) -> tuple[Lanes, Lanes]:
+    """The probability below a value, and the density there."""
+    cell = _cell(table, Row.EDGE, value)
+    low, density, tilt = (
+        _at(table, Row.EDGE, cell),
+        _at(table, Row.DENSITY, cell),
+        _at(table, Row.TILT, cell),
+    )
+    width = max(_at(table, Row.EDGE, cell + 1) - low, 1e-30)
+    inside = min(max((value - low) / width, 0.0), 1.0)
+    below = _at(table, Row.BELOW, cell) + width * inside * (density + 0.5 * tilt * (inside - 1))
+    return below, max(density + (inside - 0.5) * (tilt + (inside - 0.5) * _at(table, Row.BEND, cell)), 0.0)
 
 
-@plain_step
-def peaks(marginal: Marginal, least: float) -> tuple[float, float, float]:
+@step
+def moments(table: Array, origin: Lanes) -> tuple[Lanes, Lanes]:
+    """The mean and the standard deviation. Sums about an `origin` near the mean keep their precision."""
+    first = second = spread(0)
+    for i in range(table.shape[1] - 1):
+        width, mass = table[Row.EDGE, i + 1] - table[Row.EDGE, i], table[Row.MASS, i]
+        offset, lean = (
+            table[Row.EDGE, i] - origin + 0.5 * width,
+            table[Row.TILT, i] * width * width * (1 / 12),
+        )
+        first += mass * offset + lean
+        second += mass * (offset * offset + width * width * (1 / 12)) + 2 * offset * lean
+    return origin + first, math.sqrt(max(second - first * first, 0.0))
+
+
+@step
+def peaks(table: Array, least: float) -> tuple[Lanes, Lanes, Lanes]:
     """The mode, its closest rival, and ln of the ratio of their heights, over values from `least` up.
 
     Without a rival, the mode is given twice, with a ratio of 1. A mode at `least` is given as exactly that.
     """
-    edges, density = marginal.edges, marginal.density
-    first = cell_of(edges, least)
-    best = first
-    for i in range(first, len(density)):
-        if density[i] > density[best]:
-            best = i
-    rival, rival_height = best, math.exp(-LONE_LEAD) * density[best]
-    for direction in (-1, 1):
-        valley, i = density[best], best + direction
-        while first <= i < len(density):
-            valley = min(valley, density[i])
-            if density[i] > rival_height and valley < _VALLEY * density[i]:
-                rival, rival_height = i, density[i]
-            i += direction
-    mode, height = _summit(edges, density, best, first, least)
-    other, other_height = _summit(edges, density, rival, first, least)
-    lead = math.log(height / other_height) if other_height > 0 else 0.0
-    return (mode, other, lead) if lead >= 0 else (other, mode, -lead)
+    count, best, top = table.shape[1] - 1, spread(0), spread(0)
+    for i in range(count):
+        is_higher = (table[Row.DENSITY, i] > top) & (table[Row.EDGE, i + 1] > least)
+        best, top = where(is_higher, i, best), where(is_higher, table[Row.DENSITY, i], top)
+    rival, rival_height = best, _LONE_SHARE * top
+    for direction in range(-1, 2, 2):
+        valley = top
+        for n in range(count):
+            i = n if direction > 0 else count - 1 - n
+            density, is_beyond = (
+                table[Row.DENSITY, i],
+                ((i - best) * direction > 0) & (table[Row.EDGE, i + 1] > least),
+            )
+            valley = where(is_beyond, min(valley, density), valley)
+            is_higher = is_beyond & (density > rival_height) & (valley < _VALLEY * density)
+            rival, rival_height = where(is_higher, i, rival), where(is_higher, density, rival_height)
+    mode, height = _summit(table, best, least)
+    other, other_height = _summit(table, rival, least)
+    lead = log(height / other_height)
+    return where(lead < 0, other, mode), where(lead < 0, mode, other), abs(lead)
 
 
-@plain_step
-def _summit(edges: Floats, density: Floats, i: int, first: int, least: float) -> tuple[float, float]:
-    """The top of the parabola through a cell's density and its neighbours'."""
-    if i == first:
-        return max(edges[i], least), density[i]
-    if i == len(density) - 1:
-        return edges[i + 1], density[i]
-    before, after = _centre(edges, i) - _centre(edges, i - 1), _centre(edges, i + 1) - _centre(edges, i)
-    rise, fall = (density[i] - density[i - 1]) / before, (density[i] - density[i + 1]) / after
-    if not rise + fall > 0:
-        return _centre(edges, i), density[i]
-    half = 0.5 * (edges[i + 1] - edges[i])
-    shift = min(max(0.5 * (rise * after - fall * before) / (rise + fall), -half), half)
-    return _centre(edges, i) + shift, density[i] + (rise + fall) / (before + after) * shift**2
+@step
+def _summit(table: Array, cell: Lanes, least: float) -> tuple[Lanes, Lanes]:
+    """The highest point of a cell, and the density there."""
+    low, high = _at(table, Row.EDGE, cell), _at(table, Row.EDGE, cell + 1)
+    tilt, bend = _at(table, Row.TILT, cell), _at(table, Row.BEND, cell)
+    shift = where(bend < 0, -0.5 * tilt / bend, where(tilt > 0, 0.5, -0.5))
+    start = max((least - low) / (high - low) - 0.5, -0.5)
+    shift = min(max(start, shift), 0.5)
+    place = where(shift > start, high - (0.5 - shift) * (high - low), max(low, least))
+    return place, max(_at(table, Row.DENSITY, cell) + shift * (tilt + shift * bend), 1e-30)
 
 
-@plain_step
-def plateau(marginal: Marginal, mode: float) -> tuple[float, float]:
-    """The range around a mode over which the density stays nearly as high."""
-    edges, density = marginal.edges, marginal.density
-    top = cell_of(edges, mode)
-    level = _VALLEY * density[top]
-    return min(_descent(edges, density, top, -1, level), mode), max(
-        _descent(edges, density, top, 1, level), mode
-    )
-
-
-@inline
-def _descent(edges: Floats, density: Floats, i: int, direction: int, level: float) -> float:
-    while 0 <= i + direction < len(density):
-        j = i + direction
-        if density[j] < level:
-            share = (density[i] - level) / (density[i] - density[j])
-            return _centre(edges, i) + share * (_centre(edges, j) - _centre(edges, i))
-        i = j
-    return edges[i + 1] if direction > 0 else edges[i]
-
-
-@plain_step
-def shortest_interval(marginal: Marginal, probability: float, mode: float) -> tuple[float, float]:
+@step
+def shortest_interval(table: Array, probability: float, mode: Lanes) -> tuple[Lanes, Lanes]:
     """The shortest range that holds `probability` and contains `mode`."""
-    at_mode = probability_below(marginal, mode)
+    at_mode = evaluate(table, mode)[0]
     low, high = max(at_mode - probability, 0.0), min(at_mode, 1 - probability)
-    best, shortest = low, math.inf
-    for _ in range(4):
-        stride = (high - low) / 16
-        for i in range(17):
+    best, lower, upper, shortest = low, mode, mode, spread(math.inf)
+    for _ in range(3):
+        stride = (high - low) * (1 / 12)
+        for i in range(13):
             start = low + i * stride
-            length = quantile(marginal, start + probability) - quantile(marginal, start)
-            if length < shortest:
-                best, shortest = start, length
+            first, last = quantile(table, start), quantile(table, start + probability)
+            is_shorter = last - first < shortest
+            best, shortest = where(is_shorter, start, best), min(shortest, last - first)
+            lower, upper = where(is_shorter, first, lower), where(is_shorter, last, upper)
         low, high = max(low, best - stride), min(high, best + stride)
-    return min(quantile(marginal, best), mode), max(quantile(marginal, best + probability), mode)
+    return min(lower, mode), max(upper, mode)

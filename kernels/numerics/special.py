@@ -37,7 +37,7 @@ def exp(x: float) -> float:
 
 @inline
 def i0e(x: float) -> float:
-    """e^-x I0(x) for x ≥ 0, to 2e-5 relative: √t times a Chebyshev fit in t = 3 / (3 + x)."""
+    """e^-x I0(x) of a number or of lanes ≥ 0, to 2e-5 relative: √t times a polynomial in t = 3 / (3 + x)."""
     t = 3 / (3 + x)
     high = 7.07302161246 + t * (
         -27.2551704407 + t * (56.3949237926 + t * (-60.7088742082 + t * (32.6263134154 - t * 6.98876002783)))
@@ -47,15 +47,11 @@ def i0e(x: float) -> float:
 
 
 @inline
-def arccot_degrees(cotangent: float) -> float:
-    """From 0 to 180. The arctangent is a Chebyshev fit on 0 to 1, good to 6e-8 relative."""
-    steep = abs(cotangent) > 1
-    t = 1 / cotangent if steep else cotangent
+def arctangent_degrees(t: float) -> float:
+    """Of a number or of lanes from -1 to 1: a Chebyshev fit, good to 6e-8 relative."""
     s = t * t
     high = 0.10680894754 + s * (
         -0.0759552272415 + s * (0.0438384134079 + s * (-0.0168156308747 + s * 0.00304669547816))
     )
-    angle = math.degrees(
-        t * (0.999999988078 + s * (-0.333331203684 + s * (0.199937044091 + s * (-0.142130818535 + s * high))))
-    )
-    return (angle if cotangent > 0 else 180 + angle) if steep else 90 - angle
+    series = 0.999999988078 + s * (-0.333331203684 + s * (0.199937044091 + s * (-0.142130818535 + s * high)))
+    return t * series * (180 / math.pi)

@@ -1,38 +1,64 @@
-"""Every statistic of one marginal, in a row."""
+"""The statistics of marginals. Their edges and masses are [batch, cell, lane].
+
+`room` is [Row, cell, lane], with as many cells as there are edges.
+"""
 
 from enum import IntEnum
 
-from ..runtime.jit import Floats, plain_step
-from .marginal import Marginal, moments, peaks, plateau, quantile, shortest_interval
+from ..runtime.jit import Array, Floats, kernel
+from ..runtime.lanes import as_lanes, spread, where
+from .marginal import evaluate, moments, peaks, quantile, shortest_interval, tabulate
 
 
 class Summary(IntEnum):
-    """The columns of the row."""
-
     MODE = 0
     RIVAL = 1  # the second highest peak, or the mode again
     LEAD = 2  # ln of the mode's height over its rival's
-    TOP_LOW = 3  # from here to TOP_HIGH the density is near the mode's
-    TOP_HIGH = 4
-    MEAN = 5
-    STD = 6
-    INFO = 7
-    QUANTILES = 8  # the first of them; there is one for each probability
+    MEAN = 3
+    STD = 4
+    QUANTILES = 5  # the first of them; there is one for each probability
 
 
-@plain_step
-def summarise(marginal: Marginal, least_mode: float, probabilities: Floats, hpd: bool, row: Floats) -> None:
-    mode, rival, row[Summary.LEAD] = peaks(marginal, least_mode)
-    row[Summary.MODE], row[Summary.RIVAL] = (
-        (0.0 if mode == least_mode else mode),
-        (0.0 if rival == least_mode else rival),
-    )
-    row[Summary.TOP_LOW], row[Summary.TOP_HIGH] = plateau(marginal, mode)
-    row[Summary.MEAN], row[Summary.STD] = moments(marginal)
-    for n, probability in enumerate(probabilities):
-        row[Summary.QUANTILES + n] = quantile(marginal, probability)
-    for n in range(1, len(probabilities) if hpd else 0, 2):
-        level = probabilities[n + 1] - probabilities[n]
-        row[Summary.QUANTILES + n], row[Summary.QUANTILES + n + 1] = shortest_interval(
-            marginal, level, row[Summary.MODE]
-        )
+@kernel
+def summarise(
+    all_edges: Array, all_masses: Array, least_mode: float, probabilities: Floats, room: Array, results: Array
+) -> None:
+    """Fill results[batch, Summary, lane].
+
+    The first probability is 0.5. A mode at `least_mode` counts as 0.
+    """
+    edges, masses, table, out = as_lanes(all_edges), as_lanes(all_masses), as_lanes(room), as_lanes(results)
+    for batch in range(len(out)):
+        row = out[batch]
+        tabulate(edges[batch], masses[batch], table)
+        mode, rival, row[Summary.LEAD] = peaks(table, least_mode)
+        row[Summary.MODE] = where(mode > least_mode, mode, 0.0)
+        row[Summary.RIVAL] = where(rival > least_mode, rival, 0.0)
+        for n in range(len(probabilities)):
+            row[Summary.QUANTILES + n] = quantile(table, spread(probabilities[n]))
+        row[Summary.MEAN], row[Summary.STD] = moments(table, row[Summary.QUANTILES])
+
+
+@kernel
+def shortest_intervals(
+    all_edges: Array, all_masses: Array, modes: Array, levels: Floats, room: Array, results: Array
+) -> None:
+    """Fill results[batch, bound, lane] with the ends of each level's shortest range around the mode."""
+    edges, masses, table, out = as_lanes(all_edges), as_lanes(all_masses), as_lanes(room), as_lanes(results)
+    for batch in range(len(out)):
+        tabulate(edges[batch], masses[batch], table)
+        for n in range(len(levels)):
+            out[batch, 2 * n], out[batch, 2 * n + 1] = shortest_interval(
+                table, levels[n], as_lanes(modes)[batch]
+            )
+
+
+@kernel
+def evaluate_at(all_edges: Array, all_masses: Array, all_values: Array, room: Array, results: Array) -> None:
+    """Fill results[batch, probability below or density, value, lane] at all_values[batch, value, lane]."""
+    edges, masses, table = as_lanes(all_edges), as_lanes(all_masses), as_lanes(room)
+    values, out = as_lanes(all_values), as_lanes(results)
+    for batch in range(len(out)):
+        tabulate(edges[batch], masses[batch], table)
+        for n in range(values.shape[1]):
+            out[batch, 0, n], out[batch, 1, n] = evaluate(table, values[batch, n])

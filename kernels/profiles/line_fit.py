@@ -20,7 +20,7 @@ from ..numerics.least_squares import (
     next_damping,
     variance_along,
 )
-from ..runtime.jit import Array, inline, kernel, plain_step
+from ..runtime.jit import Array, inline, kernel, step
 from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where
 from .atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 
@@ -94,7 +94,7 @@ def _fill(
     out[n, Parameter.LOG_OPACITY], out[n, Parameter.LOG_DAMPING] = size * shape[2], size * shape[3]
 
 
-@plain_step
+@step
 def _profiles(nodes: Array, line: Array, with_templates: bool, out: Array) -> None:
     """Fill out[I, circular, linear or Faraday; node; parameter or _VALUE]."""
     per_width, opacity = exp(-line[Parameter.LOG_WIDTH]), exp(line[Parameter.LOG_OPACITY])

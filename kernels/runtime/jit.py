@@ -1,7 +1,7 @@
 """The compile options, in one place."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numba
 import numpy as np
@@ -13,8 +13,6 @@ from .cache import cache_folder
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
 Function = TypeVar("Function", bound=Callable[..., Any])
-# For arguments: numba would compile a function anew for each literal True or False.
-YES, NO = cast(bool, np.True_), cast(bool, np.False_)
 
 _OPTIONS = {
     # Kernels are serial and run in a thread pool: numba's own threads fail under fork and under Dask.
@@ -26,11 +24,18 @@ _OPTIONS = {
     "no_cfunc_wrapper": True,
 }
 _NO_COUNTING = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
+_SHORT_WAY_TRIED_WITH = ("0.68.",)
+_AS_KERNEL: dict[str, Any] = {}
+_AS_STEP: dict[str, Any] = {"no_cpython_wrapper": True, **_NO_COUNTING}  # which shortens compilation
+if numba.__version__.startswith(_SHORT_WAY_TRIED_WITH):
+    from .pipeline import KernelCompiler, StepCompiler
+
+    _AS_KERNEL["pipeline_class"], _AS_STEP["pipeline_class"] = KernelCompiler, StepCompiler
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    dispatcher = numba.njit(**_OPTIONS)(function)
+    dispatcher = numba.njit(**_AS_KERNEL, **_OPTIONS)(function)
     try:
         from .machine_code import CheckedCache
 
@@ -53,15 +58,18 @@ def _with_public_cache(function: Function) -> Function:
 
 
 def step(function: Function) -> Function:
-    """Compile a function that only kernels call. Leaving out its Python wrapper shortens compilation."""
-    return numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    """Compile a function that only kernels call.
 
-
-def plain_step(function: Function) -> Function:
-    """A `step` that makes no array and returns none. It counts no references, which is slow in a loop."""
-    return numba.njit(no_cpython_wrapper=True, **_NO_COUNTING, **_OPTIONS)(function)
+    It makes no array and returns none, and so counts no references, which would be slow in a loop.
+    """
+    return numba.njit(**_AS_STEP, **_OPTIONS)(function)
 
 
 def inline(function: Function) -> Function:
-    """A `plain_step` that is always merged into its caller, so that the loop around it can vectorise."""
-    return numba.njit(no_cpython_wrapper=True, forceinline=True, **_NO_COUNTING, **_OPTIONS)(function)
+    """A `step` that is always merged into its caller, so that the loop around it can vectorise."""
+    return numba.njit(forceinline=True, **_AS_STEP, **_OPTIONS)(function)
+
+
+def view(function: Function) -> Function:
+    """For a function that returns part of an array, which a `step` may not. Its source is pasted in."""
+    return numba.njit(inline="always", **_OPTIONS)(function)

@@ -55,6 +55,19 @@ def from_lanes(batches: NDArray[np.float32], count: int) -> NDArray[np.float32]:
     return batches.reshape(*batches.shape[:-2], batches.shape[-2] * LANES)[..., :count]
 
 
+def to_batches(values: NDArray[Any]) -> NDArray[np.float32]:
+    """[..., pixel] as a new [batch, ..., lane], in which all that a batch needs lies together."""
+    lanes = np.moveaxis(to_lanes(values), -2, 0)
+    batches = scratch(*lanes.shape[:-1])
+    batches[...] = lanes
+    return batches
+
+
+def from_batches(batches: NDArray[Any], count: int) -> NDArray[Any]:
+    """The reverse of `to_batches`, for `count` pixels."""
+    return from_lanes(np.moveaxis(batches, 0, -2), count)
+
+
 def scratch(*shape: int) -> NDArray[np.float32]:
     """Room for an array of lanes. The caller of a kernel makes it, and so keeps it alive.
 
@@ -63,6 +76,12 @@ def scratch(*shape: int) -> NDArray[np.float32]:
     room = np.empty((math.prod(shape) + 1) * LANES, np.float32)
     start = -room.ctypes.data % (4 * LANES) // 4
     return room[start : start + len(room) - LANES].reshape(*shape, LANES)
+
+
+def zeros(*shape: int) -> NDArray[np.float32]:
+    room = scratch(*shape)
+    room.fill(0)
+    return room
 
 
 def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
@@ -131,6 +150,7 @@ def _define_operators() -> None:
     _define(operator.neg, one, _lanes, lambda builder, x: builder.fneg(x))
     _define(abs, one, _lanes, _llvm("fabs"))
     _define(math.sqrt, one, _lanes, _llvm("sqrt"))
+    _define(math.floor, one, _lanes, _llvm("floor"))
     _define(round, one, _lanes, _llvm("rint"))
     _define(operator.and_, masks, _mask, lambda builder, x, y: builder.and_(x, y))
     _define(operator.or_, masks, _mask, lambda builder, x, y: builder.or_(x, y))
@@ -178,6 +198,78 @@ def power_of_two(_: Any, exponent: Any) -> Any:
         return builder.bitcast(builder.shl(biased, _INTEGERS([23] * LANES)), _FLOATS)
 
     return _lanes(exponent), generate
+
+
+@intrinsic
+def binary_exponent(_: Any, number: Any) -> Any:
+    """The whole k for which a positive number lies from 2^k up to 2^(k + 1)."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        biased = builder.lshr(builder.bitcast(values[0], _INTEGERS), _INTEGERS([23] * LANES))
+        return builder.sitofp(builder.sub(biased, _INTEGERS([127] * LANES)), _FLOATS)
+
+    return _lanes(number), generate
+
+
+@intrinsic
+def highest(_: Any, numbers: Any) -> Any:
+    """The largest among the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        best = values[0]
+        for distance in (8, 4, 2, 1):
+            others = builder.shuffle_vector(best, best, _INTEGERS([n ^ distance for n in range(LANES)]))
+            best = _choice(">")(builder, best, others)
+        return builder.extract_element(best, ir.IntType(32)(0))
+
+    return types.float32(numbers), generate
+
+
+def _gather(builder: Any, array: Any, indices: Any, last: Any, stride: int, element: Any) -> Any:
+    """The element that starts at float `stride` × index of each lane; and at its own lane, if it has lanes.
+
+    An index is cut to the range from 0 to `last`, also if it is NaN.
+    """
+    most = builder.insert_element(_FLOATS(None), builder.sitofp(last, ir.FloatType()), ir.IntType(32)(0))
+    indices = _choice(">")(builder, _FLOATS([0.0] * LANES), indices)
+    indices = _choice("<")(builder, indices, builder.shuffle_vector(most, most, _INTEGERS(None)))
+    places = builder.mul(builder.fptosi(indices, _INTEGERS), _INTEGERS([stride] * LANES))
+    places = builder.add(places, _INTEGERS([lane % stride for lane in range(LANES)]))
+    floats = builder.bitcast(array.data, ir.FloatType().as_pointer())
+    found = ir.VectorType(element, LANES)(None)
+    for lane in map(ir.IntType(32), range(LANES)):
+        address = builder.gep(floats, [builder.extract_element(places, lane)])
+        value = builder.load(builder.bitcast(address, element.as_pointer()), align=4)
+        found = builder.insert_element(found, value, lane)
+    return found
+
+
+@intrinsic
+def own_element(_: Any, array: Any, indices: Any) -> Any:
+    """array[index] of a C-ordered row of lanes, where each lane has an index of its own."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        row = context.make_array(array)(context, builder, values[0])
+        last = builder.sub(row.nitems, row.nitems.type(1))
+        return _gather(builder, row, values[1], last, LANES, ir.FloatType())
+
+    return (_lanes(array, indices), generate) if array.dtype == _lanes and array.layout == "C" else None
+
+
+@intrinsic
+def neighbours(_: Any, table: Any, indices: Any) -> Any:
+    """table[index] and table[index + 1] of a C-ordered row of float32, for each lane's index."""
+    pair = types.UniTuple(_lanes, 2)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        row = context.make_array(table)(context, builder, values[0])
+        last = builder.sub(row.nitems, row.nitems.type(2))
+        both = _gather(builder, row, values[1], last, 1, ir.DoubleType())  # one load takes two numbers
+        both = builder.bitcast(both, ir.VectorType(ir.FloatType(), 2 * LANES))
+        halves = (builder.shuffle_vector(both, both, _INTEGERS([*range(n, 2 * LANES, 2)])) for n in range(2))
+        return context.make_tuple(builder, pair, list(halves))
+
+    return (pair(table, indices), generate) if table.dtype == types.float32 and table.layout == "C" else None
 
 
 @intrinsic

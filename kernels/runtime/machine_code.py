@@ -8,6 +8,7 @@ place through private names of numba. If a release of numba drops them, importin
 import contextlib
 import functools
 import hashlib
+import itertools
 import logging
 import os
 import pickle
@@ -21,10 +22,12 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
+from .activity import announce
 from .cache import is_private
 
 _serialise, _rebuild, _start_runtime = CompileResult._reduce, CompileResult._rebuild, rtsys.initialize
 _DIGEST_BYTES = 32
+_compiled = itertools.count(1)
 
 
 class CheckedCache(NullCache):
@@ -41,10 +44,12 @@ class CheckedCache(NullCache):
             _start_runtime(context)
             return _rebuild(context, *pickle.loads(code))
         except Exception:
-            _announce_compilation()
+            _explain_compilation()
+            announce(f"Compiling kernel {next(_compiled)}: {self._name}")
             return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
+        announce("")
         with contextlib.suppress(Exception):
             if not compiled.library.has_dynamic_globals:  # addresses that hold in this process only
                 _write(self._path(signature, compiled.codegen), dumps(_serialise(compiled)))
@@ -84,5 +89,5 @@ def _write(path: Path, code: bytes) -> None:
 
 
 @functools.cache
-def _announce_compilation() -> None:
-    logging.getLogger("weakfield_cli").info("Compiling for this machine. It takes about half a minute, once.")
+def _explain_compilation() -> None:
+    logging.getLogger("weakfield_cli").info("Compiling for this machine. It takes about 15 s, once.")

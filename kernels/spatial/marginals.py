@@ -1,20 +1,15 @@
-"""Every summary of a pixel's posterior, from the Gaussians of its flux and of its linear signal."""
+"""The marginals of a pixel's posterior, from the Gaussians of its flux and of its linear signal."""
 
 import functools
 import math
 
 import numpy as np
 
-from ..cell_marginals import Cell, cell_marginal, summarise_quantity
-from ..numerics.gaussian_mixture import Part
-from ..numerics.marginal import Marginal
-from ..priors import Prior
-from ..quantities import Quantity
-from ..runtime.jit import Array, Floats, kernel, plain_step
-from ..runtime.lanes import scratch
+from ..cell_marginals import Cell, Output, Quantity, cell_at, write_marginal
+from ..runtime.jit import Array, Floats, kernel, step
 from .patches import Group
 
-_RICE_PARTS, _RICE_ROWS = 3, 33
+RICE_PARTS, _RICE_ROWS = 3, 33
 _LEAST_WEIGHT = 1.5e-3  # of a cell; a lighter one moves no bound
 
 
@@ -37,7 +32,7 @@ def rice_table() -> Floats:
     )
     density = (density / density.sum(axis=1, keepdims=True))[:, None]
     weight, mean, width = np.reshape(
-        [[0.1, 0.4, 0.5], [-1.6, -0.5, 0.4], [1.2, 0.8, 0.6]], (3, 1, _RICE_PARTS, 1)
+        [[0.1, 0.4, 0.5], [-1.6, -0.5, 0.4], [1.2, 0.8, 0.6]], (3, 1, RICE_PARTS, 1)
     )
     for _ in range(60):
         shares = weight / width * np.exp(-0.5 * ((x - mean) / width) ** 2)
@@ -48,18 +43,12 @@ def rice_table() -> Floats:
     return np.concatenate([weight, mean, width], axis=2)
 
 
-def workspace(groups: int) -> tuple[Floats, Floats, Array]:
-    """Cells of B∥ alone, of B⊥ alone and of both; components; and lanes."""
-    cells = groups * groups * _RICE_PARTS
-    return np.zeros((3, cells, len(Cell))), np.empty((3 * cells, len(Part))), scratch(2)
-
-
-@plain_step
-def _parallel_cells(groups: Floats, fill: float, cells: Floats) -> int:
+@step
+def _parallel_cells(groups: Floats, fill: float, cells: Array) -> int:
     count = 0
     for group in groups:
         if group[Group.WEIGHT] > _LEAST_WEIGHT:
-            cell = cells[count]
+            cell = cell_at(cells, count)
             cell[Cell.WEIGHT], cell[Cell.FILL] = group[Group.WEIGHT], fill
             cell[Cell.BPAR], cell[Cell.BPAR_ALONE] = (
                 group[Group.MEAN] / fill,
@@ -69,8 +58,8 @@ def _parallel_cells(groups: Floats, fill: float, cells: Floats) -> int:
     return count
 
 
-@plain_step
-def _transverse_cells(groups: Floats, fill: float, scatter: float, rice: Floats, cells: Floats) -> int:
+@step
+def _transverse_cells(groups: Floats, fill: float, scatter: float, rice: Floats, cells: Array) -> int:
     count = 0
     for group in groups:
         if group[Group.WEIGHT] > _LEAST_WEIGHT:
@@ -81,11 +70,11 @@ def _transverse_cells(groups: Floats, fill: float, scatter: float, rice: Floats,
             below, above, past = rice[int(position)], rice[int(position) + 1], position % 1
             size = math.sqrt(offset**2 + 2)
             log_size = math.log(size * width / fill)
-            for part in range(_RICE_PARTS):
+            for part in range(RICE_PARTS):
                 weight = below[part, 0] + past * (above[part, 0] - below[part, 0])
                 mean = (below[part, 1] + past * (above[part, 1] - below[part, 1])) / size
                 blur = (below[part, 2] + past * (above[part, 2] - below[part, 2])) / size
-                cell, length = cells[count], size * math.exp(mean)
+                cell, length = cell_at(cells, count), size * math.exp(mean)
                 cell[Cell.WEIGHT], cell[Cell.SQUARE] = group[Group.WEIGHT] * weight, length * width / fill
                 cell[Cell.LOG_BPERP], cell[Cell.BPERP_BLUR] = 0.5 * (log_size + mean), 0.5 * blur
                 cell[Cell.AZIMUTH], cell[Cell.AZIMUTH_SCATTER] = azimuth, scatter
@@ -94,14 +83,15 @@ def _transverse_cells(groups: Floats, fill: float, scatter: float, rice: Floats,
     return count
 
 
-@plain_step
-def _joint_cells(parallel: Floats, transverse: Floats, cells: Floats) -> int:
+@step
+def _joint_cells(parallel: Array, alongs: int, transverse: Array, acrosses: int, cells: Array) -> int:
     """The two are independent."""
     count = 0
-    for across in transverse:
-        for along in parallel:
+    for j in range(acrosses):
+        for i in range(alongs):
+            along, across = cell_at(parallel, i), cell_at(transverse, j)
             if along[Cell.WEIGHT] * across[Cell.WEIGHT] > 0.2 * _LEAST_WEIGHT:
-                cell = cells[count]
+                cell = cell_at(cells, count)
                 cell[Cell.WEIGHT] = along[Cell.WEIGHT] * across[Cell.WEIGHT]
                 cell[Cell.BPAR], cell[Cell.BPAR_ALONE] = along[Cell.BPAR], along[Cell.BPAR_ALONE]
                 cell[Cell.SQUARE], cell[Cell.LOG_BPERP] = across[Cell.SQUARE], across[Cell.LOG_BPERP]
@@ -111,32 +101,28 @@ def _joint_cells(parallel: Floats, transverse: Floats, cells: Floats) -> int:
 
 
 @kernel
-def summarise_groups(
+def marginalise_groups(
     flux: Floats,
     linear: Floats,
     azimuth_scatter: Floats,
     fill: float,
-    priors: tuple[Prior, Prior],
     rice: Floats,
-    quantities: Array,
-    probabilities: Floats,
-    hpd: bool,
-    room: tuple[Floats, Floats, Array],
-    out: Floats,
-) -> Marginal:
-    """Fill out[pixel, Quantity, Summary] from two arrays [pixel, group, Group]. Returns the last marginal."""
-    marginal, cells = Marginal(np.zeros(1), np.zeros(1), np.zeros(0), np.zeros(0)), room[0]
+    cells: Array,
+    out: Output,
+) -> None:
+    """Fill `out` from two arrays [pixel, group, Group].
+
+    `cells` holds three arrays of them, which start as 0.
+    """
     for p in range(len(flux)):
         along = _parallel_cells(flux[p], fill, cells[0])
         across = _transverse_cells(linear[p], fill, azimuth_scatter[p], rice, cells[1])
-        both = _joint_cells(cells[0, :along], cells[1, :across], cells[2])
-        for quantity in quantities:
-            kind, count = 2, both
-            if quantity == Quantity.FLUX.value or quantity == Quantity.BPAR.value:
+        both = _joint_cells(cells[0], along, cells[1], across, cells[2])
+        for n in range(len(out.quantities)):
+            quantity, kind, count = out.quantities[n], 2, both
+            if quantity == Quantity.BPAR.value:
                 kind, count = 0, along
             elif quantity == Quantity.BPERP.value or quantity == Quantity.AZIMUTH.value:
                 kind, count = 1, across
             if count:
-                marginal = cell_marginal(quantity, cells[kind, :count], room[1], room[2])
-                summarise_quantity(quantity, marginal, priors, probabilities, hpd, out[p, quantity])
-    return marginal
+                write_marginal(cells[kind], count, out, n, p)

@@ -10,7 +10,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from ..numerics.lane_functions import exp
-from ..runtime.jit import Array, inline, kernel, plain_step
+from ..runtime.jit import Array, inline, kernel, step
 from ..runtime.lanes import LANES, Lanes, as_lanes, scratch, spread
 
 ROWS_AT_ONCE = 4  # every matrix has a multiple of this many rows
@@ -70,7 +70,7 @@ def workspace(tables: PatchTables, components: int, variants: int) -> tuple[Arra
     )
 
 
-@plain_step
+@step
 def _multiply(matrix: Array, vector: Array, out: Array) -> None:
     for i in range(0, len(matrix), ROWS_AT_ONCE):
         a = b = c = d = spread(0)
@@ -81,7 +81,7 @@ def _multiply(matrix: Array, vector: Array, out: Array) -> None:
         out[i], out[i + 1], out[i + 2], out[i + 3] = a, b, c, d
 
 
-@plain_step
+@step
 def _weigh_kinds(tables: PatchTables, neighbours: Array, rooms: Array) -> None:
     """Fill rooms[2, kind] with ln of the likelihood of neighbours[component, neighbour]."""
     modes, powers, evidence = rooms[0], rooms[1], rooms[2]
@@ -104,7 +104,7 @@ def _pair(values: Array, row: int) -> tuple[Lanes, Lanes]:
     return values[0, row], values[1, row] if len(values) > 1 else spread(0)
 
 
-@plain_step
+@step
 def _condition(
     given: Array, prior: Mixture, evidence: Array, expected: Array, centre: tuple[Lanes, ...], cases: Array
 ) -> Lanes:
@@ -141,7 +141,7 @@ def _condition(
     return top
 
 
-@plain_step
+@step
 def _merge(cases: Array, top: Lanes, prior: Mixture, components: int, weights: Array, groups: Array) -> None:
     """Fill weights[kind, variant], and groups[group, Group] with weighted sums."""
     for group in range(len(groups)):

@@ -1,154 +1,130 @@
-"""The posteriors of B∥ and B⊥² given each member of the mixture, and their joint posterior."""
+"""The posteriors of B∥ and B⊥², and their joint posterior.
+
+Given the noise and f the two are independent, so the posterior is a mixture over those. Each member of the
+mixture has a row of shares at the nodes of either component.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.grid import Grid, Spacing, cell_of, make_grid
-from ..numerics.special import exp
-from ..priors import log_density, look_up
-from ..runtime.jit import Array, Floats, inline, plain_step, step
-from .mixture import Signal, rician_factor, signs, span
-from .model import flat_step, growth_rate
+from ..numerics.grid import Grid, distance_of, most_cells, step_at
+from ..numerics.lane_functions import DEEPEST, bell, exp, log
+from ..numerics.special import i0e
+from ..priors import Prior, look_up_lanes
+from ..runtime.jit import Array, inline, kernel, step
+from ..runtime.lanes import any_lane, as_lanes, spread, where
+from .signal import Signal, tilted
 
-_LEAST_WEIGHT = 1e-9  # lighter members of the mixture are left out
-_LEAST_SHARE = 1e-13  # smaller shares are stored as 0: their float32 products would be slow subnormals
-# A likelihood sharper than a cell of f is widened to this share of the cell, so that the rows of
-# neighbouring cells join smoothly. Negative side lobes give it back its variance, which leaves an error of
-# fourth order. The cells shrink towards f = 1, and so the edge at B∥ = F̂ stays sharp.
-_BLUR = 0.6
-_BAND = 8.0  # a row is 0 beyond this many of its widths
-
-
-class Members(NamedTuple):
-    """The nodes of noise and fill that matter, padded with weights of 0 to a multiple of four."""
-
-    noises: Array
-    fills: Array
-    weights: Floats
+COLUMNS_AT_ONCE = 4  # the grid of B∥ has a multiple of this many nodes
+_LEAST_SHARE = 1e-13  # smaller shares are taken as 0: their products would be slow subnormal numbers
+# A likelihood that is sharper than a cell of f or of the field is widened to this share of the cell, so that
+# the rows of neighbouring members join smoothly. Negative side lobes give it back its variance, which leaves
+# an error of fourth order. The cells shrink towards f = 1, and so the edge at B∥ = F̂ stays sharp.
+_BLUR = 0.65
 
 
 class Component(NamedTuple):
-    """x = |B∥| or B⊥². Columns run over the grid's nodes, and again for negative B∥ if it matters."""
+    """x = |B∥| or B⊥². All arrays have lanes behind."""
 
-    grid: Grid
-    log_priors: Floats  # ln of the prior's mass at each node
-    given: Array  # [member, column], float32; each row sums to 1
-    masses: Floats  # [column]
-
-
-@step
-def members(mixed: Floats) -> Members:
-    room = mixed.size + 4
-    noises, fills, weights = np.zeros(room, np.int64), np.zeros(room, np.int64), np.zeros(room)
-    count = 0
-    for k in range(mixed.shape[1]):
-        for m in range(mixed.shape[0]):
-            if mixed[m, k] > _LEAST_WEIGHT:
-                noises[count], fills[count], weights[count] = m, k, mixed[m, k]
-                count += 1
-    count += -count % 4
-    return Members(noises[:count], fills[:count], weights[:count])
-
-
-@inline
-def finest_field(circular: Signal, linear: Signal, fill: float) -> float:
-    """The least field, in G, at which the prior or the data shape either component."""
-    parallel = min(circular.prior.narrow, circular.errors[0] / fill)
-    return min(parallel, math.sqrt(0.5 * min(linear.prior.narrow, linear.errors[0] / fill)))
+    prior: Prior
+    signals: Array  # [batch, noise, Signal]
+    axes: Array  # [batch, Axis]
+    grids: Array  # [batch, Grid, node]
+    room: Array  # for [3, node]
+    rows: Array  # room for [sign, node, fill]; it ends with those of the last batch and level of noise
+    masses: Array  # [batch, sign, node], which start as 0 and get the result
 
 
 @step
-def _component_grid(signal: Signal, fills: Grid, finest: float) -> Grid:
-    prior, fixed = signal.prior, len(fills.nodes) == 1
-    fill = fills.edges[len(fills.nodes)]
-    low, high, centre, width = span(signal, fill)
-    low, high, centre, width = low / fill, high / fill, centre / fill, width / fill
-    if not fixed:
-        prior_end = (centre**prior.power + 16 / prior.decay) ** (1 / prior.power)
-        high = min(high / fills.nodes[0], prior_end + high - centre)
-    own = min(prior.narrow, width)
-    if prior.power == 2:
-        floor = 0.7 * min(own, max(finest, 1e-4 * own))
-    else:
-        floor = 0.03 * min(own, max(2 * finest**2, 1e-8 * own))
-    growth = 0.12 if fixed else growth_rate(prior, signal.estimate, signal.errors[0])
-    return make_grid(low, high, Spacing(centre, 0.32 * width, growth, flat_step(prior), floor))
-
-
-@inline
-def _tilted(signal: Signal, error: float, fill: float) -> tuple[float, float]:
-    """The centre and width in x of the Gaussian that the likelihood makes with the prior's tail."""
-    centre, width, decay = signal.estimate / fill, error / fill, signal.prior.decay
-    if signal.prior.power == 1:
-        return centre - decay * width**2, width
-    shrink = 1 / (1 + 2 * decay * width**2)
-    return centre * shrink, width * math.sqrt(shrink)
-
-
-@step
-def component(signal: Signal, fills: Grid, chosen: Members, finest: float) -> Component:
-    """The grid reaches down to the field `finest`: the inclination and strength need both parts there."""
-    grid = _component_grid(signal, fills, finest)
-    nodes, count, sides = grid.nodes, len(grid.nodes), signs(signal, grid)
-    log_prior, cores = np.empty(count), np.empty(count)
-    for i in range(count):
-        log_prior[i] = log_density(signal.prior, nodes[i]) + math.log(grid.weights[i])
-        cores[i] = grid.weights[i] * exp(look_up(signal.prior.core, math.log(nodes[i])))
-    given = np.zeros((len(chosen.weights), sides * count), np.float32)
-    masses, rows = np.zeros(sides * count), np.empty((2, count))
-    for r, weight in enumerate(chosen.weights):
-        if weight == 0:
-            break
-        error, k = signal.errors[chosen.noises[r]], chosen.fills[r]
-        centre, width = _tilted(signal, error, fills.nodes[k])
-        blurred = max(width, _BLUR * (fills.edges[k + 1] - fills.edges[k]) / fills.nodes[k] * centre)
-        curvature, excess = 0.5 / blurred**2, 1 - (width / blurred) ** 2
-        top, pull = max(centre, 0.0), -2 * min(centre, 0.0)  # the centre may lie very far below 0
-        first, last = (
-            cell_of(grid.edges, centre - _BAND * blurred),
-            cell_of(grid.edges, top + _BAND * blurred),
+def _fill_rows(part: Component, batch: int, m: int, fills: Array, weights: Array) -> None:
+    """Fill the rows of one level of the noise, and add them to the masses."""
+    prior, grid, axis = part.prior, as_lanes(part.grids)[batch], as_lanes(part.axes)[batch]
+    rows, masses, room = as_lanes(part.rows), as_lanes(part.masses)[batch], as_lanes(part.room)
+    signal, cores, count = as_lanes(part.signals)[batch, m], room[2], _columns(axis)
+    for i in range(count if m == 0 else 0):
+        cores[i] = grid[Grid.WEIGHT, i] * exp(look_up_lanes(prior.core, log(grid[Grid.NODE, i])))
+    for k in range(len(weights)):
+        error = signal[Signal.ERROR] / fills[Grid.NODE, k]
+        peak, width, pull = tilted(prior, signal[Signal.RATIO], error)
+        blur = _BLUR * max(
+            fills[Grid.WEIGHT, k] / fills[Grid.NODE, k], step_at(axis, distance_of(axis, peak))
         )
-        band, total = slice(first, last + 1), 1e-300
-        near, weighted = nodes[band], cores[band]
-        for side in range(sides if first == 0 else 1):
-            row = rows[side]
-            for i in range(len(near)):
-                distance = near[i] * (1 - 2 * side) - top
-                misfit = curvature * distance * (distance + pull)
-                row[i] = weighted[i] * (1 + excess * (0.5 - misfit)) * exp(-misfit)
-            rician_factor(signal.prior.power, fills.nodes[k] * signal.estimate / error**2, near, row)
-            for i in range(len(near)):
-                total += row[i]
-        for side in range(sides if first == 0 else 1):
-            for i in range(len(near)):
-                share, column = rows[side, i] / total, np.uint64(side * count + first + i)
-                masses[column] += weight * share
-                given[r, column] = share if abs(share) > _LEAST_SHARE else 0.0
-    return Component(grid, log_prior, given, masses)
+        per_width, concentration, total = 1 / width, signal[Signal.RATIO] / error, spread(0)
+        # The variance grows in proportion to x: that is even in ln x, and leaves the likelihood at 0 as it
+        # is.
+        sharpness = peak * per_width
+        widening = max(blur * blur * sharpness - 1 / sharpness, 0.0) * per_width
+        for i in range(count):
+            x, positive, negative = grid[Grid.NODE, i], spread(0), spread(0)
+            z, share = (x - peak) * per_width, 1 / (1 + widening * x)
+            misfit = 0.5 * share * z * (z + pull)
+            if any_lane(misfit < DEEPEST):
+                lobes = 1 + (1 - share) * (0.5 - min(misfit, DEEPEST))
+                positive = cores[i] * math.sqrt(share) * lobes * bell(misfit)
+                if prior.power == 1:
+                    positive *= i0e(concentration * x)
+            z = (x + peak) * per_width
+            if prior.power == 2 and any_lane(0.5 * z * z < DEEPEST):
+                negative = cores[i] * bell(0.5 * z * z)
+            room[0, i], room[1, i], total = positive, negative, total + (positive + negative)
+        factor = where((total > 1e-20) & (weights[k] > 0), 1 / total, 0.0)
+        for side in range(len(rows)):
+            for i in range(count):
+                share = room[side, i] * factor
+                rows[side, i, k] = share = where(abs(share) > _LEAST_SHARE, share, 0.0)
+                masses[side, i] += weights[k] * share
+
+
+@inline
+def _columns(axis: Array) -> int:
+    return -(-most_cells(axis) // COLUMNS_AT_ONCE) * COLUMNS_AT_ONCE
 
 
 @step
-def joint(a: Array, b: Array, weights: Floats) -> Array:
-    """The share of the posterior at each [column of B∥, node of B⊥²], from the `given` of each."""
-    out = np.zeros((a.shape[1], b.shape[1]), np.float32)
-    for r in range(0, len(weights), 4):  # four members a pass save loads and stores of `out`
-        for j in range(a.shape[1]):
-            if abs(a[r, j]) + abs(a[r + 1, j]) + abs(a[r + 2, j]) + abs(a[r + 3, j]) > 0:
-                w0, w1 = np.float32(weights[r] * a[r, j]), np.float32(weights[r + 1] * a[r + 1, j])
-                w2, w3 = np.float32(weights[r + 2] * a[r + 2, j]), np.float32(weights[r + 3] * a[r + 3, j])
-                for i in range(b.shape[1]):
-                    out[j, i] += w0 * b[r, i] + w1 * b[r + 1, i] + w2 * b[r + 2, i] + w3 * b[r + 3, i]
-    return out
+def _add_products(along: Array, across: Array, weights: Array, out: Array) -> None:
+    """out[i, j] += Σ weights along[i] across[j], over the last axis. `along` is overwritten."""
+    for i in range(0, len(along), COLUMNS_AT_ONCE):
+        first, second, third, fourth = along[i], along[i + 1], along[i + 2], along[i + 3]
+        start, stop = len(weights), 0
+        for k in range(len(weights)):
+            if any_lane(abs(first[k]) + abs(second[k]) + abs(third[k]) + abs(fourth[k]) > 0):
+                start, stop = min(start, k), k + 1
+                for n in range(i, i + COLUMNS_AT_ONCE):
+                    along[n, k] *= weights[k]
+        for j in range(len(across) if stop else 0):
+            a, b, c, d = out[i, j], out[i + 1, j], out[i + 2, j], out[i + 3, j]
+            for k in range(np.uint64(start), np.uint64(stop)):
+                share = across[j, k]
+                a, b, c, d = (
+                    a + first[k] * share,
+                    b + second[k] * share,
+                    c + third[k] * share,
+                    d + fourth[k] * share,
+                )
+            out[i, j], out[i + 1, j], out[i + 2, j], out[i + 3, j] = a, b, c, d
 
 
-@plain_step
-def information(masses: Floats, log_priors: Floats) -> float:
-    """The Kullback-Leibler divergence of the marginal from the prior, in bits."""
-    count, nats = len(log_priors), 0.0
-    for column, mass in enumerate(masses):
-        if mass > 1e-9:
-            i = column if column < count else column - count
-            nats += mass * (math.log(mass) - log_priors[i])
-    return max(nats, 0.0) / math.log(2)
+@kernel
+def mix_components(
+    parallel: Component, transverse: Component, all_fills: Array, all_weights: Array, all_joints: Array
+) -> None:
+    """Fill the components' masses, and add to all_joints[batch, sign, node of B∥, node of B⊥², lane].
+
+    The members are at all_fills[batch, Grid, fill, lane], with all_weights[batch, noise, fill, lane]. The
+    transverse part is left out if it has no batches, and so are the joints.
+    """
+    fills, joints = as_lanes(all_fills), as_lanes(all_joints)
+    for batch in range(len(fills)):
+        along, columns = as_lanes(parallel.rows), _columns(as_lanes(parallel.axes)[batch])
+        across = as_lanes(transverse.rows)[0, : most_cells(as_lanes(transverse.axes)[batch])]
+        for m in range(all_weights.shape[1]):
+            weights, members = as_lanes(all_weights)[batch, m], 0
+            for k in range(len(weights)):
+                members = k + 1 if any_lane(weights[k] > 0) else members
+            for part in (parallel, transverse):
+                if len(part.masses):
+                    _fill_rows(part, batch, m, fills[batch], weights[:members])
+            for side in range(2 if len(joints) else 0):
+                _add_products(along[side, :columns], across, weights[:members], joints[batch, side])

@@ -1,207 +1,111 @@
 """Inclination and strength, from the joint posterior of B∥ and B⊥.
 
-Each is a straight line through a two-dimensional histogram: |B∥| = B⊥ cot θ, and B∥² = B² - B⊥². The
-probability on one side is summed exactly, at values of θ or B that are refined where it changes fast.
+Each node of the joint posterior is spread, as a small smooth bump, over the cells of cot θ or of B². The
+bumps are just wide enough to join without ripples, and a sharpening of the nodes' masses undoes their blur.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.marginal import Marginal, make_marginal
-from ..numerics.special import arccot_degrees
-from ..runtime.jit import NO, YES, Array, Floats, inline, plain_step, step
+from ..numerics.grid import Axis, Grid, distance_of, most_cells, position_at
+from ..runtime.jit import Array, inline, kernel, step
+from ..runtime.lanes import Lanes, any_lane, as_lanes, highest, spread, where
+from .components import Component
 
-_MOST_POINTS = 512
-
-
-class Histogram(NamedTuple):
-    """Uniform cells, with table[:, edge of x, cell of y] for the row of cells at that y.
-
-    It holds the row's probability below that x, the integral of that over x, and its slope.
-    """
-
-    x: Floats
-    y: Floats
-    table: Floats
+# A bump is (1 - z²)³. At this half width, in steps between nodes, a row of them has no ripple of first order.
+_HALF_WIDTH = 1.658
+_VARIANCE = _HALF_WIDTH**2 / 9
+# The filter 1 - a δ² + b δ⁴ is the inverse of that bump up to its fourth moment.
+_A, _B = _VARIANCE / 2, _VARIANCE / 24 + _VARIANCE**2 * (1 / 8 + 1 / 44)
+_MIDDLE, _NEXT, _FAR = 1 + 2 * _A + 6 * _B, -_A - 4 * _B, _B
+_FILTER_REACH = 2  # nodes
+_LEAST_MASS = 1e-10
 
 
 @step
-def _matched_edges(edges: Floats, power: float) -> Floats:
-    """edges^power, moved so that a uniform cell has the mean of the node that it stands for."""
-    raised, out = np.empty(len(edges)), np.empty(len(edges))
-    for i, edge in enumerate(edges):
-        raised[i] = out[i] = edge * edge if power == 2 else math.sqrt(edge) if power == 0.5 else edge
-    for i in range(1, len(edges) - 1):
-        out[i] -= (raised[i - 1] - 2 * raised[i] + raised[i + 1]) / 12
-    return out
-
-
-@step
-def _histogram(shares: Array, x: Floats, y: Floats) -> Histogram:
-    """Fold the signs of B∥ together, less the variance that spreading over a cell adds."""
-    rows, count = len(y) - 1, len(x) - 1
-    table, masses = np.empty((3, count + 1, rows)), np.empty(rows + 2)
-    for j in range(rows):
-        table[0, 0, j] = table[1, 0, j] = table[2, count, j] = 0.0
-    for i in range(count):
-        for j in range(rows + 2):
-            masses[j] = 0.0
-        for side in range(len(shares) // count):
-            here, before, after = (
-                side * count + i,
-                side * count + max(i - 1, 0),
-                side * count + min(i + 1, count - 1),
-            )
-            for j in range(rows):
-                masses[j + 1] += 26 * shares[here, j] - shares[before, j] - shares[after, j]
-        masses[0], masses[rows + 1] = masses[1], masses[rows]
-        width = x[i + 1] - x[i]
-        for j in range(rows):
-            table[2, i, j] = (26 * masses[j + 1] - masses[j] - masses[j + 2]) / (24 * 24 * width)
-        for j in range(rows):
-            table[0, i + 1, j] = table[0, i, j] + table[2, i, j] * width
-        for j in range(rows):
-            table[1, i + 1, j] = table[1, i, j] + 0.5 * (table[0, i, j] + table[0, i + 1, j]) * width
-    return Histogram(x, y, table)
+def _sharpen(masses: Array, rows: int, columns: int, out: Array) -> None:
+    """Along the first axis, into out[second, first]. Masses are mirrored at 0, and end in empty nodes."""
+    for i in range(rows):
+        here, near, far = masses[i], masses[max(i - 1, 0)], masses[i - 2 if i > 1 else 1 - i]
+        following, beyond = masses[min(i + 1, rows - 1)], masses[min(i + 2, rows - 1)]
+        for j in range(columns):
+            out[j, i] = _MIDDLE * here[j] + _NEXT * (near[j] + following[j]) + _FAR * (far[j] + beyond[j])
 
 
 @inline
-def _below_line(x: Floats, y: Floats, table: Floats, intercept: float, gradient: float) -> float:
-    """The probability that x < intercept + gradient y. Unsigned indices spare a test for negative ones."""
-    rows, last, one = len(y) - 1, np.uint64(len(x) - 1), np.uint64(1)
-    rising, start = gradient > 0, x[0]
-    total, cell = 0.0, np.uint64(0)
-    low = intercept + gradient * y[0 if rising else rows]
-    while cell < last and x[cell + one] <= low:
-        cell += one
-    for n in range(rows):
-        j = np.uint64(n if rising else rows - 1 - n)
-        high, entry = intercept + gradient * y[j + one if rising else j], cell
-        if high > start:
-            while cell < last and x[cell + one] <= high:
-                cell += one
-            if cell == entry and low >= start:
-                total += table[0, cell, j] + (0.5 * (low + high) - x[cell]) * table[2, cell, j]
-            else:
-                a, b = max(low - x[entry], 0.0), high - x[cell]
-                before = table[1, entry, j] + a * (table[0, entry, j] + 0.5 * a * table[2, entry, j])
-                after = table[1, cell, j] + b * (table[0, cell, j] + 0.5 * b * table[2, cell, j])
-                total += (after - before) / (high - low)
-        low = high
-    return total
+def _extent(part: Component, batch: int) -> int:
+    return most_cells(as_lanes(part.axes)[batch]) + _FILTER_REACH
+
+
+@kernel
+def sharpen_joints(parallel: Component, transverse: Component, all_joints: Array, room: Array) -> None:
+    """In place. `room` is [node of B⊥², node of B∥, lane]."""
+    joints, turned = as_lanes(all_joints), as_lanes(room)
+    for batch in range(len(joints)):
+        rows, columns = _extent(parallel, batch), _extent(transverse, batch)
+        for side in range(2):
+            _sharpen(joints[batch, side], rows, columns, turned)
+            _sharpen(turned, columns, rows, joints[batch, side])
+
+
+@inline
+def _slope_and_bend(before: Lanes, here: Lanes, after: Lanes, is_first: bool) -> tuple[Lanes, Lanes]:
+    return (after - here, spread(0)) if is_first else (0.5 * (after - before), before + after - 2 * here)
 
 
 @step
-def _refined(
-    histogram: Histogram, low: float, high: float, is_angle: bool, for_energy: bool
-) -> tuple[Floats, Floats]:
-    """Values of cot θ or of B² from `low` to `high` and then one beyond, and the probability below each."""
-    x, y, table = histogram
-    points, below = np.empty(_MOST_POINTS + 1), np.empty(_MOST_POINTS + 1)
-    count = min(max(int(math.log(high / low) / (0.65 if is_angle else 0.9)), 4), _MOST_POINTS // 2) + 1
-    ratio, tallest = (high / low) ** (1 / (count - 1)), 0.0
-    done = n = 0
-    while n < count - 1:  # first lay out the points, then split cells from the left
-        if done < count:
-            new, points[done] = done, low * ratio**done
-        elif count < _MOST_POINTS and _is_coarse(
-            points, below, n, count, 0.1 * tallest if for_energy else math.inf
-        ):
-            for i in range(count, n + 1, -1):
-                points[i], below[i] = points[i - 1], below[i - 1]
-            new, points[n + 1] = n + 1, math.sqrt(points[n] * points[n + 2])
-            count, n = count + 1, max(n - 1, 0)
-        else:
-            n += 1
+def _add_bumps(masses: Array, places: Array, i: int, columns: int, cells: Lanes, out: Array) -> None:
+    """Add masses[sign, i, j], which lie at places[i, j] in a grid of so many cells, to out[sign, cell]."""
+    before, here, after, positive, negative = places[max(i - 1, 0)], places[i], places[i + 1], out[0], out[1]
+    for j in range(columns):
+        matters = abs(masses[0, i, j]) + abs(masses[1, i, j]) > _LEAST_MASS
+        if not any_lane(matters):
             continue
-        below[new] = _below_line(
-            x, y, table, 0.0 if is_angle else points[new], points[new] if is_angle else -1.0
-        )
-        done += 1
-        if new:
-            tallest = max(tallest, (below[new] - below[new - 1]) / (points[new] - points[new - 1]))
-    points[count], below[count] = math.inf, 0.0
-    for j in range(len(y) - 1):
-        below[count] += table[0, len(x) - 1, j]
-    return points[: count + 1], below[: count + 1]
+        one, other = where(matters, masses[0, i, j], 0.0), where(matters, masses[1, i, j], 0.0)
+        along, along_bend = _slope_and_bend(before[j], here[j], after[j], i == 0)
+        across, across_bend = _slope_and_bend(here[max(j - 1, 0)], here[j], here[j + 1], j == 0)
+        half = min(0.5 * cells, _HALF_WIDTH * math.sqrt(along * along + across * across) + 0.01)
+        middle = min(cells - half, max(0.0, here[j] + 0.5 * _VARIANCE * (along_bend + across_bend)))
+        first = max(int(-highest(where(matters, half - middle, -cells))), 0)
+        last = min(int(highest(where(matters, middle + half, 0.0))) + 1, len(positive))
+        slope, passed, end = 1 / half, spread(-0.5), spread(first)
+        for cell in range(np.uint64(first), np.uint64(last)):
+            end += 1
+            z = min(max((end - middle) * slope, -1.0), 1.0)
+            square = z * z
+            below = z * (35 / 32 + square * (-35 / 32 + square * (21 / 32 - square * (5 / 32))))
+            positive[cell] += one * (below - passed)
+            negative[cell] += other * (below - passed)
+            passed = below
 
 
-@inline
-def _is_coarse(points: Floats, below: Floats, n: int, count: int, tall: float) -> bool:
-    """Whether a cell holds too much, or hides an edge: then its density is far above a neighbour's.
+@kernel
+def derive(
+    parallel: Component,
+    transverse: Component,
+    all_joints: Array,
+    is_angle: bool,
+    all_axes: Array,
+    room: Array,
+    results: Array,
+) -> None:
+    """Add the sharpened joints to results[batch, sign of B∥, cell, lane], in cells of |cot θ| or of B².
 
-    A cell with little in it matters too if it may hold the mode, which a density above `tall` suggests.
+    `room` is [node of B∥, node of B⊥², lane].
     """
-    mass, width = below[n + 1] - below[n], points[n + 1] / points[n] - 1
-    is_tall = mass > tall * width * points[n] and mass > 1e-13
-    if (mass < 0.008 and not is_tall) or width < 1e-8:
-        return False
-    left = (below[n] - below[n - 1]) / (points[n] / points[n - 1] - 1) if n > 0 else 0.0
-    right = (below[n + 2] - below[n + 1]) / (points[n + 2] / points[n + 1] - 1) if n + 2 < count else 0.0
-    bend, drop = abs((left + right) * width - 2 * mass), min(left, right) * width / mass
-    return mass > 0.09 or bend > 0.03 or drop < (0.75 if is_tall and n > 0 else 0.4)
-
-
-@step
-def inclination(shares: Array, parallel_edges: Floats, transverse_edges: Floats) -> Marginal:
-    """θ in degrees, 0 towards the observer."""
-    x, y = _matched_edges(parallel_edges, 1.0), _matched_edges(transverse_edges, 0.5)
-    low = (x[0] or 0.5 * x[1]) / y[len(y) - 1]
-    high = x[len(x) - 1] / (y[0] or 0.5 * y[1])
-    edges, masses = np.zeros(2 * _MOST_POINTS + 3), np.empty(2 * _MOST_POINTS + 2)
-    count, cells = 0, len(x) - 1
-    for side in range(len(shares) // cells):
-        cotangents, below = _refined(
-            _histogram(shares[side * cells : (side + 1) * cells], x, y), low, high, YES, NO
-        )
-        for n in range(len(below)):  # towards 90° for positive B∥, and on from there for negative
-            i = n if side else len(below) - 1 - n
-            masses[count] = below[i] - (below[i - 1] if i > 0 else 0.0)
-            cotangent = -cotangents[i] if side else cotangents[i - 1] if i > 0 else 0.0
-            count += 1
-            edges[count] = math.degrees(math.atan2(1.0, cotangent))
-    return make_marginal(edges[: count + 1], masses[:count])
-
-
-@step
-def strength(shares: Array, parallel_edges: Floats, transverse_edges: Floats, as_energy: bool) -> Marginal:
-    """B, or B²/8π."""
-    x, y = _matched_edges(parallel_edges, 2.0), _matched_edges(transverse_edges, 1.0)
-    histogram = _histogram(shares, x, y)
-    least, most = x[0] + y[0], x[len(x) - 1] + y[len(y) - 1]
-    points, below = _refined(histogram, least or max(x[1], y[1]), most, NO, as_energy)
-    edges, masses = np.zeros(len(points)), np.empty(len(points) - 1)
-    for n in range(len(masses)):
-        edges[n + 1] = points[n] / (8 * math.pi) if as_energy else math.sqrt(points[n])
-        masses[n] = below[n] - (below[n - 1] if n else 0.0)
-    first = 1 if least else 0
-    return make_marginal(edges[first:], masses[first:])
-
-
-@plain_step
-def derived_moments(shares: Array, parallel_nodes: Floats, transverse_nodes: Floats, out: Floats) -> None:
-    """Fill out[θ, B or B²/8π; mean or standard deviation]. The nodes weigh far tails better than cells."""
-    count = len(parallel_nodes)
-    for power in range(1, 3):
-        total = angle = field = energy = 0.0
-        for column in range(len(shares)):
-            parallel = parallel_nodes[column] if column < count else -parallel_nodes[column - count]
-            for j in range(len(transverse_nodes)):
-                square, share = parallel**2 + transverse_nodes[j], shares[column, j]
-                a, b, c = (
-                    arccot_degrees(parallel / math.sqrt(transverse_nodes[j])),
-                    math.sqrt(square),
-                    square / (8 * math.pi),
-                )
-                if power == 2:
-                    a, b, c = (a - out[0, 0]) ** 2, (b - out[1, 0]) ** 2, (c - out[2, 0]) ** 2
-                total, angle, field, energy = (
-                    total + share,
-                    angle + share * a,
-                    field + share * b,
-                    energy + share * c,
-                )
-        for row, moment in enumerate((angle, field, energy)):
-            out[row, power - 1] = max(moment / total, 0.0) ** (1 / power)
+    along, across, axes = as_lanes(parallel.grids), as_lanes(transverse.grids), as_lanes(all_axes)
+    joints, places, out = as_lanes(all_joints), as_lanes(room), as_lanes(results)
+    for batch in range(len(joints)):
+        axis, rows, columns = axes[batch], _extent(parallel, batch), _extent(transverse, batch)
+        for j in range(columns + 1):
+            square = across[batch, Grid.NODE, j]
+            per_root = 1 / math.sqrt(square)
+            for i in range(rows + 1):
+                x = along[batch, Grid.NODE, i]
+                places[i, j] = distance_of(axis, x * per_root if is_angle else x * x + square)
+        for i in range(rows + 1):
+            for j in range(columns + 1):
+                places[i, j] = position_at(axis, places[i, j])
+        for i in range(rows):
+            _add_bumps(joints[batch], places, i, columns, axis[Axis.CELLS], out[batch])

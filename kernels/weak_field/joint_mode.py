@@ -2,14 +2,14 @@
 
 import math
 
-from ..runtime.jit import Floats, kernel, plain_step
-from .model import Number
+from ..runtime.jit import Floats, kernel, step
+from .signal import Number
 
 _SCAN = 48
 _DEEPEST = -24.0  # ln f
 
 
-@plain_step
+@step
 def _best_field(
     pixel: Floats, sigma_par: float, sigma_perp: float, fill: float
 ) -> tuple[float, float, float]:

@@ -62,7 +62,6 @@ def test_the_sample_gives_its_true_flux_and_the_run_explains_itself(tmp_path):
         ("cube.fits -o maps.fits --statistics map", 2, "--model gaussian"),
         ("cube.fits -o maps.fits --statistics lo90", 2, "--credible"),
         ("cube.fits -o maps.fits --longitudinal --quantities bperp", 2, "not inferred"),
-        ("cube.fits -o maps.fits --engine table --interval hpd", 2, "--engine direct"),
     ],
 )
 def test_a_mistake_gets_one_message_and_changes_no_file(cube, arguments, status, words):

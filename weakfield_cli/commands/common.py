@@ -18,6 +18,7 @@ from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.groups import flag
 from weakfield_cli.options.settings import OPTIONS, STAGE_OF
 from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning
+from weakfield_cli.util.progress import clear_activity, show_activity
 from weakfield_cli.util.version import __version__
 
 Function = Callable[..., Any]
@@ -47,6 +48,7 @@ def command(function: Function) -> click.Command:
                 warnings.simplefilter("default", WeakFieldWarning)
                 warnings.showwarning = lambda message, *_, **__: notify(f"Warning: {message}")
                 logger.setLevel(logging.WARNING if _is_quiet(arguments) else logging.INFO)
+                show_activity(logger.level == logging.INFO)
                 function(**arguments)
         except UsageError as error:
             raise WrongUsage(str(error)) from None
@@ -109,6 +111,7 @@ config_option = click.option(
 
 def notify(message: str) -> None:
     """Print a line to stderr, above the progress bar if there is one."""
+    clear_activity()
     if "tqdm" in sys.modules:
         sys.modules["tqdm"].tqdm.write(message, file=sys.stderr)
     else:

@@ -1,4 +1,4 @@
-"""From a kernel's marginal to a curve that can be drawn."""
+"""From a marginal to a curve that can be drawn."""
 
 import numpy as np
 from scipy.integrate import trapezoid
@@ -6,16 +6,17 @@ from scipy.interpolate import PchipInterpolator
 
 from weakfield_cli.data.posterior import Curve
 from weakfield_cli.util.arrays import Floats
-from weakfield_kernels.numerics.marginal import Marginal
+
+from .marginals import Marginals
 
 Points = tuple[Floats, Floats]
 
 
-def smooth_density(marginal: Marginal, rises_from_zero: bool = False) -> Points:
+def smooth_density(marginal: Marginals, rises_from_zero: bool = False) -> Points:
     """Values and densities, along a curve that is smooth in ln and gives each cell its probability."""
-    rising = np.maximum.accumulate(marginal.edges)  # rounding can turn a very narrow cell about
-    edges, is_wide = np.unique(rising), np.diff(rising) > 0
-    means = np.maximum(marginal.density[is_wide], 1e-30 * marginal.density.max())
+    edges, masses = marginal.first_pixel()
+    means = masses / np.diff(edges)
+    means = np.maximum(means, 1e-30 * means.max())
     steps, logs = np.arange(6 * len(means) + 1) / 6, np.log(means)
     values = PchipInterpolator(np.arange(len(edges)), edges)(steps)
     for _ in range(6):

@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,8 +10,7 @@ from weakfield_cli.options.groups import ModelOptions, flag
 from weakfield_cli.options.settings import OPTIONS
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import warn
-from weakfield_kernels.priors import parallel_prior, transverse_prior
-from weakfield_kernels.weak_field.model import Model, NoisePrior
+from weakfield_kernels.priors import Prior, parallel_prior, transverse_prior
 
 CLEAR_RATIO = 6.0  # of signal to error: beyond it the prior's spike at 0 leaves no trace
 _PRIOR_OPTIONS = {
@@ -19,6 +19,15 @@ _PRIOR_OPTIONS = {
     "spatial": ("sigma_min", "sigma_max"),  # for the strong pixels
     "unknown-noise": ("sigma_min", "sigma_max", "noise_min", "noise_max"),
 }
+
+
+class NoisePrior(NamedTuple):
+    """Jeffreys' prior on σ_n. A pixel's s_F and s_T hold at its own noise, clipped to these bounds."""
+
+    low: float = 0.0
+    high: float = 0.0
+    samples: int = 0  # 3N, or N for V alone; 0 means that the noise is known
+    freedom: int = 0  # samples, less the numbers fitted
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,7 @@ class Priors:
         parallel = transverse = (options.sigma_min, options.sigma_max)
         if options.model == "gaussian":
             parallel, transverse = (options.sigma_par,) * 2, (options.sigma_perp,) * 2
-        noise = NoisePrior(0.0, 0.0, 0, 0)
+        noise = NoisePrior()
         if options.noise_bounds:
             fitted = 1 if longitudinal else 3
             noise = NoisePrior(*options.noise_bounds, fitted * wavelengths, fitted * (wavelengths - 1))
@@ -70,6 +79,6 @@ def warn_of_idle_options(options: ModelOptions) -> None:
 
 
 @functools.lru_cache(maxsize=8)
-def kernel_model(priors: Priors) -> Model:
-    tables = parallel_prior(*priors.parallel), transverse_prior(*priors.transverse)
-    return Model(*tables, priors.noise, priors.fill, priors.longitudinal)
+def field_priors(priors: Priors) -> tuple[Prior, Prior]:
+    """Of B∥ and of B⊥², as the kernels take them."""
+    return parallel_prior(*priors.parallel), transverse_prior(*priors.transverse)

@@ -1,30 +1,34 @@
-"""From a kernel's rows of summaries to named maps, for the solvers that give each pixel all of its own."""
+"""From marginals to named maps, for the solvers that give each pixel marginals of its own."""
 
-import numpy as np
+from collections.abc import Mapping
 
 from weakfield_cli.measurement.measure import half_turn
 from weakfield_cli.options.requested_maps import RequestedMaps
-from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.arrays import Array
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.quantities import Quantity
+from weakfield_kernels.priors import Prior
 
-_COLUMNS = {"MMAP": Summary.MODE, "MEAN": Summary.MEAN, "STD": Summary.STD, "INFO": Summary.INFO}
+from .marginals import Marginals
 
-
-def blank_summaries(pixels: int, requested: RequestedMaps) -> Floats:
-    return np.full((pixels, len(Quantity), Summary.QUANTILES + len(requested.quantiles)), np.nan)
+_ROWS = {"MMAP": Summary.MODE, "MEAN": Summary.MEAN, "STD": Summary.STD}
 
 
-def summary_maps(summaries: Floats, requested: RequestedMaps, reference: Array) -> dict[str, Array]:
-    """From summaries[pixel, Quantity, Summary], whose azimuths count from `reference`."""
-    columns = _COLUMNS | {name: Summary.QUANTILES + n for n, name in enumerate(requested.quantiles)}
-    maps = {
-        f"{quantity}_{statistic}": summaries[:, Quantity[quantity], columns[statistic]].copy()
-        for quantity, statistic in requested.pairs
-        if statistic in columns
-    }
-    if any(quantity == "AZIMUTH" for quantity, _ in requested.pairs):
-        maps["AZIMUTH_MEDIAN"] = summaries[:, Quantity.AZIMUTH, Summary.QUANTILES]
+def summary_maps(
+    marginals: Mapping[str, Marginals],
+    requested: RequestedMaps,
+    priors: tuple[Prior, Prior],
+    reference: Array,
+) -> dict[str, Array]:
+    """Every statistic of each marginal, asked for or not. Their azimuths count from `reference`."""
+    rows = _ROWS | {name: Summary.QUANTILES + n for n, name in enumerate(requested.quantiles)}
+    maps: dict[str, Array] = {}
+    for quantity, found in marginals.items():
+        summaries = found.summarise(list(requested.quantiles.values()), requested.hpd)
+        maps |= {f"{quantity}_{statistic}": summaries[row] for statistic, row in rows.items()}
+    for part, prior in zip(("BPAR", "BPERP"), priors, strict=True):
+        if part in marginals:
+            maps[f"{part}_INFO"] = marginals[part].information(prior)
+    if "AZIMUTH" in marginals:
         _turn_azimuths(maps, reference)
     return maps
 

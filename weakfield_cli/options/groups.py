@@ -188,8 +188,6 @@ class MapOptions:
                 is_bound = name.startswith(("LO", "HI"))
                 fix = "Add its level to --credible." if is_bound else suggestion(name, known)
                 raise UsageError(f"--statistics: '{name}' is not known. {fix}")
-        if self.engine == "table" and self.interval == "hpd":
-            raise UsageError("--interval hpd cannot be interpolated in a table. Use --engine direct or auto.")
 
     @property
     def bounds(self) -> tuple[str, ...]:

@@ -31,7 +31,7 @@ def request_maps(options: MapOptions, fill: float | None, longitudinal: bool) ->
         inferred,
         dict(zip(("MEDIAN", *options.bounds), probabilities, strict=True)),
         hpd,
-        options.engine if options.engine != "auto" else "direct" if hpd else "table",
+        "table" if options.engine == "auto" else options.engine,
     )
 
 

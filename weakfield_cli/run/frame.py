@@ -11,7 +11,7 @@ import numpy as np
 from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.data.map_names import data_type
 from weakfield_cli.inference.spatial.neighbourhood import HALO
-from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
+from weakfield_cli.inference.weak_field.lattice.lattice import save_lattices
 from weakfield_cli.output.atomic import atomic_output, temporary_part
 from weakfield_cli.output.maps import Maps
 from weakfield_cli.output.maps_file import MapsWriter

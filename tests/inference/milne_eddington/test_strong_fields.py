@@ -152,7 +152,7 @@ def test_the_posterior_of_one_pixel_is_that_of_the_maps():
 def test_a_frame_without_strong_pixels_loads_no_second_solver():
     script = (
         "from support import *; from weakfield_kernels.milne_eddington import fit, marginals\n"
-        "fit.fit_atmospheres = marginals.summarise_slices = None\n"
+        "fit.fit_atmospheres = marginals.marginalise_slices = None\n"
         "assert (invert(observe(bpar=30))['SOLVER'] == 1).all()"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from weakfield_cli.inference.cell_marginals import CellMarginals
 from weakfield_cli.inference.spatial import patch_model
 from weakfield_cli.inference.spatial.neighbourhood import Neighbourhood
 from weakfield_cli.inference.spatial.noise_correlation import noise_correlation, white_noise
@@ -14,7 +15,7 @@ from weakfield_cli.inference.spatial.patch_model import AMPLITUDES, FLUX_VARIANT
 from weakfield_cli.inference.spatial.patch_posterior import PatchPosterior, SignalPrior
 from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.priors import mixture_prior
-from weakfield_kernels.quantities import Quantity
+from weakfield_kernels.runtime.lanes import zeros
 from weakfield_kernels.spatial import marginals
 
 LAGS = np.hypot(*np.mgrid[-6:7, -6:7])
@@ -82,22 +83,21 @@ def test_every_marginal_is_that_of_random_draws(offset):
     bperp = np.sqrt(np.abs(signal) / fill)
     draws = {"FLUX": fill * bpar, "BPAR": bpar, "BPERP": bperp, "BTOT": np.hypot(bpar, bperp)}
     draws |= {"INCL": np.degrees(np.arctan2(bperp, bpar)), "AZIMUTH": np.angle(signal, deg=True) / 2}
-    out, wanted = (
-        np.zeros((1, len(Quantity), Summary.QUANTILES + 5)),
-        np.array([Quantity[it].value for it in draws]),
-    )
-    priors = tuple(mixture_prior(np.array([1e9]), np.ones(1), power) for power in (2, 1))
-    room, rice = marginals.workspace(2), marginals.rice_table()
-    marginals.summarise_groups(
-        flux, linear, np.zeros(1), fill, priors, rice, wanted, probabilities, False, room, out
-    )
+    room = CellMarginals(draws, fill, 1, 4 * marginals.RICE_PARTS)
+    cells = zeros(3, *room.cell_shape)
+    marginals.marginalise_groups(flux, linear, np.zeros(1), fill, marginals.rice_table(), cells, room.output)
+    found = room.marginals()
     for name, values in draws.items():
-        below = np.mean(values[:, None] < out[0, Quantity[name], Summary.QUANTILES :], axis=0)
+        below = np.mean(
+            values[:, None] < found[name].summarise(probabilities)[Summary.QUANTILES :, 0], axis=0
+        )
         assert_allclose(below, probabilities, atol=0.02, err_msg=name)
     masses, edges = np.histogram(bpar, 200, density=True)
     prior = stats.norm(0, 1e9**0.5).pdf(edges[1:])
     bits = np.sum(masses * np.log2(masses / prior + 1e-300) * np.diff(edges))
-    assert out[0, Quantity.BPAR, Summary.INFO] == pytest.approx(bits, abs=0.05)
+    assert found["BPAR"].information(mixture_prior(np.array([1e9]), np.ones(1), 2))[0] == pytest.approx(
+        bits, abs=0.05
+    )
 
 
 def test_a_patch_is_the_rectangle_that_avoids_the_gaps():

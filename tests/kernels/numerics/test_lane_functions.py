@@ -5,7 +5,7 @@ import numpy as np
 from numpy.testing import assert_allclose
 from scipy.special import wofz
 
-from weakfield_kernels.numerics.lane_functions import exp, faddeeva
+from weakfield_kernels.numerics.lane_functions import arccot_degrees, asinh, exp, faddeeva, log
 from weakfield_kernels.runtime.lanes import as_lanes, from_lanes, scratch, to_lanes
 
 
@@ -29,3 +29,19 @@ def test_the_voigt_function_its_slope_and_the_exponential():
     assert_allclose(found[:2], [w.real, w.imag], atol=1e-4)
     assert_allclose(found[2:4], [slope.real, slope.imag], atol=1e-3)
     assert_allclose(found[4], np.exp(np.float32(v)), rtol=1e-5)
+
+
+@numba.njit
+def take_logarithms(arguments, results):
+    given, found = as_lanes(arguments), as_lanes(results)
+    for batch in range(len(given)):
+        found[0, batch], found[1, batch] = log(abs(given[batch])), asinh(given[batch])
+
+
+def test_logarithms_and_the_arccotangent():
+    x = np.float32(np.geomspace(1e-30, 1e30, 4000) * np.resize([1, -1], 4000))
+    arguments, results = to_lanes(x), scratch(2, 250)
+    take_logarithms(arguments, results)
+    assert_allclose(from_lanes(results, 4000), [np.log(np.abs(x)), np.arcsinh(x)], rtol=3e-7, atol=3e-7)
+    arccot_degrees(arguments)
+    assert_allclose(arguments.ravel(), np.degrees(np.arctan2(1, x.astype(float))), rtol=5e-7)

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special
 
-from weakfield_kernels.numerics.special import arccot_degrees, exp, i0e
+from weakfield_kernels.numerics.special import arctangent_degrees, exp, i0e
 
 WIDE = np.geomspace(1e-9, 1e9, 2000)
 
@@ -16,7 +16,7 @@ WIDE = np.geomspace(1e-9, 1e9, 2000)
     [
         (exp, np.exp, np.linspace(-199, 700, 5000), 1e-8),
         (i0e, special.i0e, np.r_[0, WIDE], 2e-5),
-        (arccot_degrees, lambda x: np.degrees(np.arctan2(1, x)), np.r_[-WIDE, 0, WIDE], 1e-7),
+        (arctangent_degrees, lambda x: np.degrees(np.arctan(x)), np.linspace(-1, 1, 2001), 1e-7),
     ],
 )
 def test_polynomials_match_the_library(ours, exact, values, tolerance):

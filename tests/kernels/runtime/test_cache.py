@@ -12,19 +12,20 @@ from support import SAMPLE, start
 
 import weakfield_kernels
 
+ANGLE = pytest.approx(30)
 PROGRAM = """
 import logging, numpy as np
-from weakfield_kernels.weak_field.interpolation import restore
+from weakfield_kernels.numerics.lane_functions import arccot_degrees
 logging.basicConfig(level=logging.INFO)
-values = np.ones(1, np.float32)
-restore(values, np.ones(1, np.float32), False)
-print(values[0])
+values = np.full((1, 16), 3**0.5, np.float32)
+arccot_degrees(values)
+print(values[0, 0])
 """
 
 
 @pytest.fixture
 def run_kernel(tmp_path):
-    """Run one small kernel from a copy of the package; return its sinh(1), and whether it had to compile."""
+    """Run one small kernel from a copy of the package; return its angle, and whether it had to compile."""
     shutil.copytree(Path(weakfield_kernels.__file__).parent, tmp_path / "weakfield_kernels")
 
     def run(before="", **variables):
@@ -43,28 +44,27 @@ def run_kernel(tmp_path):
 
 
 def test_machine_code_is_reused_but_never_when_damaged_or_stale(run_kernel, tmp_path):
-    sinh = pytest.approx(np.sinh(1))
-    assert run_kernel() == (sinh, True)
-    assert run_kernel() == (sinh, False)
+    assert run_kernel() == (ANGLE, True)
+    assert run_kernel() == (ANGLE, False)
     for path in (tmp_path / ".cache").rglob("*.code"):
         path.write_bytes(path.read_bytes()[:100])
-    assert run_kernel() == (sinh, True)
+    assert run_kernel() == (ANGLE, True)
     callee = tmp_path / "weakfield_kernels" / "numerics" / "special.py"
-    callee.write_text(callee.read_text().replace("return value if x > _LOWEST", "return 2.0 if x > _LOWEST"))
-    assert run_kernel() == (0.75, True)
+    callee.write_text(callee.read_text().replace("return t * series", "return 2 * t * series"))
+    assert run_kernel() == (pytest.approx(60), True)
 
 
 def test_no_writable_folder_is_needed(run_kernel):
-    assert run_kernel(HOME="/dev/null/home", TMPDIR="/dev/null/tmp") == (pytest.approx(np.sinh(1)), True)
+    assert run_kernel(HOME="/dev/null/home", TMPDIR="/dev/null/tmp") == (ANGLE, True)
 
 
 def test_a_flipped_bit_in_machine_code_is_never_run(run_kernel, tmp_path):
     run_kernel()
     (path,) = (tmp_path / ".cache").rglob("*.code")
-    half, code = np.float64(0.5).tobytes(), path.read_bytes()
-    assert half in code
-    path.write_bytes(code.replace(half, np.float64(0.625).tobytes()))
-    assert run_kernel() == (pytest.approx(np.sinh(1)), True)
+    constant, code = np.float32(180).tobytes(), path.read_bytes()
+    assert constant in code
+    path.write_bytes(code.replace(constant, np.float32(181).tobytes()))
+    assert run_kernel() == (ANGLE, True)
 
 
 @pytest.mark.parametrize("pattern", ["wf-invert", "wf-invert/*", "wf-invert/*/*.code"])
@@ -94,5 +94,5 @@ def test_a_second_install_finds_the_code_of_the_first(run_kernel, tmp_path):
 
 def test_a_numba_without_the_private_names_uses_its_public_cache(run_kernel, tmp_path):
     changed = "from numba.core.compiler import CompileResult; del CompileResult._rebuild"
-    assert run_kernel(changed)[0] == pytest.approx(np.sinh(1))
+    assert run_kernel(changed)[0] == ANGLE
     assert list((tmp_path / ".cache").rglob("*.nbc")) and not list(tmp_path.rglob("*.code"))

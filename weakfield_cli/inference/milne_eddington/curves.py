@@ -9,14 +9,13 @@ from scipy.ndimage import gaussian_filter
 
 from weakfield_cli.data.posterior import Curve, Joint
 from weakfield_cli.inference.densities import Points, beside_prior, smooth_density
-from weakfield_cli.inference.priors import Priors, kernel_model
+from weakfield_cli.inference.priors import Priors
 from weakfield_cli.measurement.measure import half_turn
 from weakfield_cli.util.arrays import Floats
 from weakfield_kernels.cell_marginals import Cell
-from weakfield_kernels.milne_eddington import marginals
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.quantities import Quantity
 
+from .marginalising import marginalise
 from .slices import Slices
 
 Curves = tuple[dict[str, Curve], dict[tuple[str, str], Joint]]
@@ -26,33 +25,16 @@ _PROBABILITIES = np.array([NormalDist().cdf(z) for z in np.linspace(-4, 4, 321)]
 
 def strong_curves(slices: Slices, priors: Priors, azimuth: float, share: float, weak: Curves) -> Curves:
     """`azimuth` is the slices' reference in the user's frame, and `share` the weight of this solver."""
-    model, room = kernel_model(priors), marginals.workspace(slices.values.shape[1])
-    summaries, evidence = np.empty((1, len(Quantity), Summary.QUANTILES + 1)), np.empty((1, 3))
-    curves = {}
+    (marginals, _, cells), curves = marginalise(slices, priors, weak[0]), {}
     for name, before in weak[0].items():
-        wanted, median = np.array([Quantity[name].value]), np.array([0.5])
-        marginal, count = marginals.summarise_slices(
-            slices.values,
-            slices.fill_edges,
-            (model.parallel, model.transverse),
-            wanted,
-            median,
-            False,
-            room,
-            summaries,
-            evidence,
-        )
-        values, density = smooth_density(marginal)
+        values, density = smooth_density(marginals[name])
         if name == "AZIMUTH":
-            values = (
-                values
-                + half_turn(azimuth + summaries[0, Quantity.AZIMUTH, -1])
-                - summaries[0, Quantity.AZIMUTH, -1]
-            )
+            median = marginals[name].summarise([0.5])[Summary.QUANTILES, 0]
+            values = values + half_turn(azimuth + median) - median
         curves[name] = _blended(name, (values, density), before, share)
     if share < 0.5:
         return curves, weak[1]
-    return curves, {pair: _joint(pair, room[0][:count], curves) for pair in weak[1]}
+    return curves, {pair: _joint(pair, cells.T.astype(float), curves) for pair in weak[1]}
 
 
 def _quantiles(values: Floats, density: Floats, probabilities: Floats = _PROBABILITIES) -> Floats:

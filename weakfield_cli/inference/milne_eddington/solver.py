@@ -10,23 +10,20 @@ from weakfield_cli.data.flags import Flag
 from weakfield_cli.data.line import LIGHT_SPEED
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.flag_rules import FROM_PRIOR, is_from_prior
-from weakfield_cli.inference.priors import Priors, kernel_model
-from weakfield_cli.inference.summary_maps import blank_summaries, summary_maps
+from weakfield_cli.inference.priors import Priors, field_priors
+from weakfield_cli.inference.summary_maps import summary_maps
 from weakfield_cli.measurement.measure import Measurement, half_turn
 from weakfield_cli.options.requested_maps import RequestedMaps
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.milne_eddington import marginals
-from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.profiles.atmosphere import Parameter
-from weakfield_kernels.quantities import Quantity
 
 from .blending import NO_STRONG_PIXELS, StrongMaps
 from .fitting import Fitter
+from .marginalising import marginalise
 from .peaks import peak_estimates
 from .posterior import StrongFit, fit_pixels
 from .search import Guess
 from .selection import strong_share
-from .slices import Slices
 
 _PIXELS_AT_ONCE = 2048  # enough to make light of NumPy's overhead, and few enough for the processor's cache
 
@@ -44,12 +41,8 @@ class StrongFieldSolver:
     ) -> None:
         self._cube, self._calibration, self.priors, self._requested = cube, calibration, priors, requested
         self._fitter = Fitter(cube, magneto_optics)
-        asked = (
-            {quantity for quantity, _ in requested.pairs}
-            | {"BPAR", "BTOT"}
-            | ({"BPERP"} & set(requested.inferred))
-        )
-        self._quantities = np.array(sorted(Quantity[name].value for name in asked))
+        for_flags = {"BPAR", "BTOT", *{"BPERP"}.intersection(requested.inferred)}
+        self._quantities = for_flags.union(quantity for quantity, _ in requested.pairs)
 
     def shares(self, measured: Measurement) -> Floats:
         """The weight of this solver in each pixel's maps."""
@@ -80,45 +73,24 @@ class StrongFieldSolver:
         )
 
     def _maps(self, found: StrongFit, profiles: Profiles) -> dict[str, Array]:
-        summaries, evidence = self._summarise(found.slices)
+        marginals, evidence, _ = marginalise(found.slices, self.priors, self._quantities)
         reference = found.slices.azimuth + self._cube.azimuth_offset
         maps = peak_estimates(found, self.priors, half_turn(reference), {s for _, s in self._requested.pairs})
-        maps |= summary_maps(summaries, self._requested, reference)
+        maps |= summary_maps(marginals, self._requested, field_priors(self.priors), reference)
         return maps | {
             "LOG_BAYES": found.log_ratio + evidence[:, 0] - found.slices.peak,
             "CHI2": found.chi2,
             "CONTINUUM": found.best[Parameter.CONTINUUM] * profiles.stokes[0].max(axis=0),
             "VLOS": found.best[Parameter.CENTRE] * (1e-3 * LIGHT_SPEED / self._cube.line.wavelength),
-            "FLAGS": self._flags(found, summaries, evidence),
+            "FLAGS": self._flags(found, maps, evidence),
         }
 
-    def _summarise(self, slices: Slices) -> tuple[Floats, Floats]:
-        count, model = len(slices.values), kernel_model(self.priors)
-        probabilities = np.array(list(self._requested.quantiles.values()))
-        summaries, evidence = blank_summaries(count, self._requested), np.empty((count, 3))
-        priors, room = (model.parallel, model.transverse), marginals.workspace(slices.values.shape[1])
-        marginals.summarise_slices(
-            slices.values,
-            slices.fill_edges,
-            priors,
-            self._quantities,
-            probabilities,
-            self._requested.hpd,
-            room,
-            summaries,
-            evidence,
-        )
-        return summaries, evidence
-
-    def _flags(self, found: StrongFit, summaries: Floats, evidence: Floats) -> Array:
-        strength = summaries[:, Quantity.BTOT]
-        least = strength[:, Summary.QUANTILES] - strength[:, Summary.STD]
+    def _flags(self, found: StrongFit, maps: dict[str, Array], evidence: Floats) -> Array:
+        least = maps["BTOT_MEDIAN"] - maps["BTOT_STD"]
         flags = Flag.POOR_FIT.value * found.is_poor + Flag.STRONG_FIELD.value * (
             least > self._cube.line.saturating_field
         )
         for n, (part, flag) in enumerate(FROM_PRIOR.items(), 1):
             if part in self._requested.inferred:
-                flags += flag.value * is_from_prior(
-                    evidence[:, n], summaries[:, Quantity[part], Summary.INFO]
-                )
+                flags += flag.value * is_from_prior(evidence[:, n], maps[f"{part}_INFO"])
         return flags

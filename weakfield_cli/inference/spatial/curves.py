@@ -11,7 +11,6 @@ from weakfield_cli.inference.densities import Points, beside_prior, blurred, smo
 from weakfield_cli.measurement.measure import Measurement, half_turn
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.quantities import Quantity
 from weakfield_kernels.spatial.patches import Group
 
 from .neighbourhood import Neighbourhood
@@ -25,12 +24,10 @@ def spatial_curves(
 ) -> tuple[dict[str, Curve], dict[tuple[str, str], Joint]]:
     found, curves = solver.posteriors(measured, around, place), {}
     spreads, draws = solver.gain_spreads(measured, found), _prior_draws(solver)
-    for name in inferred:
-        wanted = np.array([Quantity[name].value])
-        summaries, marginal = solver.summarise(found, wanted)
+    for name, marginal in solver.marginals(found, inferred).items():
         values, density = smooth_density(marginal)
         if name == "AZIMUTH":
-            median = summaries[0, Quantity.AZIMUTH, Summary.QUANTILES]
+            median = marginal.summarise([0.5])[Summary.QUANTILES, 0]
             values = values + half_turn(found.azimuth + median) - median
             curves[name] = Curve(values, density, np.full_like(values, 1 / 180))
         else:

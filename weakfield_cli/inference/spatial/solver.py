@@ -1,28 +1,31 @@
 """The infer stage under the spatial model: from a measurement and its neighbours' to named maps."""
 
 import math
+from collections.abc import Collection
 from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from weakfield_cli.data.flags import Solver
+from weakfield_cli.inference.cell_marginals import CellMarginals
 from weakfield_cli.inference.flag_rules import FROM_PRIOR, fit_flags, is_from_prior
 from weakfield_cli.inference.gains import log_spreads, widen
-from weakfield_cli.inference.summary_maps import blank_summaries, summary_maps
+from weakfield_cli.inference.marginals import Marginals
+from weakfield_cli.inference.summary_maps import summary_maps
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.options.requested_maps import RequestedMaps
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.numerics.marginal import Marginal
-from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.priors import mixture_prior
-from weakfield_kernels.quantities import Quantity
-from weakfield_kernels.spatial import marginals
+from weakfield_kernels.runtime.lanes import zeros
+from weakfield_kernels.spatial import marginals as kernel
 from weakfield_kernels.spatial.patches import Group
 
 from .learning import Learnt
 from .neighbourhood import Neighbourhood, signals_of
 from .patch_posterior import SignalPrior
+
+_PIXELS_AT_ONCE = 2048  # their marginals stay in the processor's cache
 
 
 class PixelPosteriors(NamedTuple):
@@ -41,8 +44,7 @@ class SpatialSolver:
         """`noise` is that of V, over the continuum."""
         self.learnt, self.fill, self._requested, self._noise = learnt, fill, requested, noise
         self._parts = ("BPAR", "BPERP") if learnt.linear else ("BPAR",)
-        asked = {quantity for quantity, _ in requested.pairs} | set(self._parts)
-        self._quantities = np.array(sorted(Quantity[name].value for name in asked - {"FLUX"}))
+        self._quantities = {quantity for quantity, _ in requested.pairs}.union(self._parts)
         flux, linear = _prior_groups(learnt.flux), _prior_groups(learnt.linear or learnt.flux)
         self.prior = PixelPosteriors(flux, linear, np.zeros(1), np.zeros(1))
         self._tables = (
@@ -64,14 +66,12 @@ class SpatialSolver:
 
     def infer(self, measured: Measurement, around: Neighbourhood, places: Array) -> dict[str, Array]:
         found = self.posteriors(measured, around, places)
-        summaries = self.summarise(found, self._quantities)[0]
-        summaries[:, Quantity.FLUX] = self.fill * summaries[:, Quantity.BPAR]
-        values = summary_maps(summaries, self._requested, found.azimuth)
-        self._add_gains(values, summaries, self.gain_spreads(measured, found))
-        flags, log_bayes = fit_flags(measured, self._noise), np.zeros(len(summaries))
+        values = self._summaries(found)
+        self._add_gains(values, self.gain_spreads(measured, found))
+        flags, log_bayes = fit_flags(measured, self._noise), np.zeros(len(found.flux))
         for n, part in enumerate(self._parts):
             odds = _log_odds_against_zero(self.prior[n], found[n], n + 1)
-            flags += FROM_PRIOR[part].value * is_from_prior(odds, summaries[:, Quantity[part], Summary.INFO])
+            flags += FROM_PRIOR[part].value * is_from_prior(odds, values[f"{part}_INFO"])
             log_bayes += odds
         return (
             values
@@ -84,23 +84,28 @@ class SpatialSolver:
             }
         )
 
-    def summarise(self, found: PixelPosteriors, quantities: Array) -> tuple[Floats, Marginal]:
-        """summaries[pixel, Quantity, Summary], without the templates' errors; and the last marginal."""
-        out, requested = blank_summaries(len(found.flux), self._requested), self._requested
-        last = marginals.summarise_groups(
+    def marginals(self, found: PixelPosteriors, quantities: Collection[str]) -> dict[str, Marginals]:
+        """Without the templates' errors."""
+        cells = found.flux.shape[1] * found.linear.shape[1] * kernel.RICE_PARTS
+        room = CellMarginals(quantities, self.fill, len(found.flux), cells)
+        kernel.marginalise_groups(
             found.flux,
             found.linear,
             found.azimuth_scatter,
             self.fill,
-            self._tables,
-            marginals.rice_table(),
-            quantities,
-            np.array(list(requested.quantiles.values())),
-            requested.hpd,
-            marginals.workspace(max(found.flux.shape[1], found.linear.shape[1])),
-            out,
+            kernel.rice_table(),
+            zeros(3, *room.cell_shape),
+            room.output,
         )
-        return out, last
+        return room.marginals()
+
+    def _summaries(self, found: PixelPosteriors) -> dict[str, Array]:
+        parts = []
+        for start in range(0, max(len(found.flux), 1), _PIXELS_AT_ONCE):
+            some = PixelPosteriors(*(it[start : start + _PIXELS_AT_ONCE] for it in found))
+            marginals = self.marginals(some, self._quantities)
+            parts.append(summary_maps(marginals, self._requested, self._tables, some.azimuth))
+        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
 
     def gain_spreads(self, measured: Measurement, found: PixelPosteriors) -> dict[str, Floats]:
         """Neighbours have much the same atmosphere, so the templates' errors do not average out."""
@@ -109,11 +114,11 @@ class SpatialSolver:
             np.array(self.learnt.corrected(measured).gain_variances), flux, np.abs(linear), self.fill
         )
 
-    def _add_gains(self, values: dict[str, Array], summaries: Floats, spreads: dict[str, Floats]) -> None:
-        column = Summary.MODE if self._requested.hpd else Summary.QUANTILES
+    def _add_gains(self, values: dict[str, Array], spreads: dict[str, Floats]) -> None:
+        middle = "MMAP" if self._requested.hpd else "MEDIAN"
         for quantity, statistic in self._requested.pairs:
             if statistic.startswith(("LO", "HI", "STD")) and quantity in spreads:
-                name, centre = f"{quantity}_{statistic}", summaries[:, Quantity[quantity], column]
+                name, centre = f"{quantity}_{statistic}", values[f"{quantity}_{middle}"]
                 deviates = NormalDist().inv_cdf(self._requested.quantiles.get(statistic, 0.5))
                 values[name] = widen(quantity, values[name], centre, deviates, spreads[quantity])
 

@@ -9,7 +9,7 @@ from weakfield_cli.inference.priors import Priors
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.weak_field.joint_mode import joint_mode
-from weakfield_kernels.weak_field.model import Number
+from weakfield_kernels.weak_field.signal import Number
 
 from .likelihood import Likelihood
 

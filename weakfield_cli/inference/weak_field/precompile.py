@@ -1,30 +1,36 @@
-"""On first use, a second process compiles the largest kernel into the cache while this one compiles the rest.
+"""On first use, a second process compiles the weak-field kernels into the cache while this one does the rest.
 
-numba compiles one function at a time in a process. If the helper fails, the kernel is just compiled here.
+numba compiles one function at a time in a process. Nothing waits for the helper: a kernel that is not in the
+cache when its turn comes is just compiled here.
 """
 
 import atexit
 import contextlib
 import subprocess
 import sys
-import time
 
-from weakfield_cli.util.threads import check_for_stop
+import numpy as np
+
+from weakfield_cli.inference.priors import Priors
+from weakfield_cli.options.groups import ModelOptions
 from weakfield_kernels.runtime.cache import cache_folder
+
+from .columns import Column, Request
+from .lattice.engine import TableEngine
 
 # The helper's standard input closes when this process ends, however it ends, and the helper then ends too.
 _PROGRAM = """
 import os, threading
 threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
-from weakfield_cli.inference.weak_field.direct_engine import compile_field_kernel
-compile_field_kernel()
+from weakfield_cli.inference.weak_field.precompile import run_every_kernel
+run_every_kernel()
 """
 _helpers: list[subprocess.Popen[bytes]] = []
 
 
 def start() -> None:
     folder = cache_folder()
-    if _helpers or folder is None or any(folder.rglob("*direct.summarise_field-*")):
+    if _helpers or folder is None or any(folder.glob("weak_field.evidence.integrate_signal-*")):
         return
     with contextlib.suppress(OSError):
         silent = subprocess.DEVNULL
@@ -35,7 +41,7 @@ def start() -> None:
         atexit.register(helper.communicate)
 
 
-def wait() -> None:
-    while any(helper.poll() is None for helper in _helpers):
-        check_for_stop()
-        time.sleep(0.05)
+def run_every_kernel() -> None:
+    """The machine code is the same for all priors and pixels."""
+    request = Request(Priors.of(ModelOptions(), False, 5), (Column("BPAR", 0.5),), (0.5,))
+    TableEngine(request)(np.array([[1, 2, 1e3, 2e3, 1e-3]]))

@@ -9,18 +9,18 @@ import numpy as np
 from weakfield_cli.data.flags import Solver
 from weakfield_cli.data.map_names import MIRRORED
 from weakfield_cli.inference.gains import widen
-from weakfield_cli.inference.priors import Priors, kernel_model
+from weakfield_cli.inference.priors import Priors
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.options.requested_maps import RequestedMaps, opposite
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.weak_field import direct
 
 from .columns import Column, Engine, Request
 from .diagnostics import diagnose
 from .direct_engine import direct_engine
-from .lattice.engine import lattice_engine
+from .lattice.engine import TableEngine
 from .likelihood import Likelihood
 from .point_estimates import point_estimates
+from .quadrature.unknown_noise import log_null_evidence
 
 _MOST_HIDDEN = 0.6  # of the flux that shows: about what a field of 2 kG hides, and the quiet Sun has no more
 _POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")
@@ -47,14 +47,14 @@ class WeakFieldSolver:
         (field, evidence), probabilities = self._engine_columns(), tuple(requested.quantiles.values())
         self._field = Request(priors, field, probabilities, requested.hpd)
         self._evidence = Request(priors, evidence, probabilities)
-        self._make_engine = lattice_engine if requested.engine == "table" else direct_engine
+        self._make_engine = TableEngine if requested.engine == "table" else direct_engine
 
     @functools.cached_property
     def _engines(self) -> tuple[Engine, Engine]:
         return self._make_engine(self._field), self._make_engine(self._evidence)
 
     def _engine_columns(self) -> tuple[tuple[Column, ...], tuple[Column, ...]]:
-        """What the flags and the maps need of the field's kernel, and of the evidence's."""
+        """What the flags and the maps need of the field, and of the evidence and the azimuth."""
         parts = ("BPAR",) if self._priors.longitudinal else ("BPAR", "BPERP")
         field = [Column(part, "INFO") for part in parts]
         evidence = [Column("EVIDENCE", part) for part in ("ALL", *parts)]
@@ -77,9 +77,8 @@ class WeakFieldSolver:
         likelihood = Likelihood.of(measurement, self._priors)
         field, evidence = self._engines
         summaries = dict(zip(self._evidence.columns, evidence(likelihood.photon), strict=True))
-        null = np.empty(len(measurement.flux))
-        direct.null_evidence(kernel_model(self._priors), np.ascontiguousarray(likelihood.photon), null)
-        summaries |= zip(self._field.columns, field(likelihood.widened), strict=True)  # see precompile
+        null = log_null_evidence(self._priors.noise, likelihood.photon)
+        summaries |= zip(self._field.columns, field(likelihood.widened), strict=True)
         values = point_estimates(self._priors, measurement, likelihood, {s for _, s in self._pairs})
         negative = measurement.flux < 0
         for quantity, statistic in self._integrated:

@@ -14,7 +14,7 @@ from weakfield_cli.catalog.presets import find_preset
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.inference.spatial.learning import FEWEST_PIXELS
-from weakfield_cli.inference.weak_field.lattice.engine import save_lattices
+from weakfield_cli.inference.weak_field.lattice.lattice import save_lattices
 from weakfield_cli.options import parsing
 from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.groups import ReadOptions

@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 from support import assert_same_maps, invert, observe
 
-from weakfield_cli.inference.weak_field.lattice import engine
+from weakfield_cli.inference.weak_field.lattice import lattice, storage, trial
 
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     """An empty cache folder. Calling the fixture forgets what is in memory, as a new process would."""
-    monkeypatch.setattr(engine, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(engine, "_engines", {})
-    return lambda: engine._engines.clear()
+    monkeypatch.setattr(storage, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(lattice, "_lattices", {})
+    return lambda: lattice._lattices.clear()
 
 
 def varied(count, seed=0):
@@ -74,7 +74,7 @@ def test_a_second_run_integrates_nothing(cache, monkeypatch):
     cube = observe(count=20, bpar=50)
     first = invert(cube, engine="table")
     cache()
-    monkeypatch.setattr(engine, "integrate", None)
+    monkeypatch.setattr(trial, "integrate", None)
     assert_same_maps(first, invert(cube, engine="table"))
 
 
@@ -117,5 +117,5 @@ def test_no_cache_folder_is_needed(cache, monkeypatch):
     cube = varied(10)
     first = invert(cube, engine="table")
     cache()
-    monkeypatch.setattr(engine, "cache_folder", lambda: None)
+    monkeypatch.setattr(storage, "cache_folder", lambda: None)
     assert_same_maps(first, invert(cube, engine="table"))

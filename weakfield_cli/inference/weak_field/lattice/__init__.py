@@ -1,1 +1,1 @@
-"""`--engine table`: the direct kernel at the nodes of a lattice, and interpolation between them."""
+"""`--engine table`: polynomials that are fitted to the direct engine, cell by cell, as pixels need them."""

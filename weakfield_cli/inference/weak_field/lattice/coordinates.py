@@ -1,102 +1,115 @@
-"""Where a pixel lies in the lattice. Positions are absolute, so that no result depends on the frame."""
+"""Where a pixel lies in a lattice. Positions are absolute, so that no result depends on the frame."""
 
 import math
 
 import numpy as np
 
-from weakfield_cli.inference.priors import CLEAR_RATIO, Priors
+from weakfield_cli.inference.priors import CLEAR_RATIO, NoisePrior, Priors
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.weak_field.interpolation import AXES, BITS, LEVELS
-from weakfield_kernels.weak_field.model import NoisePrior, Number
+from weakfield_kernels.weak_field.signal import Number
 
-_UNITS = 2**LEVELS  # steps of a key in a cell of level 0; the steps below are that cell's
-_ORIGIN = 2 ** (BITS - 1)
-# Signal over error is cut into so many cells between these knots, finest where a detection sets in and the
-# posterior has two peaks. Beyond the last knot the cells are geometric.
-_KNOTS, _KNOT_CELLS = np.array([0, 2, 3.6, 4.8, 5.4, CLEAR_RATIO]), np.cumsum([0, 7, 14, 10, 3, 2])
-_FAR_BELOW = 3.5  # ln of a noise this far under the lower bound is as good as none
+# Signal over error is cut into even cells as far as a detection is in doubt, and into geometric ones from
+# there to about a thousand, where single precision ends. Steps are in ln.
+_EVEN_CELLS, _RATIO_STEP, _GEOMETRIC_CELLS = 4, 0.9, 6
+_ERROR_STEP, _ERROR_CELLS = 2.5, 16
+_BALANCE_STEP, _BALANCE_CELLS = 1.25, 32
+_NOISE_STEP, _CELLS_BEYOND_BOUNDS = 1.2, 3
 
 
 class Coordinates:
-    """|F̂|/s_F, T̂/s_T, ln s_F, ln s_T and ln σ_n. One that does not matter is pinned, as a negative number."""
+    """|F̂|/s_F and ln s_F; then T̂/s_T and ln(s_T/s_F²), unless V is alone; then ln σ_n, if it is asked for.
 
-    def __init__(self, priors: Priors) -> None:
-        self._signals = [(Number.FLUX, Number.FLUX_ERROR), (Number.LINEAR, Number.LINEAR_ERROR)][
-            : 1 if priors.longitudinal else 2
-        ]
-        self._error_units = priors.parallel[0] * (priors.fill or 1), 2 * priors.transverse[1] ** 2
-        # In ln. Under a prior of many scales, a posterior hardly changes its shape with its own.
-        many_scales = priors.parallel[1] > 10 * priors.parallel[0]
-        self._ratio_step, self._error_step = (0.2, 0.6) if many_scales else (0.14, 0.3)
-        self._knots = priors.with_tails(_KNOTS)
-        self._largest = np.array([2.5 * priors.parallel[1], (2.5 * priors.transverse[1]) ** 2]) * (
-            priors.fill or 1
-        )
-        self._noise = _NoiseAxis(priors.noise) if priors.noise.samples else None
-
-    def locate(self, pixels: Floats) -> Floats:
-        """[axis, pixel]. A pixel off the lattice has -1 on the first axis."""
-        out = np.full((AXES, len(pixels)), -float(_ORIGIN))
-        for axis, (estimate, error) in enumerate(self._signals):
-            ratio = pixels[:, estimate] / pixels[:, error]
-            beyond = np.log(np.maximum(ratio / self._knots[-1], 1)) / self._ratio_step
-            out[axis] = _UNITS * (np.interp(ratio, self._knots, _KNOT_CELLS) + beyond)
-            steps = np.log(pixels[:, error] / self._error_units[axis]) * (_UNITS / self._error_step)
-            out[2 + axis] = np.maximum(_ORIGIN + steps, 0)
-        if self._noise:
-            # A signal that the prior cannot give may be all noise, and then the pinned noise does matter.
-            allowed = (pixels[:, Number.FLUX] < self._largest[0]) & (
-                pixels[:, Number.LINEAR] < self._largest[1]
-            )
-            out[4] = np.where(allowed, self._noise.locate(pixels[:, Number.NOISE]), 0)
-        inside = (np.abs(out).max(axis=0) < 2 * _ORIGIN - 2 * _UNITS) & out[2:].all(axis=0)
-        out[0, ~inside] = -1
-        return out
-
-    def pixels_at(self, positions: Floats) -> Floats:
-        """[pixel, number] of positions[axis, pixel]."""
-        pixels = np.ones((positions.shape[1], AXES))
-        pixels[:, Number.LINEAR] = 0
-        for axis, (estimate, error) in enumerate(self._signals):
-            cells = positions[axis] / _UNITS
-            beyond = np.exp(np.maximum(cells - _KNOT_CELLS[-1], 0) * self._ratio_step)
-            growth = np.exp((positions[2 + axis] - _ORIGIN) * (self._error_step / _UNITS))
-            pixels[:, error] = self._error_units[axis] * growth
-            pixels[:, estimate] = np.interp(cells, _KNOT_CELLS, self._knots) * beyond * pixels[:, error]
-        if self._noise:
-            pixels[:, Number.NOISE] = self._noise.noise_at(positions[4])
-        return pixels
-
-
-class _NoiseAxis:
-    """Cells of ln σ_n from its lower bound, with a node on each bound.
-
-    The posterior of ln σ_n is 1/√(2ν) wide, with a long upper tail. Where it cannot feel either bound, the
-    axis is pinned, and that stretch is cut out of it.
+    s_T/s_F² is the balance of B⊥ against B∥. While it stays, a change of s_F does little but scale the field.
     """
 
-    def __init__(self, prior: NoisePrior) -> None:
-        width, self._low = (2 * prior.freedom) ** -0.5, math.log(max(prior.low, 1e-30))
-        span = max(math.log(min(prior.high, 1e30)) - self._low, 1e-9)
-        self._step = span / math.ceil(span / (2 * width))
-        self._least = -math.ceil(_FAR_BELOW / self._step)
-        self._first = math.ceil(3.2 * width / self._step)
-        self._last = math.floor((span - 3 * width - 4 / prior.freedom) / self._step)
-        self._cut = max(self._last - self._first - 2, 0)
+    def __init__(self, priors: Priors, with_noise: bool) -> None:
+        self._has_linear, self._clear = (
+            not priors.longitudinal,
+            float(priors.with_tails(np.array(CLEAR_RATIO))),
+        )
+        self._least_error = (
+            priors.parallel[0] * (priors.fill or 1) * math.exp(-_ERROR_STEP * _ERROR_CELLS / 2)
+        )
+        self._least_balance = math.exp(-_BALANCE_STEP * _BALANCE_CELLS / 2)
+        self._knots = _noise_knots(priors.noise) if with_noise else np.zeros(0)
+        self._usual_noise = math.exp(sum(free_noise_range(priors.noise)) / 2) if priors.noise.samples else 1.0
+        ratios = _EVEN_CELLS + _GEOMETRIC_CELLS
+        sides = [ratios, _ERROR_CELLS, *[ratios, _BALANCE_CELLS] * self._has_linear]
+        self.shape = np.array([*sides, *[len(self._knots) - 1] * with_noise])
 
-    def locate(self, noise: Floats) -> Floats:
-        """0 means off the axis."""
-        cells = (np.log(noise) - self._low) / self._step
-        position = np.maximum(_ORIGIN + _UNITS * np.where(cells > self._first, cells - self._cut, cells), 0)
-        position[(self._first <= cells) & (cells < self._last)] = -(_ORIGIN + _UNITS * self._first)
-        position[cells <= self._least] = -max(_ORIGIN + _UNITS * self._least, 0)
-        return position
+    def locate(self, pixels: Floats) -> tuple[Array, Array]:
+        """[axis, pixel] in root cells; and which pixels are off the lattice. Those get the position 0."""
+        with np.errstate(all="ignore"):
+            flux, flux_error, linear, linear_error, noise = pixels.T.astype(np.float32, order="C")
+            rows = [
+                self._ratio_position(flux / flux_error),
+                np.log(flux_error / self._least_error) / _ERROR_STEP,
+            ]
+            if self._has_linear:
+                balance = linear_error / (flux_error * flux_error * self._least_balance)
+                rows += [self._ratio_position(linear / linear_error), np.log(balance) / _BALANCE_STEP]
+            if len(self._knots):
+                rows.append(np.interp(np.log(noise), self._knots, np.arange(len(self._knots)), -1))
+        positions = np.array(rows, np.float32)
+        is_off: Array = ~((positions >= 0) & (positions < self.shape[:, None].astype(np.float32))).all(axis=0)
+        positions[:, is_off] = 0
+        return positions, is_off
 
-    def noise_at(self, positions: Floats) -> Floats:
-        cells = (positions - _ORIGIN) / _UNITS
-        return np.exp(self._low + np.where(cells > self._first + 1, cells + self._cut, cells) * self._step)
+    def pixels_at(self, positions: Floats) -> Floats:
+        """[pixel, Number] of positions[axis, pixel]."""
+        pixels = np.tile([0, 1, 0, 1, self._usual_noise], (positions.shape[1], 1))
+        error = self._least_error * np.exp(positions[1] * _ERROR_STEP)
+        pixels[:, Number.FLUX], pixels[:, Number.FLUX_ERROR] = self._ratio_at(positions[0]) * error, error
+        if self._has_linear:
+            error = error**2 * self._least_balance * np.exp(positions[3] * _BALANCE_STEP)
+            pixels[:, Number.LINEAR], pixels[:, Number.LINEAR_ERROR] = (
+                self._ratio_at(positions[2]) * error,
+                error,
+            )
+        if len(self._knots):
+            pixels[:, Number.NOISE] = np.exp(
+                np.interp(positions[-1], np.arange(len(self._knots)), self._knots)
+            )
+        return pixels
+
+    def is_steady(self, corner: Floats) -> Array:
+        """For each axis of a cell, whether no peak of the posterior comes or goes along it."""
+        is_ratio = np.isin(np.arange(len(corner)), (0, 2) if self._has_linear else 0)
+        return ~is_ratio | (corner >= _EVEN_CELLS)
+
+    def _ratio_position(self, ratio: Array) -> Array:
+        ratio = ratio / self._clear
+        return np.minimum(ratio, 1) * _EVEN_CELLS + np.log(np.maximum(ratio, 1)) / _RATIO_STEP
+
+    def _ratio_at(self, position: Floats) -> Floats:
+        beyond = np.maximum(position - _EVEN_CELLS, 0)
+        return self._clear * (position - beyond) / _EVEN_CELLS * np.exp(beyond * _RATIO_STEP)
 
 
-def positions_of(keys: Array) -> Array:
-    """[axis, key]."""
-    return (keys >> (BITS * np.arange(AXES))[:, None]) & (2**BITS - 1)
+def _log_bounds(prior: NoisePrior) -> tuple[float, float]:
+    return math.log(max(prior.low, 1e-30)), math.log(min(prior.high, 1e30))
+
+
+def free_noise_range(prior: NoisePrior) -> tuple[float, float]:
+    """Of ln σ_n, in which a posterior feels neither bound. It is 1/√(2ν) wide, with a long upper tail."""
+    (low, high), width = _log_bounds(prior), (2 * prior.freedom) ** -0.5
+    return low + 3.2 * width, high - 3 * width - 4 / prior.freedom
+
+
+def feels_noise_bounds(priors: Priors, pixels: Floats) -> Array:
+    """Near a bound; or with a signal that the prior cannot give, and which may therefore be all noise."""
+    (low, high), log_noise, fill = (
+        free_noise_range(priors.noise),
+        np.log(pixels[:, Number.NOISE]),
+        priors.fill or 1,
+    )
+    is_beyond = pixels[:, Number.FLUX] > 2.5 * priors.parallel[1] * fill
+    is_beyond |= pixels[:, Number.LINEAR] > (2.5 * priors.transverse[1]) ** 2 * fill
+    return is_beyond | (log_noise < low) | (log_noise > high)
+
+
+def _noise_knots(prior: NoisePrior) -> Floats:
+    """The edges of the root cells in ln σ_n. A posterior has a kink at each bound."""
+    (low, high), beyond = _log_bounds(prior), _NOISE_STEP * np.arange(_CELLS_BEYOND_BOUNDS + 1)
+    free = free_noise_range(prior)
+    return np.unique([*(low - beyond), *(free if free[0] < free[1] else ()), *(high + beyond)])

@@ -1,98 +1,70 @@
-"""How summaries are stored at the lattice's nodes, so that they are nearly linear between them."""
+"""The variable in which a lattice holds each quantity: asinh(value / scale), of cot θ for the inclination.
+
+A signed quantity's scale is its narrowest feature at 0. The others' are tiny, which gives logarithms.
+"""
 
 import numpy as np
 
-from weakfield_cli.inference.weak_field.columns import Column, Request
+from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, arccot_degrees
+from weakfield_cli.inference.priors import Priors
+from weakfield_cli.inference.weak_field.columns import Column
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.weak_field.interpolation import SAME_PEAK, VECTOR, restore
-from weakfield_kernels.weak_field.model import Number
-
-_STRENGTHS = ("BTOT", "EMAG")
+from weakfield_kernels.weak_field.signal import Number
 
 
 class Encoding:
-    """asinh(value / scale), with the modes last. The inclination's value is its cotangent.
+    """For some pixels, which run along the last axis of all values."""
 
-    A signed quantity's scale is its narrowest feature at 0; the others' are tiny, which gives logarithms.
-    The strength's follows hypot(B∥, B⊥) at the same probability, and so takes the curve of hypot out of it.
-    """
-
-    def __init__(self, request: Request) -> None:
-        self._request = request
-        parts = [part for column in request.columns for part in self._parts(column)]
-        columns = dict.fromkeys([*parts, *request.columns])
-        self.columns = sorted(columns, key=lambda column: column.statistic == "MMAP")
-        self.modes = sum(column.statistic == "MMAP" for column in self.columns)
-        self.width = -(-(len(self.columns) + 2 * self.modes) // VECTOR) * VECTOR
-
-    def encode(self, results: Floats, pixels: Floats) -> Array:
-        """[node, stored column] from the direct engine's results."""
-        values = {column: results[self._request.place(column)] for column in self.columns}
-        scales, stored = self._scales(pixels), []
-        for column in self.columns:
-            scale = self._scale(column, scales, values)
-            value = _squash(column, values[column], scale)
-            if column.statistic == "MMAP":
-                exact = results[self._request.place(column)[0]]
-                rival = _squash(column, exact[Summary.RIVAL], scale)
-                if column.quantity == "INCL":  # its near peaks are ripples, and move too far across a cell
-                    rival = np.where(np.abs(value - rival) < SAME_PEAK, value, rival)
-                lead = np.sign(value - rival) * exact[Summary.LEAD]
-                stored += [np.minimum(value, rival), np.maximum(value, rival), lead]
-            else:
-                stored.append(value)
-        return np.pad(np.array(stored, np.float32), ((0, self.width - len(stored)), (0, 0))).T
-
-    def decode(self, interpolated: Array, pixels: Floats) -> None:
-        """In place, on [column, pixel]."""
-        values, scales = dict(zip(self.columns, interpolated, strict=True)), self._scales(pixels)
-        for column in self.columns:
-            restore(values[column], self._scale(column, scales, values), _is_inclination(column))
-            if column.quantity == "FILL":
-                np.minimum(values[column], 1, out=values[column])
-
-    def _parts(self, column: Column) -> list[Column]:
-        """The B∥ and B⊥ that a strength is stored against. With f free, its mode is at its lower edge."""
-        if column.quantity not in _STRENGTHS:
-            return []
-        edge = column.statistic == "MMAP" and not self._request.priors.fill
-        usual = min(self._request.probabilities) if edge else 0.5
-        probability = usual if isinstance(column.statistic, str) else column.statistic
-        return [Column("BPAR", probability), Column("BPERP", probability)]
-
-    def _scales(self, pixels: Floats) -> dict[str, Array]:
-        priors = self._request.priors
-        fill, ones = priors.fill or 1.0, np.ones(len(pixels), np.float32)
-        if not self._request.of_field:
-            return {"AZIMUTH": 1e-4 * ones, "EVIDENCE": 1e3 * ones}
-        parallel = np.minimum(pixels[:, Number.FLUX_ERROR] / fill, priors.parallel[0]).astype(np.float32)
-        transverse = np.sqrt(
-            np.minimum(pixels[:, Number.LINEAR_ERROR], 2 * priors.transverse[1] ** 2) / fill, dtype=np.float32
+    def __init__(self, priors: Priors, pixels: Floats) -> None:
+        self._priors, self._pixels = priors, pixels
+        fill = priors.fill or 1.0
+        flux_error, linear_error = (
+            pixels[:, n].astype(np.float32) for n in (Number.FLUX_ERROR, Number.LINEAR_ERROR)
         )
-        return {
-            "FILL": 1e-4 * ones,
-            "FLUX": parallel * (priors.fill or 0.5),
-            "BPAR": parallel,
-            "BPERP": 1e-2 * np.minimum(transverse, priors.transverse[0]),
-            "INCL": parallel / transverse,
-            "INFO": 10 * ones,
-        }
+        # Each is the lesser of the prior's width and the likelihood's, without a kink between the two.
+        self._parallel = 1 / (fill / flux_error + 1 / priors.parallel[0])
+        self._transverse = np.sqrt(1 / (fill / linear_error + 0.5 / priors.transverse[1] ** 2))
 
-    def _scale(self, column: Column, scales: dict[str, Array], values: dict[Column, Array]) -> Array:
-        if column.quantity not in _STRENGTHS:
-            return scales["INFO" if column.statistic == "INFO" else column.quantity]
-        parallel, transverse = (values[part] for part in self._parts(column))
-        positive = 0.5 * (parallel + np.sqrt(parallel**2 + scales["BPAR"] ** 2))
-        square = 1e-6 * (positive**2 + transverse**2)
-        return np.sqrt(square) if column.quantity == "BTOT" else 1e-3 * square
+    def squash(self, quantity: str, values: Array) -> Floats:
+        values = values.astype(float)
+        if quantity == "INCL":
+            values = -1 / np.tan(np.radians(np.clip(values, 1e-9, 180 - 1e-9)))
+        return np.arcsinh(values / self._scale(quantity))
 
+    def restore(self, quantity: str, stored: Array) -> Array:
+        """The reverse of `squash`, in single precision."""
+        values = np.exp(stored, dtype=np.float32)
+        values -= 1 / values
+        values *= (-0.5 if quantity == "INCL" else 0.5) * self._scale(quantity)
+        if quantity == "FILL":
+            np.clip(values, 0, 1, out=values)
+        return arccot_degrees(values) if quantity == "INCL" else values
 
-def _is_inclination(column: Column) -> bool:
-    return column.quantity == "INCL" and column.statistic != "STD"
+    def squash_number(self, column: Column, values: Array) -> Array:
+        if column.statistic == "MEAN":
+            return self.squash(column.quantity, values)
+        return np.log(values) if column.statistic == "STD" else values
 
+    def restore_number(self, column: Column, stored: Array) -> Array:
+        if column.statistic == "MEAN":
+            return self.restore(column.quantity, stored)
+        return np.exp(stored) if column.statistic == "STD" else stored
 
-def _squash(column: Column, values: Floats, scale: Floats) -> Floats:
-    if _is_inclination(column):
-        values = 1 / np.tan(np.radians(np.clip(values, 1e-9, 180 - 1e-9)))
-    return np.arcsinh(values / scale)
+    def _scale(self, quantity: str) -> Array | float:
+        if quantity == "BPAR":
+            return self._parallel
+        if quantity == "FLUX":
+            return (
+                self._parallel * self._priors.fill
+                if self._priors.fill
+                else min(LEAST_FLUX_MODE, 0.1 * self._priors.parallel[0])
+            )
+        if quantity == "INCL":
+            return self._parallel / self._transverse
+        if quantity == "AZIMUTH":
+            ratio = (self._pixels[:, Number.LINEAR] / self._pixels[:, Number.LINEAR_ERROR]).astype(np.float32)
+            return 100 / (2 + ratio)
+        if quantity == "FILL":
+            return 1e-8
+        field = 0.05 / (1 / self._transverse + 1 / self._priors.transverse[0])
+        return field**2 / (8 * np.pi) if quantity == "EMAG" else field

@@ -1,0 +1,98 @@
+"""Polynomials over a cell, whose coordinates run from -1 to 1, and the nodes that they are fitted at."""
+
+import functools
+import itertools
+import math
+
+import numpy as np
+
+from weakfield_cli.util.arrays import Array, Floats
+from weakfield_kernels.runtime.lanes import LANES
+
+DEGREE = 4
+_NODES_A_TERM = 1.75  # the surplus of nodes over terms is what shows a fit's error
+_CANDIDATES = 2000
+
+
+class Basis:
+    """All products of the coordinates up to DEGREE, in ascending degree."""
+
+    def __init__(self, axes: int) -> None:
+        products = [
+            it for n in range(DEGREE + 1) for it in itertools.combinations_with_replacement(range(axes), n)
+        ]
+        self.earlier = np.array([products.index(it[:-1]) for it in products])  # each term is that one,
+        self.axes = np.array([it[-1] if it else 0 for it in products])  # times this coordinate
+        self.exponents = np.array([np.bincount(it, minlength=axes) for it in map(list, products)])
+        self.degrees = self.exponents.sum(axis=1)
+        self._projections: dict[tuple[bool, ...], Floats] = {}
+
+    def at(self, points: Floats) -> Floats:
+        """[point, term] at points[point, axis]."""
+        values = np.ones((len(self.degrees), len(points)))
+        for n in range(1, len(values)):
+            values[n] = values[self.earlier[n]] * points[:, self.axes[n]]
+        return values.T.copy()
+
+    @functools.cached_property
+    def nodes(self) -> Floats:
+        """[node, axis]. Each in turn goes where a fit through the others would be least sure.
+
+        They are drawn from an evenly spread sequence that crowds towards the cell's faces, as Chebyshev's do.
+        """
+        axes, count = self.exponents.shape[1], -int(-_NODES_A_TERM * len(self.degrees) // LANES) * LANES
+        strides = np.sqrt([2, 3, 5, 7, 11][:axes])
+        candidates = np.cos(np.pi * (np.arange(1, _CANDIDATES + 1)[:, None] * strides % 1))
+        terms, chosen = self.at(candidates), []
+        covariance = 100 * np.eye(terms.shape[1])
+        doubts = 100 * (terms**2).sum(axis=1)
+        for _ in range(count):
+            best = int(doubts.argmax())
+            gain = covariance @ terms[best] / np.sqrt(1 + doubts[best])
+            covariance -= np.outer(gain, gain)
+            doubts -= (terms @ gain) ** 2
+            doubts[best] = -np.inf
+            chosen.append(best)
+        nodes = candidates[chosen]
+        return nodes[np.lexsort(np.round(nodes.T))]
+
+    @functools.cached_property
+    def at_nodes(self) -> Floats:
+        return self.at(self.nodes)
+
+    @functools.cached_property
+    def _inverses(self) -> list[Array]:
+        return [
+            np.linalg.pinv(self.at_nodes[:, : self.terms(degree)]).T.copy() for degree in range(DEGREE + 1)
+        ]
+
+    def terms(self, degree: int) -> int:
+        return math.comb(degree + self.exponents.shape[1], degree)
+
+    def fit(self, values: Array, degree: int) -> Floats:
+        """[..., term] from values[..., node]."""
+        return np.ascontiguousarray(values, float) @ self._inverses[degree]
+
+    def values_of(self, polynomials: Array) -> Floats:
+        """The reverse of `fit`."""
+        return polynomials @ self.at_nodes[:, : polynomials.shape[-1]].T
+
+    def ceiling(self, values: Floats, axes: Array) -> Floats:
+        """A quadratic that lies just above values[row, node], and changes only along the axes marked True."""
+        projection = self._projection(tuple(axes.tolist()))
+        fitted = values @ projection.T @ projection
+        return fitted + (values - fitted).max(axis=1, keepdims=True)
+
+    def _projection(self, axes: tuple[bool, ...]) -> Floats:
+        if axes not in self._projections:
+            is_kept = (self.degrees <= 2) & (self.exponents @ np.logical_not(axes) == 0)
+            self._projections[axes] = np.linalg.qr(self.at_nodes[:, is_kept])[0].T
+        return self._projections[axes]
+
+    def roughest_axis(self, values: Array) -> int:
+        """The one along which the terms of highest degree vary most, in values[row, node]."""
+        sizes = self.fit(values, DEGREE) * 0.5 ** np.maximum(self.exponents - 1, 0).sum(axis=1)
+        return int(((sizes**2).sum(axis=0) * (self.degrees == DEGREE) @ (1 - 0.25**self.exponents)).argmax())
+
+
+basis_of = functools.cache(Basis)

@@ -1,0 +1,1 @@
+"""`--engine direct`: each pixel's posterior by sums over grids of its own."""

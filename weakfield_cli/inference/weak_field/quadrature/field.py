@@ -1,0 +1,143 @@
+"""The marginals of the field and of the azimuth, from the mixture."""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from weakfield_cli.inference.marginals import Marginals, arccot_degrees
+from weakfield_cli.util.arrays import Array
+from weakfield_kernels.numerics.half_cells import REACH, halve_cells
+from weakfield_kernels.runtime.lanes import from_batches, scratch, to_batches, zeros
+from weakfield_kernels.weak_field import derived
+from weakfield_kernels.weak_field.components import Component, mix_components
+
+from . import grids
+from .grids import Grids
+from .mixture import Mixture
+
+_DERIVED = ("INCL", "BTOT", "EMAG")
+
+
+class Components:
+    """The grids of |B∥| and of B⊥², and the masses at their nodes once they are mixed."""
+
+    def __init__(self, mixture: Mixture) -> None:
+        self._mixture, self._weights = mixture, to_batches(mixture.weights)
+        least_fill = from_batches(mixture.fills.nodes[:, 0], mixture.pixels).astype(float)
+        self.axes = grids.component_axes(mixture.signals, mixture.largest_fill, least_fill)
+        self.grids = [grids.lay_out(axis, mixture.fineness) for axis in self.axes]
+        self.parts = []
+        for signal, (axes, points) in zip(mixture.signals, self.grids, strict=True):
+            signs, nodes = signal.prior.power, points.shape[2]
+            room = scratch(3, nodes), scratch(signs, nodes, self._weights.shape[2])
+            masses = zeros(len(points), signs, nodes)
+            self.parts.append(Component(signal.prior, signal.in_batches(), axes, points, *room, masses))
+
+    def in_batches(self, batches: slice) -> list[Component]:
+        return [
+            it._replace(
+                signals=it.signals[batches],
+                axes=it.axes[batches],
+                grids=it.grids[batches],
+                masses=it.masses[batches],
+            )
+            for it in self.parts
+        ]
+
+    def mix(self, batches: slice, joints: Array) -> None:
+        """Fill the masses of those batches; and joints[batch, sign, B∥, B⊥², lane], if it has batches."""
+        joints.fill(0)
+        self._mix(
+            self.in_batches(batches), self._mixture.fills.points[batches], self._weights[batches], joints
+        )
+
+    def members_of_first_pixel(self) -> list[Array]:
+        """For each component, its shares [noise, sign, node, fill] at each member of the mixture."""
+        levels, no_joints = [], scratch(0, 0, 0, 0)
+        for level in (slice(m, m + 1) for m in range(self._weights.shape[1])):
+            parts = [
+                it._replace(signals=it.signals[:1, level].copy(), rows=np.zeros_like(it.rows))
+                for it in self.parts
+            ]
+            self._mix(parts, self._mixture.fills.points[:1], self._weights[:1, level].copy(), no_joints)
+            levels.append([it.rows[..., 0] for it in parts])
+        return [np.array(rows) for rows in zip(*levels, strict=True)]
+
+    @staticmethod
+    def _mix(parts: list[Component], fills: Array, weights: Array, joints: Array) -> None:
+        across = parts[1] if len(parts) > 1 else parts[0]._replace(masses=parts[0].masses[:0])
+        mix_components(parts[0], across, fills, weights, joints)
+
+
+def field_marginals(mixture: Mixture, quantities: Collection[str]) -> dict[str, Marginals]:
+    """Of those quantities, for F̂ ≥ 0 and χ̂ = 0."""
+    cells: dict[str, tuple[Array, Array]] = {}
+    if "FILL" in quantities:
+        cells["FILL"] = _cells(mixture.fills, to_batches(mixture.weights).sum(axis=1)[:, None])
+    if "FLUX" in quantities:
+        cells["FLUX"] = _cells(mixture.evidence[0].grids, mixture.signal_masses(0).sum(axis=1))
+    if "AZIMUTH" in quantities:
+        cells["AZIMUTH"] = _azimuth(mixture)
+    if not {"BPAR", "BPERP", *_DERIVED}.isdisjoint(quantities):
+        components = Components(mixture)
+        cells |= _mixed(components, mixture.fineness, quantities)
+        cells["BPAR"] = _cells(components.grids[0], components.parts[0].masses)
+        if "BPERP" in quantities:
+            squares, masses = _cells(components.grids[1], components.parts[1].masses)
+            cells["BPERP"] = np.sqrt(squares), masses
+    return {name: Marginals.of(name, *cells[name], mixture.pixels) for name in quantities}
+
+
+def _mixed(
+    components: Components, fineness: float, quantities: Collection[str]
+) -> dict[str, tuple[Array, Array]]:
+    """Mix the components, and give the edges and masses of the quantities that are derived from both."""
+    if set(_DERIVED).isdisjoint(quantities):
+        components.mix(slice(None), scratch(0, 0, 0, 0))
+        return {}
+    axes = {True: grids.cotangent_axis} if "INCL" in quantities else {}
+    axes |= {False: grids.square_axis} if "BTOT" in quantities or "EMAG" in quantities else {}
+    found = {is_angle: grids.lay_out(axis(*components.axes), fineness) for is_angle, axis in axes.items()}
+    masses = {is_angle: zeros(len(it.axes), 2, it.points.shape[2] - 1) for is_angle, it in found.items()}
+    (batches, _, rows, _), columns = components.grids[0].points.shape, components.grids[1].points.shape[2]
+    room = scratch(rows, columns)
+    joints, turned = scratch(1, 2, rows, columns), scratch(columns, rows)
+    for batch in (slice(n, n + 1) for n in range(batches)):  # one by one, they stay in the processor's cache
+        along, across = components.in_batches(batch)
+        components.mix(batch, joints)
+        derived.sharpen_joints(along, across, joints, turned)
+        for is_angle, grid in found.items():
+            derived.derive(along, across, joints, is_angle, grid.axes[batch], room, masses[is_angle][batch])
+    cells = {}
+    if True in found:
+        cotangents, shares = _cells(found[True], masses[True], at_nodes=False)
+        cells["INCL"] = arccot_degrees(cotangents[:, ::-1]), shares[:, ::-1]
+    if False in found:
+        squares, shares = _cells(found[False], masses[False].sum(axis=1, keepdims=True), at_nodes=False)
+        cells |= {"BTOT": (np.sqrt(squares), shares), "EMAG": (squares / (8 * np.pi), shares)}
+    return cells
+
+
+def _azimuth(mixture: Mixture) -> tuple[Array, Array]:
+    """Given T, 2(χ - χ̂) is von Mises with the concentration T T̂ / s_T²."""
+    linear, shares = mixture.signals[1], mixture.signal_masses(1)[:, :, 0]
+    angles = grids.lay_out(grids.azimuth_axis(linear, mixture.largest_fill), mixture.fineness)
+    versines, nodes = 2 * np.sin(np.radians(angles.nodes[:, None])) ** 2, mixture.evidence[1].grids.nodes
+    masses, sharpness = np.zeros_like(angles.nodes), to_batches(linear.estimate / linear.errors**2)
+    for level in range(shares.shape[1]):
+        concentrations = (nodes * sharpness[:, level, None])[:, :, None]
+        laws = np.exp(-np.minimum(concentrations * versines, 40)) * angles.weights[:, None]
+        masses += np.einsum("bil,binl->bnl", shares[:, level] / laws.sum(axis=2), laws)
+    return _cells(angles, np.stack([masses, masses], axis=1))
+
+
+def _cells(grid: Grids, masses: Array, at_nodes: bool = True) -> tuple[Array, Array]:
+    """The edges and masses of marginals, from masses[batch, sign, cell, lane]."""
+    count = 2 * masses.shape[1] * (grid.points.shape[2] - 1)
+    room, edges, halves = (
+        scratch(count + 2 * REACH),
+        scratch(len(masses), count + 1),
+        scratch(len(masses), count),
+    )
+    halve_cells(*grid, np.ascontiguousarray(masses), at_nodes, room, edges, halves)
+    return edges, halves
