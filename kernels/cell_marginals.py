@@ -8,10 +8,10 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from .numerics.gaussian_mixture import MOST_POINTS, Part, add_component, mixture_below
+from .numerics.gaussian_mixture import Part, merge_alike, mixture_below
 from .numerics.lane_functions import log
 from .runtime.jit import Array, inline, step, view
-from .runtime.lanes import LANES, Lanes, as_lanes, spread, where
+from .runtime.lanes import LANES, Lanes, as_lanes, highest, spread, where
 
 _FLATTEST = 70.0  # degrees: a Gaussian this wide is flat once it is wrapped around the azimuth's half turn
 _SPREAD_SHARE = 0.28  # ln x² of a standard normal x has the mean ln 0.28
@@ -48,11 +48,14 @@ class Output(NamedTuple):
 
     quantities: Array
     edges: Array  # [quantity, batch, edge, lane]
-    masses: Array  # [quantity, batch, cell, lane], which start as 0
-    counts: Array  # [quantity]: the most edges that a pixel has had
+    masses: Array  # [quantity, batch, cell, lane]
+    counts: Array  # [quantity, batch, lane]: how many edges each pixel has; they start as 0
+    components: Array  # [Part, cell]
+    component_lanes: Array  # the same, as [Part, block, lane]
     mixture: Array  # [component, Part], for three components a cell
-    points: Array  # [place or probability below, MOST_POINTS]
-    lanes: Array  # [2, lane]
+    points: Array  # these three are as `mixture_below` takes them
+    lanes: Array
+    places: Array
 
 
 @view
@@ -103,15 +106,13 @@ def _in_azimuth(cells: Array) -> tuple[Lanes, Lanes]:
 @inline
 def _mixture(quantity: int, cells: Array, count: int, out: Output) -> int:
     """Fill `out.mixture`, and return the number of its components."""
-    components, mixture, lanes = 0, out.mixture, as_lanes(out.lanes)
+    parts, in_lanes, mixture = out.components, as_lanes(out.component_lanes), out.mixture
     for block in range(-(-count // LANES)):
         some = as_lanes(cells)[block]
-        lanes[0], lanes[1] = (
-            _in_azimuth(some) if quantity == Quantity.AZIMUTH.value else _in_variable(quantity, some)
-        )
-        for n in range(min(LANES, count - LANES * block)):
-            weight = cells[block, Cell.WEIGHT, n]
-            components = add_component(mixture, components, weight, out.lanes[0, n], out.lanes[1, n])
+        lanes = _in_azimuth(some) if quantity == Quantity.AZIMUTH.value else _in_variable(quantity, some)
+        in_lanes[Part.WEIGHT, block] = some[Cell.WEIGHT]
+        in_lanes[Part.MEAN, block], in_lanes[Part.WIDTH, block] = lanes
+    components = merge_alike(parts[Part.WEIGHT, :count], parts[Part.MEAN], parts[Part.WIDTH], mixture)
     for c in range(components if quantity == Quantity.AZIMUTH.value else 0):
         weight, mean, width = mixture[c, Part.WEIGHT], mixture[c, Part.MEAN], mixture[c, Part.WIDTH]
         for turn in range(-180, 181, 360):
@@ -129,9 +130,22 @@ def write_points(out: Output, n: int, pixel: int, count: int) -> None:
     lane = pixel % LANES
     for i in range(count - 1):
         edges[i, lane], masses[i, lane] = out.points[0, i], out.points[1, i + 1] - out.points[1, i]
-    for i in range(count - 1, MOST_POINTS):
-        edges[i, lane] = out.points[0, count - 1]
-    out.counts[n] = max(out.counts[n], count)
+    edges[count - 1, lane], out.counts[n, pixel // LANES, lane] = out.points[0, count - 1], count
+
+
+@step
+def pad(out: Output) -> None:
+    """Add empty cells, so that all pixels of a quantity have as many as the one with the most."""
+    edges, masses, counts = as_lanes(out.edges), as_lanes(out.masses), as_lanes(out.counts)
+    for n in range(len(counts)):
+        most = spread(2)
+        for batch in range(counts.shape[1]):
+            most = max(most, counts[n, batch])
+        for batch in range(counts.shape[1]):
+            edges[n, batch, 0] = last = where(counts[n, batch] > 0, edges[n, batch, 0], 0.0)
+            for i in range(1, int(highest(most))):
+                edges[n, batch, i] = last = where(counts[n, batch] > i, edges[n, batch, i], last)
+                masses[n, batch, i - 1] = where(counts[n, batch] > i, masses[n, batch, i - 1], 0.0)
 
 
 @step
@@ -139,4 +153,4 @@ def write_marginal(cells: Array, count: int, out: Output, n: int, pixel: int) ->
     """Of quantity number n, which is not f, from the first cells."""
     reach = 90.0 if out.quantities[n] == Quantity.AZIMUTH.value else math.inf
     mixture = out.mixture[: _mixture(out.quantities[n], cells, count, out)]
-    write_points(out, n, pixel, mixture_below(mixture, reach, out.lanes, out.points[0], out.points[1]))
+    write_points(out, n, pixel, mixture_below(mixture, reach, out.lanes, out.points, out.places))

@@ -73,14 +73,7 @@ def _tabulate(core: Floats, decay: float, power: int, narrow: float, wide: float
 
 
 @inline
-def look_up(table: Array, log_x: float) -> float:
-    position = min(max((log_x + 50) / _TABLE_STEP, 0.0), len(table) - 1.001)
-    i = np.uint32(position)
-    return table[i] + (position - i) * (table[i + np.uint32(1)] - table[i])
-
-
-@inline
-def look_up_lanes(table: Array, log_x: Lanes) -> Lanes:
+def look_up(table: Array, log_x: Lanes) -> Lanes:
     position = min(max((log_x + 50) * (1 / _TABLE_STEP), 0.0), len(table) - 1.001)
     below, above = neighbours(table, position)
     return below + (position - math.floor(position)) * (above - below)
@@ -97,11 +90,11 @@ def information_gain(all_edges: Array, all_masses: Array, prior: Prior, results:
         total = nats = low = below = spread(0)
         for i in range(edges.shape[1]):
             high = edges[batch, i] if prior.power == 2 else edges[batch, i] * edges[batch, i]
-            above, middle = look_up_lanes(prior.cumulative, log(abs(high) + 1e-30)), 0.5 * abs(high + low)
+            above, middle = look_up(prior.cumulative, log(abs(high) + 1e-30)), 0.5 * abs(high + low)
             above = where(high < 0, -above, above)
             is_narrow = high - low < 0.2 * middle  # and so beyond the precision of the cumulative table
             log_prior = log(max(where(is_narrow, high - low, above - below), 1e-30))
-            log_density = look_up_lanes(prior.core, log(middle + 1e-30))
+            log_density = look_up(prior.core, log(middle + 1e-30))
             log_density -= prior.decay * (middle * middle if prior.power == 2 else middle)
             mass = where((high > low) & (spread(i) > 0), max(masses[batch, max(i - 1, 0)], 0.0), 0.0)
             nats += mass * (log(mass + 1e-30) - log_prior - where(is_narrow, log_density, 0.0))

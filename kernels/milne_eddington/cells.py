@@ -3,7 +3,7 @@
 At one f, the fit gives a likelihood that is Gaussian in B∥ and B⊥², with the line's parameters integrated
 out, and von Mises in 2χ. The priors are not taken as Gaussian: B⊥² is summed over a grid, and B∥ over the
 scales of its prior. So a component that the data do not detect gets the prior's spike at 0, as it does from
-the weak-field solver.
+the weak-field solver. The lanes run over the nodes of B⊥².
 """
 
 import math
@@ -12,14 +12,18 @@ from enum import IntEnum
 import numpy as np
 
 from ..cell_marginals import Cell, cell_at
-from ..numerics.special import exp, i0e
+from ..numerics import special
+from ..numerics.lane_functions import bell, log
 from ..priors import Prior, look_up
 from ..runtime.jit import Array, Floats, inline, step
+from ..runtime.lanes import LANES, Lanes, as_lanes, highest, lane_sum, spread, where
 
 CLEAR = 6.5  # errors above 0, beyond which the prior is smooth across the likelihood
 BLUR = 0.55  # a cell's Gaussian has this share of the cell's width, so that neighbours join smoothly
 _SCALES = 9  # of the prior of B∥, over which it is summed near 0
 _LEAST_WEIGHT = 1e-4  # of the heaviest cell
+_CELL_NUMBERS = len(Cell)
+_NOTHING = -1e30  # ln of no weight
 
 
 class Slice(IntEnum):
@@ -40,42 +44,65 @@ class Slice(IntEnum):
     AZIMUTH_SCATTER = 12  # degrees: a further error, which no signal reduces
 
 
-def _faint_grid() -> Floats:
-    """[node, its logarithm, or its width] for B⊥² in units of its error: geometric near 0, and then even."""
-    stretches = np.r_[np.full(6, 2.2), 1.7, 1.2, 0.9, 0.7, np.full(20, 0.6)]
+def _faint_grid() -> Array:
+    """B⊥² over its error, geometric near 0 and then even.
+
+    It is [block, row, lane], where the rows are the nodes, their widths in ln, and the logarithms of both.
+    """
+    stretches = np.r_[np.full(6, 2.2), 1.7, 1.2, 0.9, 0.7, np.full(22, 0.6)]
     nodes = np.logaddexp(0, np.cumsum(stretches) - 18.2)
-    return np.array([nodes, np.log(nodes), nodes * np.gradient(np.log(nodes))]).T.copy()
+    rows = np.array([nodes, np.gradient(np.log(nodes))])
+    rows = np.r_[rows, np.log(rows)]
+    return rows.reshape(len(rows), -1, LANES).swapaxes(0, 1).astype(np.float32, order="C")
 
 
-_FAINT = _faint_grid()
+def _clear_grid() -> Array:
+    """[three nodes or one, offset in errors or ln of the share, lane]."""
+    grid = np.zeros((2, 2, LANES), np.float32)
+    grid[:, 1] = _NOTHING
+    grid[0, 0, :3], grid[0, 1, :3] = (
+        math.sqrt(3) * _NODE_SPREAD * np.arange(-1, 2),
+        np.log([1 / 6, 2 / 3, 1 / 6]),
+    )
+    grid[1, 1, 0] = 0
+    return grid
+
+
 # A clear B⊥² takes the three nodes of Gauss and Hermite, drawn in to leave room for the blur's variance. From
 # `_SHARP` errors on, it is as Gaussian in its logarithm as it is itself, and one node does.
 _NODE_SPREAD, _SHARP = 0.72, 22.0
 _NODE_BLUR = math.sqrt(1 - _NODE_SPREAD**2)
-MOST_CELLS_A_SLICE = len(_FAINT) * _SCALES
+_FAINT, _CLEAR = _faint_grid(), _clear_grid()
+MOST_CELLS_A_SLICE = len(_FAINT) * LANES * _SCALES
 
 
-@inline
-def _gaussian(distance: float, variance: float) -> float:
-    return exp(-0.5 * distance * distance / variance) / math.sqrt(2 * math.pi * variance)
+@step
+def _sum_of_exp(logs: Lanes) -> float:
+    top = highest(logs)
+    return special.exp(np.float64(top)) * lane_sum(bell(top - logs))
 
 
-@inline
-def _deviates(part: Floats, square: float) -> float:
-    """How far a B⊥² lies from the best one.
+@step
+def _misfit(part: Floats, square: Lanes) -> Lanes:
+    """Half the squared number of errors by which a B⊥² misses the best one.
 
     The error across the azimuth is that of Q and U themselves. What the error of B⊥² has beyond it comes from
     the line's unknown shape, which acts as a gain: it scales with B⊥², and cannot explain a signal away.
     """
     estimate, error = part[Slice.SQUARE], part[Slice.SQUARE_ERROR]
-    gain = math.sqrt(max(error**2 - part[Slice.TURN_ERROR] ** 2, 0.0)) / max(estimate, 1e-30)
-    if gain < 0.02 or estimate < 2 * part[Slice.TURN_ERROR]:
-        return (square - estimate) / error
-    floor = part[Slice.TURN_ERROR] / gain
-    return math.log((square + math.sqrt(square**2 + floor**2)) / (estimate + error / gain)) / gain
+    gain = math.sqrt(max(error * error - part[Slice.TURN_ERROR] * part[Slice.TURN_ERROR], 0.0)) / max(
+        estimate, 1e-30
+    )
+    deviates = (square - estimate) * (1 / error)
+    if gain >= 0.02 and estimate >= 2 * part[Slice.TURN_ERROR]:
+        floor = part[Slice.TURN_ERROR] / gain
+        deviates = (
+            log((square + math.sqrt(square * square + floor * floor)) / (estimate + error / gain)) / gain
+        )
+    return 0.5 * deviates * deviates
 
 
-@inline
+@step
 def _conflict(part: Floats, parallel: Prior, transverse: Prior) -> tuple[float, float, float]:
     """The peak in B⊥² of the likelihood times the priors' Gaussian tails: its place, width and -ln height."""
     estimate, error = part[Slice.SQUARE], part[Slice.SQUARE_ERROR]
@@ -87,118 +114,128 @@ def _conflict(part: Floats, parallel: Prior, transverse: Prior) -> tuple[float, 
 
 
 @inline
-def _square_node(
-    part: Floats, prior: Prior, centre: float, width: float, n: int
-) -> tuple[float, float, float, float]:
-    """A node of B⊥²: its value, logarithm and blur in ln; and ln of the prior's mass times the likelihood."""
+def _square_nodes(part: Floats, prior: Prior, centre: float, width: float, block: int, out: Array) -> Lanes:
+    """Fill what the cells `out` have of B⊥. Returns ln of the prior's mass times the likelihood."""
     estimate, error = part[Slice.SQUARE], part[Slice.SQUARE_ERROR]
     if centre > CLEAR * error:
-        square, blur, log_share = centre, error, 0.0
-        if centre <= _SHARP * error:
-            square, blur = centre + (n - 1) * math.sqrt(3) * _NODE_SPREAD * error, _NODE_BLUR * error
-            log_share = math.log(2 / 3) if n == 1 else math.log(1 / 6)
-        log_square = math.log(square)
+        is_sharp = centre > _SHARP * error
+        nodes = as_lanes(_CLEAR)[1 if is_sharp else 0]
+        square = centre + nodes[0] * error
+        log_square, blur = log(square), error * (1.0 if is_sharp else _NODE_BLUR) / square
         misfit = 0.5 * ((centre - estimate) / error) ** 2 + prior.decay * centre
-        log_mass = look_up(prior.core, log_square) + log_share + math.log(math.sqrt(2 * math.pi) * error)
-        return square, log_square, blur / square, log_mass - misfit
-    square, log_square = width * _FAINT[n, 0], math.log(width) + _FAINT[n, 1]
-    spacing = _FAINT[n, 2] / _FAINT[n, 0]
-    log_mass = look_up(prior.core, log_square) + log_square + math.log(spacing) - prior.decay * square
-    if n == 0:  # it stands for all below it too
-        log_mass = math.log(look_up(prior.cumulative, log_square + spacing / 2) + 1e-300)
-    return square, log_square, BLUR * spacing, log_mass - 0.5 * _deviates(part, square) ** 2
+        log_mass = (
+            look_up(prior.core, log_square) + nodes[1] + (math.log(math.sqrt(2 * math.pi) * error) - misfit)
+        )
+    else:
+        nodes = as_lanes(_FAINT)[block]
+        square, log_square, blur = width * nodes[0], math.log(width) + nodes[2], BLUR * nodes[1]
+        log_mass = look_up(prior.core, log_square) + log_square + nodes[3] - prior.decay * square
+        if block == 0:  # the first node stands for all below it too
+            below = look_up(prior.cumulative, spread(math.log(width) + _FAINT[0, 2, 0] + _FAINT[0, 1, 0] / 2))
+            log_mass = where(nodes[0] > _FAINT[0, 0, 0], log_mass, log(below + 1e-36))
+        log_mass = where(square > centre + 6.5 * width, _NOTHING, log_mass - _misfit(part, square))
+    out[Cell.SQUARE], out[Cell.LOG_BPERP], out[Cell.BPERP_BLUR] = square, 0.5 * log_square, 0.5 * blur
+    out[Cell.CONCENTRATION] = square * (max(estimate, 0.0) / part[Slice.TURN_ERROR] ** 2)
+    return log_mass + log(special.i0e(out[Cell.CONCENTRATION]))
 
 
-@inline
+@step
 def _given_square(
-    prior: Prior, bpar: float, error: float, scale: int, is_clear: bool
-) -> tuple[float, float, float, float]:
-    """One Gaussian of B∥'s posterior: ln of its weight, its mean and width, and how it follows `bpar`."""
-    variance, log_core, tilt = prior.wide**2, 0.0, 0.0
+    prior: Prior, bpar: Lanes, error: float, scale: int, is_clear: bool
+) -> tuple[Lanes, Lanes, float]:
+    """One Gaussian of B∥'s posterior: ln of its weight, its mean, and how that follows `bpar`."""
+    variance, log_core, tilt = prior.wide * prior.wide, spread(-math.log(_SCALES)), spread(0)
     if is_clear:  # the widest Gaussian exactly, and the rest of the prior by its slope
-        log_size = math.log(abs(bpar) / (1 + error**2 / variance) + 1e-30)
+        log_size = log(abs(bpar) / (1 + error * error / variance) + 1e-30)
         log_core = look_up(prior.core, log_size)
-        tilt = (look_up(prior.core, log_size + 0.1) - log_core) / (0.1 * bpar) if bpar else 0.0
+        tilt = where(abs(bpar) > 0, (look_up(prior.core, log_size + 0.1) - log_core) / (0.1 * bpar), 0.0)
         log_core += 0.5 * math.log(2 * math.pi * variance)
     else:
         variance *= (prior.narrow / prior.wide) ** (2 * (scale + 0.5) / _SCALES)
-        log_core = -math.log(_SCALES)
-    total = variance + error**2
-    shrink = variance / total
-    log_weight = log_core - 0.5 * (bpar**2 / total + math.log(2 * math.pi * total))
-    return log_weight, shrink * (bpar + tilt * error**2), error * math.sqrt(shrink), shrink
+    total = variance + error * error
+    log_weight = log_core - 0.5 * (bpar * bpar * (1 / total) + math.log(2 * math.pi * total))
+    return log_weight, variance / total * (bpar + tilt * (error * error)), variance / total
 
 
 @inline
-def _copy_slice(part: Floats, fill: float, cell: Array) -> None:
-    cell[Cell.FILL], cell[Cell.FILL_BLUR] = fill, part[Slice.FILL_BLUR]
-    cell[Cell.BPERP_ALONG_FILL] = 0.5 * part[Slice.SQUARE_SLOPE] * part[Slice.FILL_BLUR]
-    cell[Cell.AZIMUTH], cell[Cell.AZIMUTH_SCATTER] = part[Slice.AZIMUTH], part[Slice.AZIMUTH_SCATTER]
+def _complete(part: Floats, mean: Lanes, shrink: float, out: Array) -> None:
+    """Fill what the cells `out` have of B∥, of f and of the azimuth."""
+    out[Cell.BPAR], out[Cell.BPAR_ALONE] = mean, spread(part[Slice.BPAR_ERROR] * math.sqrt(shrink))
+    out[Cell.BPAR_ALONG_BPERP] = (
+        2 * shrink * part[Slice.BPAR_BY_SQUARE] * out[Cell.SQUARE] * out[Cell.BPERP_BLUR]
+    )
+    out[Cell.BPAR_ALONG_FILL] = spread(shrink * part[Slice.BPAR_SLOPE] * part[Slice.FILL_BLUR])
+    out[Cell.FILL], out[Cell.FILL_BLUR] = (
+        spread(special.exp(part[Slice.LOG_FILL])),
+        spread(part[Slice.FILL_BLUR]),
+    )
+    out[Cell.BPERP_ALONG_FILL] = spread(0.5 * part[Slice.SQUARE_SLOPE] * part[Slice.FILL_BLUR])
+    out[Cell.AZIMUTH], out[Cell.AZIMUTH_SCATTER] = (
+        spread(part[Slice.AZIMUTH]),
+        spread(part[Slice.AZIMUTH_SCATTER]),
+    )
+
+
+@inline
+def _keep_heavy(cells: Array, blocks: int) -> tuple[int, float]:
+    """Turn ln of the weights into weights, and close up those that matter. Returns their number, and ln Σ."""
+    top, total, kept, lanes = spread(_NOTHING), spread(0), 0, as_lanes(cells)
+    for block in range(blocks):
+        top = max(top, lanes[block, Cell.WEIGHT])
+    heaviest = highest(top)
+    for block in range(blocks):
+        lanes[block, Cell.WEIGHT] = bell(heaviest - lanes[block, Cell.WEIGHT])
+        total += lanes[block, Cell.WEIGHT]
+    for c in range(blocks * LANES):
+        cell, place = cell_at(cells, c), cell_at(cells, kept)
+        if cell[Cell.WEIGHT] > _LEAST_WEIGHT:
+            for number in range(_CELL_NUMBERS):
+                place[number] = cell[number]
+            kept += 1
+    return kept, heaviest + math.log(lane_sum(total))
 
 
 @step
 def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Array, evidence: Floats) -> int:
-    """Fill `cells` from slices[slice, Slice], with weights that sum to 1, and return their number.
+    """Fill `cells` from slices[slice, Slice], and return their number. The heaviest has the weight 1.
 
     `evidence` gets ln of the evidence; then ln of the odds against B∥ = 0, and against B⊥ = 0, up to 30.
     """
     top = -math.inf
     for k in range(len(slices)):
         top = max(top, slices[k, Slice.LOG_EVIDENCE] - _conflict(slices[k], parallel, transverse)[2])
-    count, total, without_parallel, without_transverse, heaviest = 0, 0.0, 0.0, 0.0, 0.0
+    blocks, without_parallel, without_transverse = 0, 0.0, 0.0
     for k in range(len(slices)):
         part = slices[k]
         centre, width, conflict = _conflict(part, parallel, transverse)
         if part[Slice.LOG_EVIDENCE] - conflict < top - 16:
             continue
-        fill = exp(part[Slice.LOG_FILL])
-        estimate, error, turn_error = part[Slice.SQUARE], part[Slice.BPAR_ERROR], part[Slice.TURN_ERROR]
-        level = part[Slice.LOG_EVIDENCE] - top - math.log(2 * math.pi * part[Slice.SQUARE_ERROR] * turn_error)
-        at_zero = part[Slice.BPAR] - part[Slice.BPAR_BY_SQUARE] * estimate
-        clearness = centre / part[Slice.SQUARE_ERROR]
-        nodes = len(_FAINT) if clearness <= CLEAR else 3 if clearness <= _SHARP else 1
-        ends = (
-            at_zero + part[Slice.BPAR_BY_SQUARE] * centre,
-            at_zero + part[Slice.BPAR_BY_SQUARE] * (centre + 3 * width),
+        error, slope = part[Slice.BPAR_ERROR], part[Slice.BPAR_BY_SQUARE]
+        level = (
+            part[Slice.LOG_EVIDENCE]
+            - top
+            - math.log(2 * math.pi * part[Slice.SQUARE_ERROR] * part[Slice.TURN_ERROR])
         )
+        at_zero = part[Slice.BPAR] - slope * part[Slice.SQUARE]
+        near, far = at_zero + slope * centre, at_zero + slope * (centre + 3 * width)
         is_clear = (
-            parallel.narrow == parallel.wide or min(ends[0] * np.sign(ends[1]), abs(ends[1])) > CLEAR * error
+            parallel.narrow == parallel.wide or min(near if far > 0 else -near, abs(far)) > CLEAR * error
         )
         for scale in range(1 if is_clear else _SCALES):
-            last = at_zero
-            log_weight, mean, alone, shrink = _given_square(parallel, last, error, scale, is_clear)
-            without_transverse += exp(level + log_weight - 0.5 * _deviates(part, 0.0) ** 2)
-            for n in range(nodes):
-                square, log_square, blur, log_mass = _square_node(part, transverse, centre, width, n)
-                if square > centre + 6.5 * width:
-                    break
-                bpar = at_zero + part[Slice.BPAR_BY_SQUARE] * square
-                if abs(bpar - last) > 0.01 * error:
-                    last = bpar
-                    log_weight, mean, alone, shrink = _given_square(parallel, bpar, error, scale, is_clear)
-                concentration = square * max(estimate, 0.0) / turn_error**2
-                around = i0e(concentration)
-                weight = exp(level + log_mass + log_weight) * around
-                total, heaviest = total + weight, max(heaviest, weight)
-                if (scale == 0 and not is_clear) or (is_clear and abs(bpar) < 9 * error):
-                    without_parallel += exp(level + log_mass) * around * _gaussian(bpar, error**2)
-                if weight > _LEAST_WEIGHT * heaviest:
-                    cell, count = cell_at(cells, count), count + 1
-                    _copy_slice(part, fill, cell)
-                    cell[Cell.WEIGHT], cell[Cell.BPAR], cell[Cell.BPAR_ALONE] = weight, mean, alone
-                    cell[Cell.BPAR_ALONG_BPERP] = shrink * part[Slice.BPAR_BY_SQUARE] * square * blur
-                    cell[Cell.BPAR_ALONG_FILL] = shrink * part[Slice.BPAR_SLOPE] * part[Slice.FILL_BLUR]
-                    cell[Cell.SQUARE], cell[Cell.LOG_BPERP] = square, log_square / 2
-                    cell[Cell.BPERP_BLUR], cell[Cell.CONCENTRATION] = blur / 2, concentration
-    kept = 0
-    for c in range(count):
-        cell, place = cell_at(cells, c), cell_at(cells, kept)
-        if cell[Cell.WEIGHT] > _LEAST_WEIGHT * heaviest:
-            for number in range(len(cell)):
-                place[number] = cell[number]
-            place[Cell.WEIGHT] /= total
-            kept += 1
-    evidence[0] = top + math.log(total)
-    evidence[1] = -math.log(without_parallel / total + math.exp(-30))
-    evidence[2] = -math.log(without_transverse / total + math.exp(-30))
+            log_weight = _given_square(parallel, spread(at_zero), error, scale, is_clear)[0]
+            without_transverse += special.exp(level + highest(log_weight - _misfit(part, spread(0))))
+            for block in range(1 if centre > CLEAR * part[Slice.SQUARE_ERROR] else len(_FAINT)):
+                out, blocks = as_lanes(cells)[blocks], blocks + 1
+                log_mass = level + _square_nodes(part, transverse, centre, width, block, out)
+                bpar = at_zero + slope * out[Cell.SQUARE]
+                log_weight, mean, shrink = _given_square(parallel, bpar, error, scale, is_clear)
+                out[Cell.WEIGHT] = log_mass + log_weight
+                _complete(part, mean, shrink, out)
+                if scale == 0 and highest(-abs(bpar)) > -9 * error:
+                    at_none = _sum_of_exp(log_mass - bpar * bpar * (0.5 / (error * error)))
+                    without_parallel += at_none / (math.sqrt(2 * math.pi) * error)
+    kept, log_total = _keep_heavy(cells, blocks)
+    evidence[0], per_total = top + log_total, math.exp(-log_total)
+    evidence[1] = -math.log(without_parallel * per_total + math.exp(-30))
+    evidence[2] = -math.log(without_transverse * per_total + math.exp(-30))
     return kept

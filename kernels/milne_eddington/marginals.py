@@ -1,6 +1,6 @@
 """The marginals of a Milne-Eddington posterior."""
 
-from ..cell_marginals import Cell, Output, Quantity, cell_at, write_marginal, write_points
+from ..cell_marginals import Cell, Output, Quantity, cell_at, pad, write_marginal, write_points
 from ..priors import Prior
 from ..runtime.jit import Array, Floats, inline, kernel
 from .cells import make_cells
@@ -35,4 +35,5 @@ def marginalise_slices(
                 write_points(out, n, p, fill_edges.shape[1])
             else:
                 write_marginal(cells, count, out, n, p)
+    pad(out)
     return count

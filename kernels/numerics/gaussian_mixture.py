@@ -3,6 +3,8 @@
 import math
 from enum import IntEnum
 
+import numpy as np
+
 from ..runtime.jit import Array, inline, step
 from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where
 
@@ -10,7 +12,7 @@ _REACH = 4.3  # standard deviations
 _FULLEST_CELL = 0.16
 _MOST_PASSES = 6
 MOST_POINTS = LANES * _MOST_PASSES
-_ALIKE = 0.12  # components closer than this share of their width, in mean and width, are merged
+_NEAR, _ALIKE = 0.45, 0.2  # components are merged if their means, and their widths, differ by these shares
 # Abramowitz and Stegun's 26.2.19: the normal distribution's tail is ½ (1 + Σ d_n z^n)^-16, to 1.5e-7.
 _TAIL = (0.0000053830, 0.0000488906, 0.0000380036, 0.0032776263, 0.0211410061, 0.0498673470)
 
@@ -21,20 +23,35 @@ class Part(IntEnum):
     WEIGHT, MEAN, WIDTH = range(3)
 
 
-@inline
-def add_component(mixture: Array, count: int, weight: float, mean: float, width: float) -> int:
-    """Returns the new number of components. One like the last is merged with it, which saves much time."""
-    if count:
-        last, room = count - 1, _ALIKE * width
-        shift, growth = mean - mixture[last, Part.MEAN], width - mixture[last, Part.WIDTH]
-        if abs(shift) < room and abs(growth) < room:
-            mixture[last, Part.WEIGHT] += weight
-            share = weight / mixture[last, Part.WEIGHT]
-            mixture[last, Part.MEAN] += share * shift
-            mixture[last, Part.WIDTH] += share * growth
-            return count
-    mixture[count, Part.WEIGHT], mixture[count, Part.MEAN], mixture[count, Part.WIDTH] = weight, mean, width
-    return count + 1
+@step
+def merge_alike(weights: Array, means: Array, widths: Array, mixture: Array) -> int:
+    """Fill `mixture`, and return its number of components. Merging keeps the mean and the variance.
+
+    A row of like components becomes one, which saves much time. The loop has no branch to mispredict.
+    """
+    last = -1
+    origin = scale = weight = shift = square = np.float32(0)
+    for c in range(len(weights)):
+        is_new = not (abs(means[c] - origin) < np.float32(_NEAR) * scale) & (
+            abs(widths[c] - scale) < np.float32(_ALIKE) * scale
+        )
+        origin, scale, kept = (
+            means[c] if is_new else origin,
+            widths[c] if is_new else scale,
+            np.float32(not is_new),
+        )
+        offset, last = means[c] - origin, last + is_new
+        weight, shift = kept * weight + weights[c], kept * shift + weights[c] * offset
+        square = kept * square + weights[c] * (offset * offset + widths[c] * widths[c])
+        row = mixture[np.uint64(last)]
+        row[Part.WEIGHT], row[Part.MEAN], row[Part.WIDTH] = (
+            weight,
+            origin + shift / weight,
+            (square - shift * shift / weight) / weight,
+        )
+    for c in range(last + 1):
+        mixture[c, Part.WIDTH] = math.sqrt(mixture[c, Part.WIDTH])
+    return last + 1
 
 
 @inline
@@ -58,44 +75,59 @@ def _probability_below(mixture: Array, points: Lanes) -> Lanes:
 
 
 @inline
-def _place_points(points: Array, below: Array, count: int, out: Array) -> float:
-    """Share LANES new points among the cells, by their probability. Returns the share of the fullest."""
-    total, need, fullest = below[count - 1] - below[0], 0.0, 0.0
+def _is_resolved(below: Array, count: int) -> bool:
+    fullest = np.float32(0)
     for i in range(count - 1):
-        mass = max(below[i + 1] - below[i], 0.0) / total
-        need, fullest = need + mass + 0.15 * math.sqrt(mass), max(fullest, mass)
-    due, placed = 0.5, 0
+        fullest = max(fullest, below[i + 1] - below[i])
+    return not fullest > _FULLEST_CELL * (below[count - 1] - below[0])
+
+
+@inline
+def _add_points(points: Array, below: Array, count: int, room: Array, places: Array, new: Array) -> None:
+    """Share LANES `new` points among the cells, by their probability, and fit them in among the old ones.
+
+    The first `places` get their places there, which are left to be filled.
+    """
+    per_total, need = np.float32(1) / (below[count - 1] - below[0]), np.float32(0)
     for i in range(count - 1):
-        mass = max(below[i + 1] - below[i], 0.0) / total
-        due += LANES * (mass + 0.15 * math.sqrt(mass)) / need
-        here = min(int(due), LANES) - placed
-        for n in range(here):
-            out[placed + n] = points[i] + (points[i + 1] - points[i]) * (n + 1) / (here + 1)
-        placed += here
-    return fullest
+        mass = max(below[i + 1] - below[i], np.float32(0)) * per_total
+        need += mass + np.float32(0.15) * math.sqrt(mass)
+        room[i + 1] = need
+    cells, before = (
+        places[: LANES + 1],
+        places[LANES + 1 :],
+    )  # of each new point; and the new ones before an old
+    cells[:], before[0] = 0, 0
+    for i in range(1, count):
+        before[i] = min(max(int(np.float32(0.5) + room[i] * (np.float32(LANES) / need)), 0), LANES)
+        cells[before[i]] = i
+    cell = 0
+    for n in range(LANES):
+        cell = min(max(cell, cells[n]), count - 2)
+        share = np.float32(n + 1 - before[cell]) / np.float32(before[cell + 1] - before[cell] + 1)
+        new[n], cells[n] = points[cell] + (points[cell + 1] - points[cell]) * share, cell + 1 + n
+    for i in range(count - 1, 0, -1):
+        points[i + before[i]], below[i + before[i]] = points[i], below[i]
 
 
 @step
-def mixture_below(mixture: Array, reach: float, work: Array, points: Array, below: Array) -> int:
-    """Fill ascending points within ± `reach`, and the weight below each. Returns their number.
+def mixture_below(mixture: Array, reach: float, lanes: Array, rows: Array, places: Array) -> int:
+    """Fill rows[0] with ascending points within ± `reach`, and rows[1] with the weight below each.
 
-    `work` is room for two rows of lanes.
+    Returns their number. A third row, two `lanes`, and MOST_POINTS + LANES whole `places` are room.
     """
-    low, high = math.inf, -math.inf
+    low, high, points, below = math.inf, -math.inf, rows[0], rows[1]
     for c in range(len(mixture)):
         mean, extent = mixture[c, Part.MEAN], _REACH * mixture[c, Part.WIDTH]
         low, high = min(low, mean - extent), max(high, mean + extent)
-    low, high, lanes, count = max(low, -reach), min(high, reach), as_lanes(work), 0
+    low, high, count = max(low, -reach), min(high, reach), 0
     for n in range(LANES):
-        work[0, n] = low + (high - low) * n / (LANES - 1)
-    for done in range(1, _MOST_PASSES + 1):
-        lanes[1] = _probability_below(mixture, lanes[0])
-        old, count = count - 1, count + LANES
-        for new in range(LANES - 1, -1, -1):  # merge the two ascending lists, from the top
-            while old >= 0 and points[old] > work[0, new]:
-                points[old + new + 1], below[old + new + 1] = points[old], below[old]
-                old -= 1
-            points[old + new + 1], below[old + new + 1] = work[0, new], work[1, new]
-        if not _place_points(points, below, count, work[0]) > _FULLEST_CELL and done > 1:
-            break
-    return count
+        lanes[0, n], places[n] = low + (high - low) * n / (LANES - 1), n
+    while True:
+        as_lanes(lanes)[1] = _probability_below(mixture, as_lanes(lanes)[0])
+        for n in range(LANES):
+            points[places[n]], below[places[n]] = lanes[0, n], lanes[1, n]
+        count += LANES
+        if count == MOST_POINTS or (count > LANES and _is_resolved(below, count)):
+            return count
+        _add_points(points, below, count, rows[2], places, lanes[0])

@@ -5,6 +5,7 @@ vectoriser gives up on loops as long as a Stokes solution with its derivatives; 
 Each lane is computed alike, so a pixel's result does not depend on its companions.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable, Sequence
@@ -46,7 +47,9 @@ def to_lanes(values: NDArray[Any]) -> NDArray[np.float32]:
     count = values.shape[-1]
     batches = scratch(*values.shape[:-1], -(-count // LANES))
     padded = from_lanes(batches, batches.shape[-2] * LANES)
-    padded[..., :count], padded[..., count:] = values, values[..., -1:]
+    padded[..., :count] = values
+    if count % LANES:
+        padded[..., count:] = values[..., -1:]
     return batches
 
 
@@ -57,15 +60,16 @@ def from_lanes(batches: NDArray[np.float32], count: int) -> NDArray[np.float32]:
 
 def to_batches(values: NDArray[Any]) -> NDArray[np.float32]:
     """[..., pixel] as a new [batch, ..., lane], in which all that a batch needs lies together."""
-    lanes = np.moveaxis(to_lanes(values), -2, 0)
-    batches = scratch(*lanes.shape[:-1])
-    batches[...] = lanes
+    lanes, others = to_lanes(values), values.ndim - 1
+    batches = scratch(lanes.shape[-2], *values.shape[:-1])
+    batches[...] = lanes.transpose(others, *range(others), others + 1)
     return batches
 
 
 def from_batches(batches: NDArray[Any], count: int) -> NDArray[Any]:
     """The reverse of `to_batches`, for `count` pixels."""
-    return from_lanes(np.moveaxis(batches, 0, -2), count)
+    last = batches.ndim - 1
+    return from_lanes(batches.transpose(*range(1, last), 0, last), count)
 
 
 def scratch(*shape: int) -> NDArray[np.float32]:
@@ -74,7 +78,7 @@ def scratch(*shape: int) -> NDArray[np.float32]:
     Each element fills one line of the processor's cache. One that straddled two would take twice as long.
     """
     room = np.empty((math.prod(shape) + 1) * LANES, np.float32)
-    start = -room.ctypes.data % (4 * LANES) // 4
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(room.data)) % (4 * LANES) // 4
     return room[start : start + len(room) - LANES].reshape(*shape, LANES)
 
 
@@ -211,18 +215,26 @@ def binary_exponent(_: Any, number: Any) -> Any:
     return _lanes(number), generate
 
 
+def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        found = values[0]
+        for distance in (8, 4, 2, 1):
+            others = builder.shuffle_vector(found, found, _INTEGERS([n ^ distance for n in range(LANES)]))
+            found = combine(builder, found, others)
+        return builder.extract_element(found, ir.IntType(32)(0))
+
+    return generate
+
+
 @intrinsic
 def highest(_: Any, numbers: Any) -> Any:
     """The largest among the lanes."""
+    return types.float32(numbers), _reduction(_choice(">"))
 
-    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        best = values[0]
-        for distance in (8, 4, 2, 1):
-            others = builder.shuffle_vector(best, best, _INTEGERS([n ^ distance for n in range(LANES)]))
-            best = _choice(">")(builder, best, others)
-        return builder.extract_element(best, ir.IntType(32)(0))
 
-    return types.float32(numbers), generate
+@intrinsic
+def lane_sum(_: Any, numbers: Any) -> Any:
+    return types.float32(numbers), _reduction(_arithmetic("fadd"))
 
 
 def _gather(builder: Any, array: Any, indices: Any, last: Any, stride: int, element: Any) -> Any:

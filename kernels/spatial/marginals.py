@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..cell_marginals import Cell, Output, Quantity, cell_at, write_marginal
+from ..cell_marginals import Cell, Output, Quantity, cell_at, pad, write_marginal
 from ..runtime.jit import Array, Floats, kernel, step
 from .patches import Group
 
@@ -126,3 +126,4 @@ def marginalise_groups(
                 kind, count = 1, across
             if count:
                 write_marginal(cells[kind], count, out, n, p)
+    pad(out)

@@ -12,7 +12,7 @@ import numpy as np
 from ..numerics.grid import Grid, distance_of, most_cells, step_at
 from ..numerics.lane_functions import DEEPEST, bell, exp, log
 from ..numerics.special import i0e
-from ..priors import Prior, look_up_lanes
+from ..priors import Prior, look_up
 from ..runtime.jit import Array, inline, kernel, step
 from ..runtime.lanes import any_lane, as_lanes, spread, where
 from .signal import Signal, tilted
@@ -44,7 +44,7 @@ def _fill_rows(part: Component, batch: int, m: int, fills: Array, weights: Array
     rows, masses, room = as_lanes(part.rows), as_lanes(part.masses)[batch], as_lanes(part.room)
     signal, cores, count = as_lanes(part.signals)[batch, m], room[2], _columns(axis)
     for i in range(count if m == 0 else 0):
-        cores[i] = grid[Grid.WEIGHT, i] * exp(look_up_lanes(prior.core, log(grid[Grid.NODE, i])))
+        cores[i] = grid[Grid.WEIGHT, i] * exp(look_up(prior.core, log(grid[Grid.NODE, i])))
     for k in range(len(weights)):
         error = signal[Signal.ERROR] / fills[Grid.NODE, k]
         peak, width, pull = tilted(prior, signal[Signal.RATIO], error)

@@ -7,7 +7,7 @@ because there one grid resolves the likelihood for every f.
 from ..numerics.grid import Grid
 from ..numerics.lane_functions import DEEPEST, bell, exp, log
 from ..numerics.special import i0e
-from ..priors import Prior, look_up_lanes
+from ..priors import Prior, look_up
 from ..runtime.jit import Array, kernel, step
 from ..runtime.lanes import as_lanes, spread, where
 from .signal import Signal, tilted
@@ -25,10 +25,10 @@ def _prior_masses(prior: Prior, grid: Array, fills: Array, out: Array) -> None:
         for i in range(count):
             y = grid[Grid.NODE, i]
             tail = squeeze * (y * y if prior.power == 2 else y)
-            core = look_up_lanes(prior.core, out[len(fills) - 1, i] - log_fill)
+            core = look_up(prior.core, out[len(fills) - 1, i] - log_fill)
             out[k, i] = where(tail < DEEPEST, exp(core - log_fill - tail) * grid[Grid.WEIGHT, i], 0.0)
         # A first cell from 0 may hold all of the prior's spike, so it is integrated exactly.
-        inside = look_up_lanes(prior.cumulative, log(grid[Grid.EDGE, 1]) - log_fill)
+        inside = look_up(prior.cumulative, log(grid[Grid.EDGE, 1]) - log_fill)
         out[k, 0] = where(grid[Grid.EDGE, 0] > 0, out[k, 0], inside + (out[k, 0] - out[k, 1]) * (1 / 24))
 
 

@@ -22,14 +22,18 @@ class CellMarginals:
         quantities = np.array(sorted(set(self._sources.values())))
         shape = len(quantities), -(-pixels // LANES), MOST_POINTS
         self.cell_shape = -(-most_cells // LANES), len(Cell)
+        components = scratch(len(Part), self.cell_shape[0])
         self.output = Output(
             quantities,
-            zeros(*shape),
-            zeros(*shape),
-            np.full(len(quantities), 2),
+            scratch(*shape),
+            scratch(*shape),
+            zeros(*shape[:2]),
+            components.reshape(len(Part), -1),
+            components,
             np.empty((3 * most_cells, len(Part)), np.float32),
-            np.empty((2, MOST_POINTS), np.float32),
+            np.empty((3, MOST_POINTS), np.float32),
             scratch(2),
+            np.empty(MOST_POINTS + LANES, np.intp),
         )
 
     def marginals(self) -> dict[str, Marginals]:
@@ -37,8 +41,9 @@ class CellMarginals:
         out, found = self.output, {}
         for name, source in self._sources.items():
             n = out.quantities.tolist().index(source)
-            edges = self._from_variable(name, out.edges[n, :, : out.counts[n]])
-            found[name] = Marginals.of(name, edges, out.masses[n, :, : out.counts[n] - 1], self._pixels)
+            count = int(out.counts[n].max(initial=2))
+            edges = self._from_variable(name, out.edges[n, :, :count])
+            found[name] = Marginals.of(name, edges, out.masses[n, :, : count - 1], self._pixels)
         return found
 
     def _from_variable(self, name: str, values: Array) -> Array:

@@ -11,7 +11,7 @@ from weakfield_cli.inference.priors import Priors, field_priors
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.milne_eddington import marginals as kernel
 from weakfield_kernels.milne_eddington.cells import MOST_CELLS_A_SLICE
-from weakfield_kernels.runtime.lanes import from_lanes, zeros
+from weakfield_kernels.runtime.lanes import from_lanes, scratch
 
 from .slices import Slices
 
@@ -25,7 +25,7 @@ class Marginalised(NamedTuple):
 def marginalise(slices: Slices, priors: Priors, quantities: Collection[str]) -> Marginalised:
     pixels, count = slices.values.shape[:2]
     room = CellMarginals(quantities, priors.fill, pixels, count * MOST_CELLS_A_SLICE)
-    cells, evidence = zeros(*room.cell_shape), np.empty((pixels, 3))
+    cells, evidence = scratch(*room.cell_shape), np.empty((pixels, 3))
     used = kernel.marginalise_slices(
         slices.values, slices.fill_edges, field_priors(priors), cells, room.output, evidence
     )

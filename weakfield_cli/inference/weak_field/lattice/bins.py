@@ -41,7 +41,7 @@ def bin_edges(basis: Basis, marginals: Marginals, encoding: Encoding, shape: Sha
     if marginals.quantity != "FILL":  # which ends at 1
         edges = np.minimum(edges, high[:, None])
     inside = np.diff(edges, axis=1) / (np.diff(marginals.edges, axis=1) + 1e-30)
-    count = max(_BINS_A_CELL * np.nan_to_num(inside.sum(axis=1).max()), _FEWEST_EDGES)
+    count = max(_BINS_A_CELL * np.fmax(inside.sum(axis=1).max(), 0), _FEWEST_EDGES)
     count = min(count * (1 + _MORE_A_CUT * shape.cuts) * (USUAL_TAIL / tail) ** 0.25, MOST_EDGES)
     levels = np.linspace(1e-5, 1 - 1e-5, AT_ONCE * math.ceil(count / AT_ONCE))
     even = Marginals.of(marginals.quantity, edges, inside, marginals.pixels).summarise(levels.tolist())

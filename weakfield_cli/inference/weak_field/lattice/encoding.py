@@ -26,7 +26,7 @@ class Encoding:
         self._transverse = np.sqrt(1 / (fill / linear_error + 0.5 / priors.transverse[1] ** 2))
 
     def squash(self, quantity: str, values: Array) -> Floats:
-        values = values.astype(float)
+        values = values.astype(float, order="C")
         if quantity == "INCL":
             values = -1 / np.tan(np.radians(np.clip(values, 1e-9, 180 - 1e-9)))
         return np.arcsinh(values / self._scale(quantity))

@@ -1,5 +1,6 @@
 """Fits the polynomials of one cell to what the direct engine gives at its nodes."""
 
+import functools
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from weakfield_kernels.weak_field.polynomial_marginals import AT_ONCE, RANKS
 
 from .encoding import Encoding
 from .lookup import DEGREES
-from .polynomials import DEGREE, Basis
+from .polynomials import Basis
 
 _LEAST_MASS, _LEAST_DENSITY = 1e-7, 1e-4  # the second as a share of the peak
 _NEGLIGIBLE = -8.0  # ln of a mass that need only be no greater
@@ -24,32 +25,49 @@ class Run(NamedTuple):
     targets: Floats  # [row, node]: what was fitted, as far as its roughness matters
 
 
+class _Part(NamedTuple):
+    """Of a marginal, as the kernel reads it."""
+
+    polynomials: Array  # [polynomial, term]
+    shares: Array  # [bin, constant or polynomial]
+
+    def values(self, basis: Basis) -> Floats:
+        at_nodes = self.polynomials @ basis.at_nodes[:, : self.polynomials.shape[1]].T
+        return self.shares[:, :1] + self.shares[:, 1:] @ at_nodes
+
+
 def fit_numbers(basis: Basis, values: Mapping[Column, Array], encoding: Encoding) -> Run:
     targets = np.array([encoding.squash_number(column, found) for column, found in values.items()])
-    polynomials = np.pad(basis.fit(targets, DEGREE), ((0, -len(targets) % AT_ONCE), (0, 0)))
-    return Run(polynomials.astype(np.float32).ravel(), targets)
+    polynomials = basis.in_terms(basis.fit(targets.astype(float)))
+    return Run(np.pad(polynomials, ((0, -len(targets) % AT_ONCE), (0, 0))).ravel(), targets)
 
 
 def fit_marginal(basis: Basis, marginals: Marginals, encoding: Encoding, wanted_edges: Floats) -> Run:
-    edge_numbers, edges = _compress(basis, wanted_edges, 1, np.ones(len(wanted_edges)))
-    masses, densities = _in_bins(marginals, encoding, edges)
-    logs, heights = np.log(masses + _LEAST_MASS), np.log(densities + _LEAST_DENSITY)
-    is_negligible = logs < _NEGLIGIBLE
-    for _ in range(_PASSES if is_negligible.any() else 0):  # far tails are rough, so they give way to the fit
-        logs = np.where(
-            is_negligible, np.minimum(basis.values_of(basis.fit(logs, DEGREE)), _NEGLIGIBLE), logs
-        )
+    count = len(wanted_edges)
+    edges = _compress(basis, wanted_edges, 1, np.ones(count), count)
+    masses, densities = _in_bins(marginals, encoding, edges.values(basis))
+    logs, heights = _tamed(basis, np.log(masses + _LEAST_MASS)), np.log(densities + _LEAST_DENSITY)
     # What all bins have in common is of no account, and it is what changes fastest.
     shares = masses.mean(axis=1) + _LEAST_MASS
-    logs, heights = logs - shares @ logs + shares @ np.log(shares), heights - shares @ heights
-    spare = np.zeros((1, logs.shape[1]))  # for the top edge, which has no bin
-    mass_numbers, _ = _compress(basis, np.r_[logs, spare], 0, np.r_[masses.max(axis=1) ** 0.5, 0] + 1e-3)
-    ratio_numbers, _ = _compress(
-        basis, np.r_[logs - heights, spare], 2, np.r_[densities.max(axis=1), 0] + 0.01
+    logs -= shares @ logs - shares @ np.log(shares)
+    parts = (
+        _compress(basis, logs, 0, np.sqrt(masses.max(axis=1)) + 1e-3, count),
+        edges,
+        _compress(basis, logs - heights + shares @ heights, 2, densities.max(axis=1) + 0.01, count),
     )
-    return Run(
-        np.concatenate([*mass_numbers, *edge_numbers, *ratio_numbers]), logs * np.sqrt(shares)[:, None]
-    )
+    numbers = np.concatenate([matrix for part in parts for matrix in part], axis=None)
+    return Run(numbers, logs * np.sqrt(shares)[:, None])
+
+
+def _tamed(basis: Basis, logs: Floats) -> Floats:
+    """In place. Far tails are rough, so where a mass is negligible it gives way to the fit."""
+    rows = np.flatnonzero(logs.min(axis=1) < _NEGLIGIBLE)
+    some = logs[rows]
+    is_negligible = some < _NEGLIGIBLE
+    for _ in range(_PASSES if len(rows) else 0):
+        np.minimum(basis.values_of(basis.fit(some)), _NEGLIGIBLE, out=some, where=is_negligible)
+    logs[rows] = some
+    return logs
 
 
 def _in_bins(marginals: Marginals, encoding: Encoding, edges: Floats) -> tuple[Floats, Floats]:
@@ -65,17 +83,20 @@ def _in_bins(marginals: Marginals, encoding: Encoding, edges: Floats) -> tuple[F
     return np.maximum(masses, 0), densities / (densities.max(axis=0) + 1e-300)
 
 
-def _compress(basis: Basis, values: Floats, part: int, weights: Floats) -> tuple[tuple[Array, Array], Floats]:
-    """The numbers of one part of a marginal, and what they make of values[bin, node].
+def _compress(basis: Basis, values: Floats, part: int, weights: Floats, count: int) -> _Part:
+    """Of values[bin, node], with room for `count` bins.
 
     The polynomials are the bins' weighted principal components. Smooth waves over the bins are a first guess,
     which one step of the power method mends.
     """
-    means = values.mean(axis=1, keepdims=True)
-    changes = basis.values_of(basis.fit(np.nan_to_num(values - means), DEGREES[part]))
-    weighted, places = weights[:, None] * changes, (np.arange(len(values)) + 0.5) / len(values)
-    waves = np.cos(np.pi * np.outer(places, np.arange(RANKS[part])))
-    components = np.linalg.qr(weighted.T @ np.linalg.qr(weighted @ (weighted.T @ waves))[0])[0]
-    polynomials = basis.fit(components.T, DEGREES[part]).astype(np.float32)
-    shares = np.hstack([means, changes @ components]).astype(np.float32)
-    return (polynomials.ravel(), shares.ravel()), shares[:, :1] + shares[:, 1:] @ basis.values_of(polynomials)
+    means, shares = values.mean(axis=1), np.zeros((count, 1 + RANKS[part]), np.float32)
+    changes = basis.fit(values - means[:, None], DEGREES[part])
+    weighted = weights[:, None] * changes
+    components = np.linalg.qr(weighted.T @ (weighted @ (weighted.T @ _waves(len(values), RANKS[part]))))[0]
+    shares[: len(values), 0], shares[: len(values), 1:] = means, changes @ components
+    return _Part(basis.in_terms(components.T), shares)
+
+
+@functools.cache
+def _waves(bins: int, count: int) -> Floats:
+    return np.cos(np.pi * np.outer((np.arange(bins) + 0.5) / bins, np.arange(count)))

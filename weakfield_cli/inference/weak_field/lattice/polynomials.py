@@ -61,21 +61,26 @@ class Basis:
         return self.at(self.nodes)
 
     @functools.cached_property
-    def _inverses(self) -> list[Array]:
-        return [
-            np.linalg.pinv(self.at_nodes[:, : self.terms(degree)]).T.copy() for degree in range(DEGREE + 1)
-        ]
+    def _orthonormal(self) -> tuple[Array, Array]:
+        """Polynomials that are orthonormal over the nodes, in ascending degree: their values and terms."""
+        at_nodes, triangle = np.linalg.qr(self.at_nodes)
+        return at_nodes.T.copy(), np.linalg.inv(triangle).T.copy()
 
     def terms(self, degree: int) -> int:
         return math.comb(degree + self.exponents.shape[1], degree)
 
-    def fit(self, values: Array, degree: int) -> Floats:
-        """[..., term] from values[..., node]."""
-        return np.ascontiguousarray(values, float) @ self._inverses[degree]
+    def fit(self, values: Floats, degree: int = DEGREE) -> Floats:
+        """The amplitudes of the orthonormal polynomials that come closest to values[row, node]."""
+        return values @ self._orthonormal[0][: self.terms(degree)].T
 
-    def values_of(self, polynomials: Array) -> Floats:
+    def values_of(self, amplitudes: Floats) -> Floats:
         """The reverse of `fit`."""
-        return polynomials @ self.at_nodes[:, : polynomials.shape[-1]].T
+        return amplitudes @ self._orthonormal[0][: amplitudes.shape[1]]
+
+    def in_terms(self, amplitudes: Floats) -> Array:
+        """[row, term] as the kernels take it."""
+        count = amplitudes.shape[1]
+        return (amplitudes @ self._orthonormal[1][:count, :count]).astype(np.float32)
 
     def ceiling(self, values: Floats, axes: Array) -> Floats:
         """A quadratic that lies just above values[row, node], and changes only along the axes marked True."""
@@ -91,7 +96,7 @@ class Basis:
 
     def roughest_axis(self, values: Array) -> int:
         """The one along which the terms of highest degree vary most, in values[row, node]."""
-        sizes = self.fit(values, DEGREE) * 0.5 ** np.maximum(self.exponents - 1, 0).sum(axis=1)
+        sizes = self.in_terms(self.fit(values)) * 0.5 ** np.maximum(self.exponents - 1, 0).sum(axis=1)
         return int(((sizes**2).sum(axis=0) * (self.degrees == DEGREE) @ (1 - 0.25**self.exponents)).argmax())
 
 
