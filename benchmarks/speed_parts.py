@@ -55,12 +55,14 @@ def invert_file(path: str, **options: Any) -> float:
 
 def stages(path: str) -> None:
     from weakfield_cli.data.cube import Cube
-    from weakfield_cli.inference.weak_field.lattice.engine import LatticeEngine
+    from weakfield_cli.inference.weak_field.lattice.engine import TableEngine
     from weakfield_cli.measurement.templates.fitted import FittedTemplates
     from weakfield_cli.output import maps_file, provenance
     from weakfield_cli.run import frame, pipeline
 
-    invert_file(path)
+    models = ("hierarchical", "spatial")
+    for model in models:
+        invert_file(path, model=model)
     seconds: Counter[str] = Counter()
     inner = [0.0]
 
@@ -85,66 +87,53 @@ def stages(path: str) -> None:
     clock(FittedTemplates, "shapes", "Line fit")
     clock(pipeline.StrongFieldSolver, "solve", "Milne-Eddington solver")
     clock(pipeline.Measurer, "measure", "Projection, template errors and azimuth")
-    clock(LatticeEngine, "__call__", "Lattice")
+    clock(TableEngine, "__call__", "Lattice")
+    clock(pipeline.RowMeasurer, "learn", "Learning the spatial prior")
+    clock(pipeline.SpatialSolver, "posteriors", "Posteriors of patches")
+    clock(pipeline.SpatialSolver, "infer", "Their marginals and summaries")
     clock(pipeline.Pipeline, "invert", "Signs, widening and flags")
     clock(maps_file.MapsWriter, "write", "Checksums and writing")
-    provenance._file_digest.cache_clear()
-    total = invert_file(path, threads=1)
-    print("| Stage, on one thread | Seconds |\n|---|---|")
-    for stage, spent in (*seconds.items(), ("All, without start-up", total)):
-        print(f"| {stage} | {spent:.2f} |")
+    columns = []
+    for model in models:
+        provenance._file_digest.cache_clear()
+        seconds.clear()
+        total = invert_file(path, threads=1, model=model)
+        columns.append({**seconds, "All, without start-up": total})
+    print(f"| Seconds on one thread | {' | '.join(models)} |\n|---|---|---|")
+    for stage in sorted(
+        columns[0] | columns[1], key=lambda it: -max(column.get(it, 0) for column in columns)
+    ):
+        print(f"| {stage} | {' | '.join(f'{it[stage]:.2f}' if stage in it else '' for it in columns)} |")
 
 
-def threads(path: str) -> None:
-    from weakfield_cli.options.settings import Settings
-    from weakfield_cli.run.opening import open_cube
-    from weakfield_cli.run.pipeline import Pipeline
-    from weakfield_cli.util.threads import run_all
-
-    cube = open_cube(path, None, Settings().reading)
-
-    def computing(engine: str, rows: int, height: int) -> Callable[[int], float]:
-        pipeline = Pipeline(cube, Settings().changed(engine=engine))
-        blocks = [range(start, start + height) for start in range(0, rows, height)]
-
-        def timed(count: int) -> float:
-            start = time.perf_counter()
-            run_all(pipeline.invert, blocks, count, lambda _: None)
-            return time.perf_counter() - start
-
-        return timed
-
-    runs = {
-        "Computing stages, table": computing("table", 936, 36),
-        "Computing stages, direct, 32 rows": computing("direct", 32, 2),
-        "File to file, without start-up": lambda count: invert_file(path, threads=count),
-    }
-    print("| | 1 thread, s | 2 threads, s | Gain |\n|---|---|---|---|")
-    for name, timed in runs.items():
-        one, two = np.median([[timed(1), timed(2)] for _ in range(5)], axis=0)
-        print(f"| {name} | {one:.2f} | {two:.2f} | {one / two:.2f} |")
-
-
-def strong(_: str) -> None:
-    """The Milne-Eddington solver alone, on the synthetic fields of a sunspot."""
+def solvers(path: str) -> None:
+    """The direct engine on the frame's first rows, and the Milne-Eddington solver on sunspot fields."""
     from model_spectra import PHOTOSPHERE, drawn
 
     from weakfield_cli.options.config import resolve_settings
     from weakfield_cli.run.opening import open_cube
     from weakfield_cli.run.pipeline import Pipeline
 
-    print("| µs a strong pixel, on one thread | f = 1 | f free |\n|---|---|---|")
-    for name in ("IMaX V5-6", "Hinode/SP 6302.5"):
-        scan, times = PHOTOSPHERE[name], []
-        stokes = drawn(scan, np.linspace(800, 3000, 4096)).stokes[:, :, None]
-        for fill in (1, None):
-            options = {"axes": "stokes,wave,y,x", "noise": NOISE, "fill": fill, "engine": "direct"}
-            settings = resolve_settings(options | scan._asdict(), None)
-            pipeline = Pipeline(open_cube(stokes, None, settings.reading), settings)
-            *_, profiles, measured = pipeline.rows.measure(range(1))
+    def microseconds(source: Any, rows: int, options: dict[str, Any], is_strong: bool) -> str:
+        settings = resolve_settings(options | {"engine": "direct"}, None)
+        pipeline = Pipeline(open_cube(source, None, settings.reading), settings)
+        *_, profiles, measured = pipeline.rows.measure(range(rows))
+        solve = functools.partial(pipeline.weak_field.infer, measured)
+        if is_strong:
             solve = functools.partial(pipeline.strong_field.solve, profiles, measured)
-            times.append(1e6 * min(timeit.repeat(solve, number=1, repeat=3)) / 4096)
-        print(f"| {name} | {times[0]:.0f} | {times[1]:.0f} |")
+        return f"{1e6 * min(timeit.repeat(solve, number=1, repeat=4)) / len(measured.flux):.0f}"
+
+    cases = {
+        f"Direct engine, `{it}`": (path, 4, {"model": it}, False) for it in ("hierarchical", "unknown-noise")
+    }
+    for name in ("IMaX V5-6", "Hinode/SP 6302.5"):
+        stokes = drawn(PHOTOSPHERE[name], np.linspace(800, 3000, 4096)).stokes[:, :, None]
+        options = {"axes": "stokes,wave,y,x", "noise": NOISE} | PHOTOSPHERE[name]._asdict()
+        cases[f"Milne-Eddington, {name}"] = stokes, 1, options, True
+    print("| µs a pixel, on one thread | f free | f = 1 |\n|---|---|---|")
+    for name, (source, rows, options, is_strong) in cases.items():
+        times = (microseconds(source, rows, options | {"fill": fill}, is_strong) for fill in (None, 1))
+        print(f"| {name} | {' | '.join(times)} |")
 
 
 def emcee(path: str) -> None:
