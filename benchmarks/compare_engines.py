@@ -64,13 +64,11 @@ def errors_of(exact: Integrated, columns: tuple[Column, ...], values: list[Array
 def compare_block(request: Request, table: TableEngine, pixels: Floats) -> dict[str, float]:
     direct, values, some = integrate(request, pixels), table(pixels), slice(len(pixels) // FINE_SHARE)
     fine = integrate(request, pixels[some], fineness=3)
-    return errors_of(direct, request.columns, values) | {
-        "table, fine": errors_of(fine, request.columns, [it[some] for it in values])["quantile"],
-        "direct, fine": errors_of(fine, request.columns, [it[some] for it in direct.values.values()])[
-            "quantile"
-        ],
-        "sent": len(table.serve(pixels)[1]),
-    }
+    found = errors_of(direct, request.columns, values) | {"sent": len(table.serve(pixels)[1])}
+    for engine, columns in (("table", values), ("direct", direct.values.values())):
+        errors = errors_of(fine, request.columns, [it[some] for it in columns])
+        found |= {f"{engine} {kind}": error for kind, error in errors.items()}
+    return found
 
 
 def compare(options: str, pixels: Floats) -> str:
@@ -82,11 +80,9 @@ def compare(options: str, pixels: Floats) -> str:
         task = functools.partial(compare_block, request, TableEngine(request))
         parts += map_all(task, np.array_split(pixels, len(pixels) // BLOCK), available_cores())
     worst = {name: np.max([part[name] for part in parts]) for name in parts[0]}
-    return (
-        f"{worst['quantile']:.4f} | {100 * worst['mode']:.0f} % | {worst['evidence']:.3f} | "
-        f"{100 * sum(part['sent'] for part in parts) / len(pixels):.1f} % | "
-        f"{worst['table, fine']:.4f} | {worst['direct, fine']:.4f}"
-    )
+    sent = 100 * sum(part["sent"] for part in parts) / len(pixels)
+    fine = (f"{worst[f'{it} quantile']:.4f}, {100 * worst[f'{it} mode']:.0f} %" for it in ("table", "direct"))
+    return f"{worst['quantile']:.4f} | {worst['evidence']:.3f} | {sent:.1f} % | {' | '.join(fine)}"
 
 
 def main() -> None:
@@ -96,8 +92,10 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", default=list(CASES))
     arguments = parser.parse_args()
     pixels = varied_pixels(arguments.pixels, arguments.spread)
-    print("| Model | Quantile | Mode | `LOG_BAYES` | Sent to direct | Table, fine | Direct, fine |")
-    print("|---|---|---|---|---|---|---|")
+    print(
+        "| Model | Quantile | `LOG_BAYES` | Sent to direct | Table, on fine grids | Direct, on fine grids |"
+    )
+    print("|---|---|---|---|---|---|")
     for case in arguments.cases:
         print(f"| {case} | {compare(CASES[case], pixels)} |", flush=True)
 

@@ -18,7 +18,7 @@ from ..numerics.least_squares import (
 )
 from ..profiles.atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 from ..runtime.jit import Array, inline, kernel
-from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where
+from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where, zeros
 from .stokes import FITTED, VALUE, ZeemanPattern, synthesise
 
 _ROWS = len(Parameter)
@@ -48,8 +48,8 @@ class Samples(NamedTuple):
 
 
 def workspace(instrument: Instrument) -> tuple[Array, ...]:
-    profiles, residuals = scratch(4, len(instrument.nodes), FITTED + 1), scratch(1, 4, len(instrument.first))
-    return profiles, residuals, scratch(1, 6, 6), scratch(3, FITTED + 1, FITTED + 1), scratch(1, 4, _ROWS)
+    profiles, residuals = zeros(4, len(instrument.nodes), FITTED + 1), scratch(1, 4, len(instrument.first))
+    return profiles, residuals, scratch(3, FITTED + 1, FITTED + 1), scratch(1, 4, _ROWS)
 
 
 @inline
@@ -121,8 +121,8 @@ def fit_atmospheres(
     results: Array,
 ) -> None:
     """Improve the atmospheres in results[row, batch, lane] by up to `steps` steps; fill the other rows."""
-    profiles, residuals, parts = as_lanes(work[0]), as_lanes(work[1])[0], as_lanes(work[2])[0]
-    matrices, vectors, result = as_lanes(work[3]), as_lanes(work[4])[0], as_lanes(results)
+    profiles, residuals = as_lanes(work[0]), as_lanes(work[1])[0]
+    matrices, vectors, result = as_lanes(work[2]), as_lanes(work[3])[0], as_lanes(results)
     normal, best_normal, factors = matrices[0], matrices[1], matrices[2]
     trial, best, row, move = vectors[0], vectors[1], vectors[2], vectors[3]
     observed, weights, best_residuals = (
@@ -140,7 +140,7 @@ def fit_atmospheres(
             spread(0) < 1,
         )
         for attempt in range(steps + 1):
-            synthesise(pattern, instrument.nodes, trial, profiles, parts)
+            synthesise(pattern, instrument.nodes, trial, profiles)
             motion = exp(trial[Parameter.LOG_MOTION])
             clear(normal, FITTED)
             for s in range(4):

@@ -58,10 +58,10 @@ def _solve(total: Lanes, q: Lanes, v: Lanes, r: Lanes, s: Lanes) -> tuple[Stokes
 
 
 @inline
-def _response(at: Elements, solved: tuple[Stokes, Lanes, Lanes], change: Elements) -> Stokes:
-    """How `_solve`'s Stokes vector answers a small change of the elements."""
+def _response(at: Elements, solved: tuple[Stokes, Lanes, Lanes], change: Elements, share: float) -> Stokes:
+    """How `_solve`'s Stokes vector answers a small change of the elements. `share` scales its dispersion."""
     (total, q, v, r, s), (stokes, product, inverse), (dt, dq, dv, dr, ds) = at, solved, change
-    square, dispersion = total * total, r * r + s * s
+    dr, ds, square, dispersion = share * dr, share * ds, total * total, r * r + s * s
     d_square, d_dispersion, d_product = (
         2 * total * dt,
         2 * (r * dr + s * ds),
@@ -82,8 +82,8 @@ def _response(at: Elements, solved: tuple[Stokes, Lanes, Lanes], change: Element
 
 
 @step
-def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Array, parts: Array) -> None:
-    """Fill out[Stokes, node, parameter or VALUE], before any filter. `parts` is room for [6, 6] lanes."""
+def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Array) -> None:
+    """Fill out[Stokes, node, parameter or VALUE], before any filter. What is always 0 is left as it is."""
     continuum, depth = atmosphere[Parameter.CONTINUUM], atmosphere[Parameter.DEPTH]
     bpar, square, fill = atmosphere[Parameter.BPAR], atmosphere[Parameter.SQUARE], atmosphere[Parameter.FILL]
     per_width, opacity = exp(-atmosphere[Parameter.LOG_WIDTH]), exp(atmosphere[Parameter.LOG_OPACITY])
@@ -91,43 +91,50 @@ def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Arr
     per_gauss, per_square, split = 1 / strength, 1 / square, strength * per_width
     cosine, sine2 = bpar * per_gauss, square * per_gauss * per_gauss
     scale, is_mixed, zero = continuum * depth * fill, any_lane(fill < 1), spread(0)
+    angle, dispersion = (sine2, cosine), pattern.dispersion
     for node in range(len(nodes)):
         v = (nodes[node] - atmosphere[Parameter.CENTRE]) * per_width
-        for group in range(3):
-            for n, value in enumerate(_group(pattern, group, v, split, damping)):
-                parts[group, n] = opacity * value
-        for n in range(6):  # from blue, π and red to their mean σ, and the parts that go with sin²θ and cos θ
-            sigma, circular = 0.5 * (parts[0, n] + parts[2, n]), 0.5 * (parts[2, n] - parts[0, n])
-            parts[0, n], parts[1, n], parts[2, n] = sigma, 0.5 * (parts[1, n] - sigma), circular
-        itself, by_v = _elements(parts, 0, sine2, cosine), _elements(parts, 2, sine2, cosine)
-        at = _with_dispersion((1 + itself[0], itself[1], itself[2], itself[3], itself[4]), pattern.dispersion)
-        solved = _solve(*at)
-        changes = (
-            itself,
-            by_v,
-            _elements(parts, 4, sine2, cosine),
-            (-parts[0, 3] - by_v[3], -by_v[3], -by_v[4], by_v[1], by_v[2]),  # by the damping: i w'
-            (parts[1, 0], parts[1, 0], zero, parts[1, 1], zero),  # by sin²θ
-            (zero, zero, parts[2, 0], zero, parts[2, 1]),  # by cos θ
+        blue, red = _group(pattern, 0, v, split, damping), _group(pattern, 2, v, split, damping)
+        # Their mean, and the parts that go with sin²θ and with cos θ.
+        sigma, circular = (
+            _sum(blue, 0.5 * opacity, red, 0.5 * opacity),
+            _sum(blue, -0.5 * opacity, red, 0.5 * opacity),
         )
-        for n in range(6):
-            for s, value in enumerate(
-                _response(at, solved, _with_dispersion(changes[n], pattern.dispersion))
-            ):
-                parts[n, s] = scale * value
-        for s, value in enumerate(solved[0]):
-            by_strength = parts[2, s] * per_width
-            by_angle = (2 * cosine * parts[4, s] - parts[5, s]) * per_gauss
+        linear = _sum(_group(pattern, 1, v, split, damping), 0.5 * opacity, sigma, spread(-0.5))
+        itself, by_v = (
+            _elements(sigma, linear, circular, 0, angle),
+            _elements(sigma, linear, circular, 2, angle),
+        )
+        at = (1 + itself[0], itself[1], itself[2], dispersion * itself[3], dispersion * itself[4])
+        solved = _solve(*at)
+        by_opacity, by_centre = (
+            _response(at, solved, itself, dispersion),
+            _response(at, solved, by_v, dispersion),
+        )
+        by_split = _response(at, solved, _elements(sigma, linear, circular, 4, angle), dispersion)
+        by_damping = _response(
+            at, solved, (-sigma[3] - by_v[3], -by_v[3], -by_v[4], by_v[1], by_v[2]), dispersion
+        )  # i w'
+        # By cos θ, which also changes sin²θ.
+        tilted = -2 * cosine * linear[0]
+        by_cosine = _response(
+            at, solved, (tilted, tilted, circular[0], -2 * cosine * linear[1], circular[1]), dispersion
+        )
+        for s in range(4):
+            value, by_strength, by_angle = (
+                solved[0][s],
+                scale * per_width * by_split[s],
+                scale * per_gauss * by_cosine[s],
+            )
             out[s, node, VALUE] = scale * value
             out[s, node, Parameter.CONTINUUM] = depth * fill * value
             out[s, node, Parameter.DEPTH] = continuum * fill * value
-            out[s, node, Parameter.CENTRE] = -per_width * parts[1, s]
-            out[s, node, Parameter.LOG_WIDTH] = -v * parts[1, s] - split * parts[2, s]
-            out[s, node, Parameter.LOG_OPACITY] = parts[0, s]
-            out[s, node, Parameter.LOG_DAMPING] = damping * parts[3, s]
-            out[s, node, Parameter.LOG_MOTION] = out[s, node, Parameter.TURN] = zero
-            out[s, node, Parameter.BPAR] = cosine * by_strength - sine2 * by_angle
-            out[s, node, Parameter.SQUARE] = 0.5 * per_gauss * (by_strength + cosine * by_angle)
+            out[s, node, Parameter.CENTRE] = -scale * per_width * by_centre[s]
+            out[s, node, Parameter.LOG_WIDTH] = -scale * v * by_centre[s] - strength * by_strength
+            out[s, node, Parameter.LOG_OPACITY] = scale * by_opacity[s]
+            out[s, node, Parameter.LOG_DAMPING] = scale * damping * by_damping[s]
+            out[s, node, Parameter.BPAR] = cosine * by_strength + sine2 * by_angle
+            out[s, node, Parameter.SQUARE] = 0.5 * per_gauss * (by_strength - cosine * by_angle)
         out[1, node, Parameter.TURN] = -out[2, node, VALUE] * per_square
         out[2, node, Parameter.TURN] = out[1, node, VALUE] * per_square
         rest = zero  # the emergent I of the share 1 - f, over continuum × depth
@@ -145,18 +152,21 @@ def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Arr
 
 
 @inline
-def _with_dispersion(elements: Elements, share: float) -> Elements:
-    return elements[0], elements[1], elements[2], share * elements[3], share * elements[4]
+def _sum(x: tuple[Lanes, ...], a: Lanes, y: tuple[Lanes, ...], b: Lanes) -> tuple[Lanes, ...]:
+    """a x + b y, of two results of `_group`."""
+    first = a * x[0] + b * y[0], a * x[1] + b * y[1], a * x[2] + b * y[2]
+    return (*first, a * x[3] + b * y[3], a * x[4] + b * y[4], a * x[5] + b * y[5])
 
 
 @inline
-def _elements(parts: Array, n: int, sine2: Lanes, cosine: Lanes) -> Elements:
-    """From columns n and n + 1, absorption and dispersion, of the σ, linear and circular parts."""
-    linear = parts[1, n] * sine2
-    return (
-        parts[0, n] + linear,
-        linear,
-        parts[2, n] * cosine,
-        parts[1, n + 1] * sine2,
-        parts[2, n + 1] * cosine,
-    )
+def _elements(
+    sigma: tuple[Lanes, ...],
+    linear: tuple[Lanes, ...],
+    circular: tuple[Lanes, ...],
+    n: int,
+    angle: tuple[Lanes, Lanes],
+) -> Elements:
+    """From members n and n + 1, absorption and dispersion, of the three parts. `angle` is sin²θ and cos θ."""
+    sine2, cosine = angle
+    across = linear[n] * sine2
+    return sigma[n] + across, across, circular[n] * cosine, linear[n + 1] * sine2, circular[n + 1] * cosine

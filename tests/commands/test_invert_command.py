@@ -129,6 +129,16 @@ def test_a_terminal_gets_a_progress_bar(cube):
     os.close(theirs)
 
 
+def test_a_terminal_is_told_of_the_lattice_as_it_fills(cube):
+    ours, theirs = pty.openpty()
+    options = f"cube.fits -o maps.fits --region 0:2,0:2 --noise 1e-3 --sigma-max {os.getpid() + 0.5}"
+    with start("wf-invert", options, stderr=theirs) as process:
+        assert process.wait() == 0
+    assert "Filling the lattice: 0 cells so far" in os.read(ours, 2**16).decode()
+    os.close(ours)
+    os.close(theirs)
+
+
 @pytest.mark.parametrize("command", ["invert", "noise_estimate", "plot", "posterior", "synth"])
 def test_help_imports_nothing_slow(command):
     program = f"""

@@ -12,7 +12,7 @@ from weakfield_cli.inference.milne_eddington.fitting import Fitter, _kernel_patt
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
 from weakfield_kernels.milne_eddington.stokes import FITTED, VALUE, synthesise
 from weakfield_kernels.profiles.atmosphere import Parameter
-from weakfield_kernels.runtime.lanes import as_lanes, scratch, to_lanes
+from weakfield_kernels.runtime.lanes import as_lanes, to_lanes, zeros
 
 
 @pytest.mark.parametrize("name", ["fe5250", "fe5251", "fe6301", "fe6302", "fe15648"])
@@ -36,8 +36,8 @@ def test_the_true_atmosphere_leaves_no_residuals(name, filter_widths, fill):
 
 
 @numba.njit
-def profiles_at(pattern, nodes, atmosphere, profiles, parts):
-    synthesise(pattern, nodes, as_lanes(atmosphere)[:, 0], as_lanes(profiles), as_lanes(parts)[0])
+def profiles_at(pattern, nodes, atmosphere, profiles):
+    synthesise(pattern, nodes, as_lanes(atmosphere)[:, 0], as_lanes(profiles))
 
 
 @pytest.mark.parametrize("name", ["fe5250", "fe6301"])
@@ -49,8 +49,8 @@ def test_the_derivatives_are_those_of_the_profiles(name):
     usual[[Parameter.COSINE, Parameter.FILL]] = 1, 0.6
 
     def profiles(atmosphere):
-        found = scratch(4, len(nodes), FITTED + 1)
-        profiles_at(pattern, nodes, to_lanes(np.float32(atmosphere)[:, None]), found, scratch(1, 6, 6))
+        found = zeros(4, len(nodes), FITTED + 1)
+        profiles_at(pattern, nodes, to_lanes(np.float32(atmosphere)[:, None]), found)
         return found[..., 0].astype(float)
 
     steps = {"CENTRE": 0.5, "BPAR": 10, "SQUARE": 1e4}

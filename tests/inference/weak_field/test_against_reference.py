@@ -107,9 +107,12 @@ def test_table_engine(case):
 
 
 @every(CASES[1::3])
-def test_other_credible_levels(case):
-    levels = (10, 50, 99.5)
-    assert not judge.beyond(judge.quantile_errors(case.run(credible=levels), case.posterior, levels), 0.01)
+@pytest.mark.parametrize("engine", ["direct", "table"])
+def test_other_credible_levels(case, engine):
+    levels = (10, 50, 99.9)
+    errors = judge.quantile_errors(case.run(credible=levels, engine=engine), case.posterior, levels)
+    assert not judge.beyond(errors, 0.01)
+    assert not judge.beyond({name: error for name, error in errors.items() if "99.9" in name}, 3e-4)
 
 
 @every()
@@ -124,8 +127,16 @@ def test_moments(case):
 
 
 @every()
-def test_highest_density_intervals(case):
-    assert not judge.beyond(judge.hpd_errors(case.run(interval="hpd"), case.posterior), 0.01)
+@pytest.mark.parametrize("engine", ["direct", "table"])
+def test_highest_density_intervals(case, engine):
+    assert not judge.beyond(judge.hpd_errors(case.run(interval="hpd", engine=engine), case.posterior), 0.01)
+
+
+@every(CASES[1::4])
+def test_moments_and_information_from_the_table(case):
+    pixel = case.run(statistics=("MEDIAN", "MEAN", "STD", "INFO"), engine="table")
+    assert not judge.beyond(judge.moment_errors(pixel, case.posterior), 0.025)
+    assert not judge.beyond(judge.information_errors(pixel, case.posterior), 0.02)
 
 
 @every()

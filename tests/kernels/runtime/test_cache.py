@@ -96,3 +96,9 @@ def test_a_numba_without_the_private_names_uses_its_public_cache(run_kernel, tmp
     changed = "from numba.core.compiler import CompileResult; del CompileResult._rebuild"
     assert run_kernel(changed)[0] == ANGLE
     assert list((tmp_path / ".cache").rglob("*.nbc")) and not list(tmp_path.rglob("*.code"))
+
+
+def test_another_release_of_numba_compiles_the_usual_way(run_kernel):
+    other = "import numba, sys; numba.__version__ = '9.0.0'\n"
+    other += "sys.modules['weakfield_kernels.runtime.pipeline'] = None"
+    assert run_kernel(other) == (ANGLE, True)

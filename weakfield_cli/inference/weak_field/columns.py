@@ -6,6 +6,10 @@ from typing import NamedTuple
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.util.arrays import Array, Floats
 
+USUAL_TAIL = (
+    0.005  # of the probability. Credible levels above 99 % take finer grids, and a lattice of their own
+)
+
 
 class Column(NamedTuple):
     """One summary of a posterior with F̂ ≥ 0 and χ̂ = 0. A number for `statistic` means that quantile.

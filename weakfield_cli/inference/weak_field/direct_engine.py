@@ -12,13 +12,13 @@ from weakfield_cli.util.threads import check_for_stop
 from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.weak_field.signal import Number
 
-from .columns import Column, Engine, Request
+from .columns import USUAL_TAIL, Column, Engine, Request
 from .quadrature.field import field_marginals
 from .quadrature.mixture import Mixture
 from .quadrature.unknown_noise import log_null_evidence
 
 _PIXELS_AT_ONCE = 1024
-_MOMENT_FINENESS = 2.0  # a mean or a deviation rests on the far tails, where the usual cells are too wide
+_TAIL_FINENESS = 2.0  # the usual cells are too wide for the far tails, on which moments rest too
 _COMPONENTS = ("BPAR", "BPERP")
 
 
@@ -53,13 +53,13 @@ def mixture_of(request: Request, pixels: Floats, fineness: float = 1.0) -> Mixtu
 def integrate(request: Request, pixels: Floats, fineness: float = 1.0) -> Integrated:
     """The request's columns, and the marginals behind them. It is fastest where neighbours are alike."""
     check_for_stop()
-    mixture = mixture_of(request, pixels, fineness)
+    mixture = mixture_of(
+        request, pixels, fineness if min(request.probabilities) >= USUAL_TAIL else _TAIL_FINENESS
+    )
     marginals = field_marginals(mixture, {quantity for quantity, _ in request.columns} - {"EVIDENCE"})
     summaries = {name: it.summarise(request.probabilities, request.hpd) for name, it in marginals.items()}
     if with_moments := {quantity for quantity, statistic in request.columns if statistic in ("MEAN", "STD")}:
-        for name, finer in field_marginals(
-            mixture_of(request, pixels, _MOMENT_FINENESS), with_moments
-        ).items():
+        for name, finer in field_marginals(mixture_of(request, pixels, _TAIL_FINENESS), with_moments).items():
             summaries[name][Summary.MEAN : Summary.QUANTILES] = finer.summarise([0.5])[Summary.MEAN : -1]
 
     def value(quantity: str, statistic: str | float) -> Array:

@@ -9,6 +9,7 @@ import numpy as np
 from weakfield_cli.data.flags import Solver
 from weakfield_cli.data.map_names import MIRRORED
 from weakfield_cli.inference.gains import widen
+from weakfield_cli.inference.marginals import LEAST_FLUX_MODE
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.options.requested_maps import RequestedMaps, opposite
@@ -37,6 +38,9 @@ class WeakFieldSolver:
         for quantity, statistic in self._pairs:
             if statistic.startswith(("LO", "HI", "STD")) and quantity not in ("FILL", "AZIMUTH"):
                 self._widened.setdefault(quantity, []).append(statistic)
+        # At a fixed f the flux is f B∥. Only where the prior's spike is tiny is its mode sought in another
+        # way.
+        self._flux_factor = priors.fill if priors.fill * priors.parallel[0] > 3 * LEAST_FLUX_MODE else 0.0
         self._centre = "MMAP" if requested.hpd else "MEDIAN"
         self._saturation = 0.0 if priors.fill else saturation
         bounds = (name for name in self._widened.get("FLUX", []) if name != "STD")
@@ -65,6 +69,8 @@ class WeakFieldSolver:
     def _columns(self, quantity: str, statistic: str) -> list[Column]:
         """The summaries that a map is made from: its own, then the one that it takes under negative flux."""
         p = self._probability.get(statistic)
+        if quantity == "FLUX" and self._flux_factor:
+            quantity = "BPAR"
         if quantity == "AZIMUTH":  # which is symmetric about χ̂
             if statistic == "STD":
                 return [Column(quantity, statistic)]
@@ -89,6 +95,10 @@ class WeakFieldSolver:
                 value = np.where(negative, MIRRORED[quantity] - sources[-1], sources[0])
             else:
                 value = sources[0]
+            if quantity == "FLUX" and self._flux_factor:
+                value = self._flux_factor * value
+                if statistic == "MMAP":
+                    value[np.abs(value) <= LEAST_FLUX_MODE] = 0
             values[f"{quantity}_{statistic}"] = value
         self._add_remaining_gains(likelihood, values)
         self._allow_for_saturation(values)

@@ -78,6 +78,22 @@ def test_a_second_run_integrates_nothing(cache, monkeypatch):
     assert_same_maps(first, invert(cube, engine="table"))
 
 
+def test_other_maps_and_levels_need_no_new_cells(cache, monkeypatch):
+    cube = varied(30)
+    invert(cube, engine="table", fill=None)
+    monkeypatch.setattr(trial, "integrate", None)
+    maps = invert(cube, engine="table", fill=None, credible="50,99", quantities="flux,incl", interval="hpd")
+    assert (maps["INCL_LO99"] < maps["INCL_HI99"]).all()
+
+
+def test_the_mode_jumps_between_two_peaks_where_the_direct_engine_has_it_jump():
+    shape = {"opacity": 9, "damping": 0.1, "doppler_width": 31, "depth": 0.8, "velocity": 0, "azimuth": 0}
+    cube = observe(count=4000, noise=0, bpar=np.linspace(2, 18, 4000), bperp=0, **shape)
+    fast, exact = (invert(cube, engine=engine)["BPAR_MMAP"] > 1 for engine in ("table", "direct"))
+    assert not exact[0] and exact[-1]
+    np.testing.assert_array_equal(fast, exact)
+
+
 def flip_a_byte(path):
     raw = bytearray(path.read_bytes())
     raw[len(raw) // 2] ^= 0x40

@@ -15,7 +15,6 @@ from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.runtime.lanes import to_batches
 from weakfield_kernels.weak_field.polynomial_marginals import AT_ONCE
 
-from .contents import USUAL_TAIL
 from .encoding import Encoding
 from .polynomials import Basis
 
@@ -42,7 +41,7 @@ def bin_edges(basis: Basis, marginals: Marginals, encoding: Encoding, shape: Sha
         edges = np.minimum(edges, high[:, None])
     inside = np.diff(edges, axis=1) / (np.diff(marginals.edges, axis=1) + 1e-30)
     count = max(_BINS_A_CELL * np.fmax(inside.sum(axis=1).max(), 0), _FEWEST_EDGES)
-    count = min(count * (1 + _MORE_A_CUT * shape.cuts) * (USUAL_TAIL / tail) ** 0.25, MOST_EDGES)
+    count = min(count * (1 + _MORE_A_CUT * shape.cuts), MOST_EDGES)
     levels = np.linspace(1e-5, 1 - 1e-5, AT_ONCE * math.ceil(count / AT_ONCE))
     even = Marginals.of(marginals.quantity, edges, inside, marginals.pixels).summarise(levels.tolist())
     return encoding.squash(marginals.quantity, even[Summary.QUANTILES :])

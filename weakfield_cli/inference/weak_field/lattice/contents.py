@@ -3,9 +3,7 @@
 from typing import NamedTuple
 
 from weakfield_cli.inference.priors import Priors
-from weakfield_cli.inference.weak_field.columns import Column, Request
-
-USUAL_TAIL = 0.005  # of the probability: a lattice serves credible levels up to 99 %, unless more is asked
+from weakfield_cli.inference.weak_field.columns import USUAL_TAIL, Column, Request
 
 
 class Contents(NamedTuple):
@@ -20,13 +18,10 @@ class Contents(NamedTuple):
         priors, columns = request.priors, request.columns
         parts = ("BPAR",) if priors.longitudinal else ("BPAR", "BPERP")
         if request.of_field:
-            marginals = (
-                *["FILL"] * (not priors.fill),
-                "FLUX",
-                *parts,
-                *["INCL", "BTOT"] * (not priors.longitudinal),
-            )
-            marginals += ("EMAG",) * any(quantity == "EMAG" for quantity, _ in columns)
+            asked, needs_both = {quantity for quantity, _ in columns}, not priors.longitudinal
+            held = {"FILL": not priors.fill, "FLUX": not priors.fill or "FLUX" in asked, "BPAR": True}
+            held |= {"BPERP": needs_both, "INCL": needs_both, "BTOT": needs_both, "EMAG": "EMAG" in asked}
+            marginals = tuple(quantity for quantity, is_held in held.items() if is_held)
             numbers = [Column(part, "INFO") for part in parts]
         else:
             marginals = () if priors.longitudinal else ("AZIMUTH",)

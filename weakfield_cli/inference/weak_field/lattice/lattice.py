@@ -52,7 +52,7 @@ class Lattice:
         self._basis = basis_of(len(self._coordinates.shape))
         self.tree = Tree(self._coordinates.shape, 1 + len(contents.marginals))
         self.file = LatticeFile(f"{contents!r} {with_noise}", self.tree)
-        if "FLUX" in contents.marginals and not (with_noise or self.tree.tried):
+        if "BPAR" in contents.marginals and not (with_noise or self.tree.tried):
             logging.getLogger("weakfield_cli").info(
                 "Filling the lattice for this prior. Later runs reuse it."
             )

@@ -18,7 +18,7 @@ from .encoding import Encoding
 from .polynomials import basis_of
 
 DEGREES = (4, 3, 3)  # of the polynomials in the three parts of a marginal
-TIE = 0.01  # in ln: two peaks that are closer in height than this are left to the direct engine
+TIE = 0.015  # in ln: two peaks that are closer in height than this are left to the direct engine
 
 
 class Polynomials(NamedTuple):

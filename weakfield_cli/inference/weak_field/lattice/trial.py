@@ -19,7 +19,7 @@ from .fitting import Run, fit_marginal, fit_numbers
 from .lookup import Lookup, Polynomials
 from .polynomials import basis_of
 
-PROBABILITY_TOLERANCE = 0.005
+PROBABILITY_TOLERANCE = 0.004
 _TAIL_TOLERANCE = 0.3  # as a share of the tail, where that is stricter
 DENSITY_TOLERANCE = 0.05  # in ln: how far below its peak the density at a mode may be
 _TAILS = (0.025, 0.08, 0.16, 0.3, 0.5)  # the quantiles that are judged, beside the outermost
@@ -35,7 +35,7 @@ def try_cells(contents: Contents, coordinates: Coordinates, boxes: Floats) -> li
     inside = (basis_of(boxes.shape[2]).nodes.T + 1) / 2
     nodes = [coordinates.pixels_at(corner[:, None] + size[:, None] * inside) for corner, size in boxes]
     columns = (*contents.numbers, *(Column(quantity, "MMAP") for quantity in contents.marginals))
-    exact = integrate(Request(contents.priors, columns, (0.5,)), np.concatenate(nodes))
+    exact = integrate(Request(contents.priors, columns, (0.5, contents.tail)), np.concatenate(nodes))
     with np.errstate(all="ignore"):  # what fails here fails the trial
         return [
             _Trial(

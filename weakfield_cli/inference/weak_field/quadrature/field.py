@@ -24,14 +24,16 @@ class Components:
     def __init__(self, mixture: Mixture) -> None:
         self._mixture, self._weights = mixture, to_batches(mixture.weights)
         least_fill = from_batches(mixture.fills.nodes[:, 0], mixture.pixels).astype(float)
-        self.axes = grids.component_axes(mixture.signals, mixture.largest_fill, least_fill)
+        axes = grids.component_axes(mixture.signals, mixture.largest_fill, least_fill)
+        # Fine grids also reach nearer to 0, where the far tails of the inclination come from.
+        self.axes = [axis._replace(floor=axis.floor / mixture.fineness**2) for axis in axes]
         self.grids = [grids.lay_out(axis, mixture.fineness) for axis in self.axes]
         self.parts = []
-        for signal, (axes, points) in zip(mixture.signals, self.grids, strict=True):
+        for signal, (laid_out, points) in zip(mixture.signals, self.grids, strict=True):
             signs, nodes = signal.prior.power, points.shape[2]
             room = scratch(3, nodes), scratch(signs, nodes, self._weights.shape[2])
             masses = zeros(len(points), signs, nodes)
-            self.parts.append(Component(signal.prior, signal.in_batches(), axes, points, *room, masses))
+            self.parts.append(Component(signal.prior, signal.in_batches(), laid_out, points, *room, masses))
 
     def in_batches(self, batches: slice) -> list[Component]:
         return [
