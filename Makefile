@@ -5,9 +5,9 @@ BIN := .venv/bin
 
 demo: .venv/has-plot
 	mkdir -p demo
-	$(BIN)/wf-invert sample_data/synthetic_imax.fits -o demo/maps.fits --overwrite
+	$(BIN)/wf-invert sample_data/synthetic_imax.fits -o demo/maps.fits --model spatial --overwrite
 	$(BIN)/wf-plot demo/maps.fits -o demo/maps.png --overwrite
-	@echo "Open demo/maps.png. The commands are in $(BIN)."
+	@echo "Open demo/maps.png. For the commands themselves: source $(BIN)/activate"
 
 test: .venv/has-test
 	$(BIN)/pytest -n 2

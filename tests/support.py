@@ -19,7 +19,9 @@ from weakfield_cli.synthesis.atmospheres import random_atmospheres
 from weakfield_cli.synthesis.milne import synthesize
 
 DATA = Path(__file__).with_name("data")
-SAMPLE = Path(__file__).parents[1] / "sample_data" / "synthetic_imax.fits"
+ROOT = Path(__file__).parents[1]
+QUIET_SUN = DATA / "synthetic_imax.fits"  # as wf-synth makes it by default; the input of the format-1 maps
+SAMPLE = ROOT / "sample_data" / "synthetic_imax.fits"
 # g and G, from the usual formulae in J and the Landé factors of the levels.
 LANDE_FACTORS = {
     "fe5250": (3, 9),
@@ -58,14 +60,14 @@ def invert(cube, scan="imax", **options):
 
 
 @functools.cache
-def _sample():
-    return fits.getdata(SAMPLE, memmap=False).astype("f4")
+def _quiet_sun():
+    return fits.getdata(QUIET_SUN, memmap=False).astype("f4")
 
 
 def write_cube(path, seed=0, size=8):
-    """A bare IMaX cube: a patch of the sample."""
+    """A bare IMaX cube: a patch of the quiet Sun."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    patch = _sample()[..., 3 * seed :, 5 * seed :]
+    patch = _quiet_sun()[..., 3 * seed :, 5 * seed :]
     tiles = -(-size // 64)
     fits.writeto(path, np.tile(patch[..., :64, :64], (tiles, tiles))[..., :size, :size], overwrite=True)
     return path

@@ -6,6 +6,7 @@ The names below are the public API. Every module beneath is internal, and may ch
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from .data.flags import Flag, Solver
 from .util.errors import UsageError, WeakFieldError, WeakFieldWarning
 from .util.version import __version__
 
@@ -17,8 +18,10 @@ if TYPE_CHECKING:
     from .run.one_profile import posterior
 
 __all__ = [
+    "Flag",
     "Maps",
     "Posterior",
+    "Solver",
     "UsageError",
     "WeakFieldError",
     "WeakFieldWarning",

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from scipy.integrate import cumulative_trapezoid, trapezoid
-from support import SAMPLE, run
+from support import QUIET_SUN, run
 
 import weakfield_cli
 from weakfield_cli.data.line import WingLaw
@@ -20,11 +20,11 @@ REGION = "90:110,52:70"
 
 @pytest.fixture(scope="module")
 def maps():
-    return weakfield_cli.invert(SAMPLE, region=REGION, engine="direct")
+    return weakfield_cli.invert(QUIET_SUN, region=REGION, engine="direct")
 
 
 def test_one_pixel_has_the_numbers_of_the_maps(maps):
-    found = json.loads(run("posterior", SAMPLE, f"--pixel 98 61 --region {REGION} --json").stdout)
+    found = json.loads(run("posterior", QUIET_SUN, f"--pixel 98 61 --region {REGION} --json").stdout)
     assert {name: found[name] for name in maps} == {
         name: pytest.approx(np.asarray(maps[name])[9, 8]) for name in maps
     }
@@ -32,7 +32,7 @@ def test_one_pixel_has_the_numbers_of_the_maps(maps):
 
 
 def test_the_curves_carry_the_template_error_as_the_bounds_do():
-    result = weakfield_cli.posterior(SAMPLE, (98, 61), fill=1)
+    result = weakfield_cli.posterior(QUIET_SUN, (98, 61), fill=1)
     for quantity, (values, density, _) in result.marginals.items():
         bounds = [result.summaries[f"{quantity}_{name}"] for name in ("LO68", "MEDIAN", "HI68")]
         below = np.interp(bounds, values, cumulative_trapezoid(density, values, initial=0))
@@ -41,7 +41,9 @@ def test_the_curves_carry_the_template_error_as_the_bounds_do():
 
 @pytest.mark.parametrize("options", ["--pixel 98 61", "--pixel 3 3 --longitudinal --fill 1 --interval hpd"])
 def test_the_table_the_figure_and_the_curves(tmp_path, options):
-    result = run("posterior", SAMPLE, options, "-o", tmp_path / "one.png", "--curves", tmp_path / "one.csv")
+    result = run(
+        "posterior", QUIET_SUN, options, "-o", tmp_path / "one.png", "--curves", tmp_path / "one.csv"
+    )
     assert result.exit_code == 0 and "MEDIAN" in result.stdout and "LOG_BAYES" in result.stdout
     assert (tmp_path / "one.png").read_bytes().startswith(b"\x89PNG")
     with (tmp_path / "one.csv").open() as handle:
@@ -51,7 +53,7 @@ def test_the_table_the_figure_and_the_curves(tmp_path, options):
 
 def test_curves_are_the_same_in_fits_and_npz(tmp_path):
     for name in ("one.fits", "one.npz"):
-        assert run("posterior", SAMPLE, "--pixel 98 61 --curves", tmp_path / name).exit_code == 0
+        assert run("posterior", QUIET_SUN, "--pixel 98 61 --curves", tmp_path / name).exit_code == 0
     with np.load(tmp_path / "one.npz") as arrays, fits.open(tmp_path / "one.fits", memmap=False) as hdus:
         np.testing.assert_array_equal(hdus["BPERP"].data["DENSITY"], arrays["BPERP_density"])
         np.testing.assert_array_equal(hdus["BPAR_BPERP_DENSITY"].data, arrays["BPAR_BPERP_density"])
@@ -99,7 +101,7 @@ def test_a_doubtful_stellar_profile_is_warned_of(tmp_path, fault, words):
     ],
 )
 def test_wrong_usage_of_posterior(options, words):
-    result = run("posterior", SAMPLE, options)
+    result = run("posterior", QUIET_SUN, options)
     assert result.exit_code == 2 and words in result.stderr
 
 
@@ -127,6 +129,6 @@ def test_without_matplotlib_there_is_a_one_line_hint(tmp_path):
         "import sys; sys.modules['matplotlib'] = None; from weakfield_cli.commands.plot import main; main()"
     )
     done = subprocess.run(
-        [sys.executable, "-c", program, SAMPLE, "-o", tmp_path / "a.png"], capture_output=True, text=True
+        [sys.executable, "-c", program, QUIET_SUN, "-o", tmp_path / "a.png"], capture_output=True, text=True
     )
     assert done.returncode == 1 and len(done.stderr.splitlines()) == 1 and "[plot]" in done.stderr

@@ -9,7 +9,7 @@ import sys
 import numpy as np
 import pytest
 from astropy.io import fits
-from support import SAMPLE, images, run, start, write_cube
+from support import QUIET_SUN, images, run, start, write_cube
 
 
 @pytest.fixture
@@ -19,7 +19,7 @@ def cube(tmp_path, monkeypatch):
 
 
 def test_the_sample_gives_its_true_flux_and_the_run_explains_itself(tmp_path):
-    result = run("invert", SAMPLE, "--region 30:90,20:60 -o", tmp_path / "maps.fits")
+    result = run("invert", QUIET_SUN, "--region 30:90,20:60 -o", tmp_path / "maps.fits")
     assert result.exit_code == 0 and result.stdout == ""
     for words in (
         "fe5250",
@@ -32,7 +32,7 @@ def test_the_sample_gives_its_true_flux_and_the_run_explains_itself(tmp_path):
         assert words in result.stderr
     maps, truth = (
         images(tmp_path / "maps.fits"),
-        fits.getdata(SAMPLE, "TRUE_FLUX", memmap=False)[20:60, 30:90],
+        fits.getdata(QUIET_SUN, "TRUE_FLUX", memmap=False)[20:60, 30:90],
     )
     assert np.median(np.abs(maps["FLUX_MEDIAN"] - truth)) < 3
     assert np.corrcoef(maps["FLUX_MEDIAN"].ravel(), truth.ravel())[0, 1] > 0.98
@@ -157,7 +157,7 @@ def test_presets_and_lines_are_listed():
 
 
 def test_the_noise_of_one_cube_is_one_json_object():
-    noise = json.loads(run("noise_estimate", SAMPLE, "--json").stdout)
+    noise = json.loads(run("noise_estimate", QUIET_SUN, "--json").stdout)
     level = pytest.approx(1e-3, rel=0.03)
     assert noise == {
         "Q": level,
@@ -170,6 +170,6 @@ def test_the_noise_of_one_cube_is_one_json_object():
 
 
 def test_the_noise_of_many_cubes_goes_on_past_a_bad_one(cube):
-    result = run("noise_estimate", "missing.fits cube.fits --json", SAMPLE)
+    result = run("noise_estimate", "missing.fits cube.fits --json", QUIET_SUN)
     assert result.exit_code == 1 and "missing.fits failed" in result.stderr
-    assert [json.loads(line)["input"] for line in result.stdout.splitlines()] == ["cube.fits", str(SAMPLE)]
+    assert [json.loads(line)["input"] for line in result.stdout.splitlines()] == ["cube.fits", str(QUIET_SUN)]

@@ -2,7 +2,6 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -11,11 +10,10 @@ from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
 
 import weakfield_cli
-from weakfield_cli import catalog, readers
+from weakfield_cli import catalog, readersfrom support import QUIET_SUN, SAMPLE
+
 from weakfield_cli.commands.synth import main
 from weakfield_cli.options.groups import ReadOptions
-
-SAMPLE = Path(__file__).parents[2] / "sample_data" / "synthetic_imax.fits"
 
 
 def run(path, options=""):
@@ -37,17 +35,18 @@ def synth(tmp_path):
     return make
 
 
-def test_the_sample_is_small_labelled_and_made_by_the_default_command(synth):
-    assert SAMPLE.stat().st_size < 2e6
-    assert fits.getval(SAMPLE, "TELESCOP") == "SYNTHETIC"
-    made, kept = synth(""), images(SAMPLE)
+@pytest.mark.parametrize(("path", "options"), [(SAMPLE, "--scene pore --size 136 --seed 1"), (QUIET_SUN, "")])
+def test_the_samples_are_small_labelled_and_made_by_their_commands(synth, path, options):
+    assert path.stat().st_size < 2e6
+    assert fits.getval(path, "TELESCOP") == "SYNTHETIC"
+    made, kept = synth(options), images(path)
     assert made.keys() == kept.keys()
     for name in kept:
         assert_allclose(made[name], kept[name], rtol=1e-4, atol=1e-5)
 
 
 def test_the_scene_is_like_the_quiet_sun():
-    scene = images(SAMPLE)
+    scene = images(QUIET_SUN)
     continuum, bpar, bperp = scene["PRIMARY"][0, -1], scene["TRUE_BPAR"], scene["TRUE_BPERP"]
     assert continuum.mean() == pytest.approx(1, abs=0.02)
     assert 0.1 < continuum.std() < 0.16

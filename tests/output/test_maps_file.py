@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from astropy import units
 from astropy.io import fits
-from support import DATA, SAMPLE, assert_same_maps, images, run, write_cube
+from support import DATA, QUIET_SUN, assert_same_maps, images, run, write_cube
 
 import weakfield_cli
 from weakfield_cli import WeakFieldError, read_maps
@@ -21,7 +21,7 @@ EXTRAS = ["LOG_BAYES", "CHI2", "CONTINUUM", "VLOS", "FLAGS", "SOLVER", "NOISE"]
 @pytest.fixture(scope="module")
 def written(tmp_path_factory):
     path = tmp_path_factory.mktemp("maps") / "maps.fits"
-    weakfield_cli.invert_files(SAMPLE, path, **OPTIONS)
+    weakfield_cli.invert_files(QUIET_SUN, path, **OPTIONS)
     return path
 
 
@@ -64,10 +64,10 @@ def test_bounds_are_ordered_and_in_range(written):
 
 
 def test_memory_file_and_compressed_file_hold_the_same_maps(written, tmp_path):
-    maps = weakfield_cli.invert(SAMPLE, **OPTIONS)
+    maps = weakfield_cli.invert(QUIET_SUN, **OPTIONS)
     assert maps["bpar_median"].unit == units.G and maps["VLOS"].unit == units.km / units.s
     maps.write(tmp_path / "saved.fits")
-    weakfield_cli.invert_files(SAMPLE, tmp_path / "packed.fits", compress=True, **OPTIONS)
+    weakfield_cli.invert_files(QUIET_SUN, tmp_path / "packed.fits", compress=True, **OPTIONS)
     for other in (
         maps,
         tmp_path / "saved.fits",
@@ -104,7 +104,7 @@ def test_fitsverify_finds_nothing_even_under_an_awkward_name(tmp_path, options):
     ],
 )
 def test_only_the_maps_asked_for_are_made(options, names):
-    assert list(weakfield_cli.invert(SAMPLE, region="0:8,0:8", noise=1e-3, **options)) == names + EXTRAS
+    assert list(weakfield_cli.invert(QUIET_SUN, region="0:8,0:8", noise=1e-3, **options)) == names + EXTRAS
 
 
 def test_files_of_format_1_still_open(tmp_path):
@@ -112,7 +112,7 @@ def test_files_of_format_1_still_open(tmp_path):
     maps = read_maps(DATA / "format1_maps.fits")
     assert_same_maps(maps, DATA / "format1_maps.fits")
     assert maps["FLUX_MEDIAN"].unit == units.G and maps.settings["fill"] == 1
-    again = weakfield_cli.invert(SAMPLE, config=DATA / "format1_run.toml")
+    again = weakfield_cli.invert(QUIET_SUN, config=DATA / "format1_run.toml")
     assert list(again)[: len(maps)] == list(maps) and again.sky == maps.sky
 
 
@@ -122,7 +122,7 @@ def test_other_files_are_not_taken_for_maps(written, tmp_path):
     fits.setval(later, "WFFORMAT", value=2)
     short.write_bytes(written.read_bytes()[:100_000])
     for path, words in (
-        (SAMPLE, "not a maps file"),
+        (QUIET_SUN, "not a maps file"),
         (later, "Upgrade"),
         (short, "not a whole"),
         (tmp_path / "x", "no file"),
@@ -134,7 +134,7 @@ def test_other_files_are_not_taken_for_maps(written, tmp_path):
 @pytest.mark.parametrize("compress", [False, True])
 def test_a_flipped_bit_is_told_by_its_checksum(tmp_path, compress):
     path = tmp_path / "maps.fits"
-    weakfield_cli.invert_files(SAMPLE, path, compress=compress, **OPTIONS)
+    weakfield_cli.invert_files(QUIET_SUN, path, compress=compress, **OPTIONS)
     raw = bytearray(path.read_bytes())
     with fits.open(path, disable_image_compression=True) as hdus:
         place = hdus["FLUX_MEDIAN"].fileinfo()

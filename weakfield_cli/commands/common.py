@@ -105,7 +105,7 @@ def settings_options(*wanted: str) -> Callable[[Function], Function]:
 
 
 config_option = click.option(
-    "--config", metavar="FILE.toml", help="Options from a file; its keys are their names."
+    "--config", metavar="FILE.toml", help="Take options from this file, whose keys are their names."
 )
 
 

@@ -19,7 +19,7 @@ def _list_catalogue(context: click.Context, _: click.Parameter, wanted: bool) ->
 
 @command
 @click.argument("inputs", nargs=-1, required=True, metavar="INPUT...")
-@click.option("-o", "--output", metavar="OUT", help="The maps file; a folder for several cubes.")
+@click.option("-o", "--output", metavar="OUT", help="The maps file to write, or a folder for several cubes.")
 @config_option
 @settings_options("reading", "calibration", "measurement", "inference", "maps", "run")
 @click.option(

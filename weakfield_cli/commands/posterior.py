@@ -33,7 +33,7 @@ def main(
     config: str | None,
     **options: Any,
 ) -> None:
-    """Everything about one profile: a pixel of a cube, a text file of columns, or an LSD profile."""
+    """Show the whole posterior of one pixel of a cube, or of a profile in a text or LSD file."""
     from weakfield_cli.output import report
     from weakfield_cli.output.atomic import atomic_output, check_output
     from weakfield_cli.run.one_profile import posterior

@@ -19,14 +19,30 @@ logger = logging.getLogger(__name__)
 @click.option("-o", "--output", required=True, metavar="CUBE", help="The FITS file to write.")
 @settings_options("instrument", "line", "offsets", "filter_fwhm")
 @click.option("--longitudinal", is_flag=True, default=None, help="Write I and V only.")
-@click.option("--scene", metavar="NAME", help="quiet, or pore: with a pore and flux tubes. Default: quiet.")
-@click.option("--size", metavar="N|NX,NY", help=f"Pixels. Default: {Recipe.size[0]}.")
-@click.option("--pixel-size", metavar="ARCSEC", help=f"Default: {Recipe.pixel_size:g}.")
 @click.option(
-    "--noise", metavar="X|Q,U,V", help=f"In units of the continuum; may be 0. Default: {Recipe.noise[0]:g}."
+    "--scene",
+    metavar="NAME",
+    help="quiet is quiet Sun with network. pore adds a pore and flux tubes. Default: quiet.",
+)
+@click.option(
+    "--size",
+    metavar="N|NX,NY",
+    help=f"The number of pixels a side, from 8 to 2048. Default: {Recipe.size[0]}.",
+)
+@click.option(
+    "--pixel-size",
+    metavar="ARCSEC",
+    help=f"The side of a pixel, from 0.01 to 0.5. Default: {Recipe.pixel_size:g}.",
+)
+@click.option(
+    "--noise",
+    metavar="X|Q,U,V",
+    help=f"Gaussian noise in units of the continuum, or 0. Default: {Recipe.noise[0]:g}.",
 )
 @click.option("--fill", metavar="F", help="Fix the filling factor. Default: it varies from 0.35 to 1.")
-@click.option("--seed", metavar="N", help=f"Picks the scene and the noise. Default: {Recipe.seed}.")
+@click.option(
+    "--seed", metavar="N", help=f"This number picks the scene and the noise. Default: {Recipe.seed}."
+)
 @settings_options("overwrite", "quiet")
 def main(output: str, **options: Any) -> None:
     """Write a synthetic Stokes cube of the Sun, with its true fields in TRUE_* extensions.

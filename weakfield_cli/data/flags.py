@@ -9,17 +9,19 @@ DETECTION = 5.0  # LOG_BAYES above which a pixel counts as detected
 
 
 class Flag(enum.IntFlag):
+    """The bits of the FLAGS map. `maps["FLAGS"] & Flag.POOR_FIT == 0` is true where that bit is clear."""
+
     NO_DATA = 1
     NO_LINE = 2
     STRONG_FIELD = 4
     POOR_FIT = 8
     BPAR_FROM_PRIOR = 16
     BPERP_FROM_PRIOR = 32
-    FALLBACK = 64
+    PROFILE_FIT_FAILED = 64
 
 
 class Solver(enum.IntEnum):
-    """The values of the SOLVER map."""
+    """The values of the SOLVER map, which says how each pixel was inverted."""
 
     NONE = 0
     WEAK_FIELD = 1
@@ -38,7 +40,7 @@ MEANINGS = {
     Flag.POOR_FIT: "poor fit",
     Flag.BPAR_FROM_PRIOR: "Bpar from the prior",
     Flag.BPERP_FROM_PRIOR: "Bperp from the prior",
-    Flag.FALLBACK: "profile fit failed",
+    Flag.PROFILE_FIT_FAILED: "profile fit failed",
 }
 
 

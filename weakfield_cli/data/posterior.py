@@ -28,22 +28,32 @@ class Joint(NamedTuple):
 
 @dataclass(frozen=True)
 class Posterior:
-    """One profile's posterior, in the units of the maps. Profiles are in units of the continuum."""
+    """One profile's posterior, in the units of the maps. Profiles are in units of the continuum.
+
+    - `name` and `inputs` say where the profile came from, and `notes` what was read and assumed.
+    - `summaries` holds a number for each name of a map, such as "BPAR_MEDIAN".
+    - `marginals` holds a curve for each quantity, with `values`, `density` and `prior`.
+    - `joints` holds the pairs of FILL, BPAR and BPERP. Each has `density[y, x]` between the edges `x` and
+    `y`. - `observed`, `errors` and `fitted` hold the profiles by Stokes parameter, at `offsets` in mÅ. -
+    `first_moment` is the classical flux and its error, if the spectrum is dense enough. - `false_alarm` is
+    the probability that noise alone gives the χ² of V within the line. - `null` and `null_false_alarm` are
+    the summaries and that probability for the file's null profile.
+    """
 
     name: str
-    summaries: Mapping[str, float]  # by the name of the map: "BPAR_MEDIAN", "LOG_BAYES", ...
-    marginals: Mapping[str, Curve]  # by quantity; each has `values`, `density` and `prior`
-    joints: Mapping[tuple[str, str], Joint]  # ("BPAR", "BPERP"), ("FILL", "BPAR"), ("FILL", "BPERP")
-    offsets: Floats  # mÅ
-    observed: Mapping[str, Floats]  # by Stokes parameter
-    fitted: Mapping[str, Floats]  # the solver's best fit; of I only where that is fitted
+    summaries: Mapping[str, float]
+    marginals: Mapping[str, Curve]
+    joints: Mapping[tuple[str, str], Joint]
+    offsets: Floats
+    observed: Mapping[str, Floats]
+    fitted: Mapping[str, Floats]  # of I only where that is fitted
     errors: Mapping[str, Floats]
-    first_moment: tuple[float, float] | None  # the classical flux estimate and its error, of a dense spectrum
-    null: Mapping[str, float] | None  # the summaries of the file's null profile, if it has one
-    notes: tuple[str, ...]  # what was read and assumed
+    first_moment: tuple[float, float] | None
+    null: Mapping[str, float] | None
+    notes: tuple[str, ...]
     inputs: tuple[Path, ...]
-    false_alarm: float | None = None  # the probability that noise alone gives the χ² of V within the line
-    null_false_alarm: float | None = None  # the same of the null profile
+    false_alarm: float | None = None
+    null_false_alarm: float | None = None
 
 
 def false_alarm_verdict(probability: float) -> str:

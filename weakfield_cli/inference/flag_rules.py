@@ -33,5 +33,8 @@ def is_strong(measured: Measurement, unexplained: Array) -> Array:
 def fit_flags(measured: Measurement, noise: float) -> Array:
     """Those of a weak-field fit, whatever the prior. `noise` is that of V, over the continuum."""
     unexplained = unexplained_power(measured.misfit, measured.freedom, noise)
-    flags = Flag.POOR_FIT.value * (unexplained > measured.signal) + Flag.FALLBACK.value * measured.fell_back
+    flags = (
+        Flag.POOR_FIT.value * (unexplained > measured.signal)
+        + Flag.PROFILE_FIT_FAILED.value * measured.fell_back
+    )
     return flags + Flag.STRONG_FIELD.value * is_strong(measured, unexplained)

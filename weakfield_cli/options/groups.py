@@ -36,40 +36,76 @@ def _check_rivals(group: object, first: str, second: str) -> None:
 class ReadOptions:
     """What the files hold, and which part of it to use."""
 
-    instrument: str | None = option(p.text, "NAME", "Instrument preset, or a TOML file of your own.")
-    line: str | None = option(p.text, "NAME", "Spectral line, or a TOML file of your own.")
-    lambda0: float | None = option(p.between(100, 1e6), "Å", "Wavelength of the line.")
-    g_eff: float | None = option(p.between(-10, 10), "g", "Effective Landé factor.")
-    g_lin: float | None = option(p.between(-100, 100), "G", "Landé factor of linear polarisation.")
-    offsets: tuple[float, ...] | None = option(
-        p.several(p.number, distinct=True), "LIST", "Samples in mÅ from the line, in file order."
+    instrument: str | None = option(
+        p.text,
+        "NAME",
+        "An instrument preset, as --list shows them, or a TOML file of your own. Default: the one that the "
+        "file matches.",
     )
-    wavelengths: Path | None = option(p.path, "FILE", "Text, FITS or .npy file of sample positions.")
+    line: str | None = option(
+        p.text,
+        "NAME",
+        "A spectral line, as --list shows them, or a TOML file of your own. Default: that of the file or "
+        "the preset.",
+    )
+    lambda0: float | None = option(
+        p.between(100, 1e6),
+        "Å",
+        "The wavelength of the line in air. With --g-eff, it describes a line of your own.",
+    )
+    g_eff: float | None = option(p.between(-10, 10), "g", "The line's effective Landé factor.")
+    g_lin: float | None = option(
+        p.between(-100, 100),
+        "G",
+        "The line's Landé factor for linear polarisation. Default for a line of your own: g².",
+    )
+    offsets: tuple[float, ...] | None = option(
+        p.several(p.number, distinct=True),
+        "LIST",
+        "The sampled wavelengths, in mÅ from the line's centre and in the file's order.",
+    )
+    wavelengths: Path | None = option(
+        p.path, "FILE", "A text, FITS or .npy file that holds the sampled wavelengths or offsets."
+    )
     axes: tuple[str, ...] | None = option(
         p.several(p.choice("stokes", "wave", "y", "x", "time"), distinct=True),
         "LIST",
-        "Axis order as NumPy sees it, such as stokes,wave,y,x; time may appear.",
+        "The order of the cube's axes as NumPy sees them, such as stokes,wave,y,x. One may be time.",
     )
-    hdu: int | str | None = option(p.hdu, "HDU", "Index or name of the HDU or array that holds the cube.")
+    hdu: int | str | None = option(
+        p.hdu, "HDU", "The number or the name of the HDU or array that holds the cube."
+    )
     stokes: str | None = option(p.stokes, "IVQU", "The Stokes parameters, in the file's order.")
     fractional: bool | None = option(p.switch, "", "Q, U and V are divided by I at each wavelength.")
     percent: bool | None = option(p.switch, "", "Q, U and V are in per cent.")
     velocity: float | None = option(
-        p.between(-3000, 3000), "KM/S", "Shift of the line, positive away from the observer."
+        p.between(-3000, 3000), "KM/S", "A Doppler shift of the whole line, positive away from the observer."
     )
-    filter_fwhm: float | None = option(p.between(0, 1e4), "mÅ", "Spectral width of the instrument.")
-    window: tuple[float, float] | None = option(p.window, "MIN:MAX", "Use only these offsets, mÅ.")
+    filter_fwhm: float | None = option(
+        p.between(0, 1e4), "mÅ", "The full width at half maximum of the instrument's spectral profile."
+    )
+    window: tuple[float, float] | None = option(
+        p.window, "MIN:MAX", "Use only the samples between these offsets, in mÅ."
+    )
     region: tuple[int, int, int, int] | None = option(
-        p.region, "X0:X1,Y0:Y1", "Use only these pixels: zero-based, X1 and Y1 left out."
+        p.region,
+        "X0:X1,Y0:Y1",
+        "Use only these columns and rows. They count from 0, and X1 and Y1 are left out.",
     )
-    mask: Path | None = option(p.path, "FILE", "FITS image: pixels where it is 0 are left out.")
+    mask: Path | None = option(p.path, "FILE", "A FITS image. Pixels where it is 0 or NaN are left out.")
     azimuth_offset: float | None = option(
-        p.between(-360, 360), "DEG", "Where +Q points; added to the azimuth. Default: 0."
+        p.between(-360, 360),
+        "DEG",
+        "An angle to add to the azimuth, which otherwise counts from the data's +Q. Default: 0.",
     )
     azimuth_sense: str | None = option(
-        p.choice("ccw", "cw"), "ccw|cw", "Which way the data turn from +Q to +U. Default: ccw."
+        p.choice("ccw", "cw"),
+        "ccw|cw",
+        "Which way the data turn from +Q to +U, as the observer sees the sky. Default: ccw.",
     )
-    longitudinal: bool = option(p.switch, "", "Use V only.", False)
+    longitudinal: bool = option(
+        p.switch, "", "Leave out Q and U, and infer the longitudinal field alone.", False
+    )
 
     def __post_init__(self) -> None:
         _check_rivals(self, "offsets", "wavelengths")
@@ -80,10 +116,10 @@ class CalibrationOptions:
     """What is otherwise measured over the frame."""
 
     continuum_level: float | None = option(
-        p.positive, "X", "The continuum in the file's units. Default: measured."
+        p.positive, "X", "The quiet Sun's continuum intensity, in the file's units. Default: measured."
     )
     noise: tuple[float, float, float] | None = option(
-        p.noise, "X|Q,U,V", "Noise in units of the continuum. Default: estimated."
+        p.noise, "X|Q,U,V", "The noise of one sample, in units of the continuum. Default: measured."
     )
     no_clean: bool = option(
         p.switch, "", "Take the data as they are: mend no crosstalk, padding or other flaw.", False
@@ -97,13 +133,19 @@ class TemplateOptions:
     templates: str = option(
         p.choice("auto", "saturated", "gaussian", "lagrange", "wing"),
         "NAME",
-        "auto, saturated, gaussian, lagrange or wing.",
+        "How the shapes of V, Q and U follow from I: saturated for a photospheric line, wing for any other,"
+        " or auto to choose between those. gaussian and lagrange are the paper's.",
         "auto",
     )
     template_error: tuple[float, float] | None = option(
-        p.template_error, "V,L", "Relative errors of the templates. Default: set by them."
+        p.template_error,
+        "V,L",
+        "The relative errors of the templates of circular and of linear polarisation. Default: found for "
+        "each pixel.",
     )
-    no_magneto_optics: bool = option(p.switch, "", "Leave the azimuth uncorrected.", False)
+    no_magneto_optics: bool = option(
+        p.switch, "", "Do not remove the magneto-optical rotation from the azimuth.", False
+    )
 
 
 @dataclass(frozen=True)
@@ -113,24 +155,27 @@ class ModelOptions:
     model: str = option(
         p.choice("hierarchical", "gaussian", "unknown-noise", "spatial"),
         "NAME",
-        "hierarchical, gaussian, unknown-noise; or spatial, in which neighbours sharpen each pixel.",
+        "The prior: hierarchical, for fields of any scale; gaussian, for one scale; unknown-noise, which "
+        "also infers each pixel's noise; or spatial, in which neighbours sharpen each pixel.",
         "hierarchical",
     )
-    sigma_min: float = option(p.bound, "G", "Narrowest scale of the hierarchical prior.", 0.1)
-    sigma_max: float = option(p.bound, "G", "Widest scale of the hierarchical prior.", 4000.0)
-    sigma_par: float = option(p.bound, "G", "Scale of the gaussian prior on B∥.", 1000.0)
-    sigma_perp: float = option(p.bound, "G", "Scale of the gaussian prior on B⊥.", 1000.0)
-    noise_min: float = option(p.bound, "X", "Least noise under unknown-noise; may be 0.", 1e-4)
-    noise_max: float = option(p.bound, "X", "Most noise under unknown-noise; may be inf.", 1e-2)
+    sigma_min: float = option(p.bound, "G", "The narrowest scale of the hierarchical prior.", 0.1)
+    sigma_max: float = option(p.bound, "G", "The widest scale of the hierarchical prior.", 4000.0)
+    sigma_par: float = option(p.bound, "G", "The scale of the gaussian prior on B∥.", 1000.0)
+    sigma_perp: float = option(p.bound, "G", "The scale of the gaussian prior on B⊥.", 1000.0)
+    noise_min: float = option(p.bound, "X", "The least noise under unknown-noise. It may be 0.", 1e-4)
+    noise_max: float = option(p.bound, "X", "The most noise under unknown-noise. It may be inf.", 1e-2)
     fill: float | None = option(
         p.between(1e-6, 1),
         "F",
-        "Fix the filling factor. Default: uniform on 0 to 1, or 1 under --model spatial.",
+        "Fix the share of a pixel that the field fills. Default: free from 0 to 1, but 1 under --model "
+        "spatial.",
     )
     strong_fields: str = option(
         p.choice("invert", "flag"),
         "HOW",
-        "invert: a Milne-Eddington posterior where the field is strong. flag: weak-field results everywhere.",
+        "invert gives strong fields a Milne-Eddington posterior. flag gives weak-field results everywhere, "
+        "and only flags the strong fields.",
         "invert",
     )
 
@@ -167,18 +212,33 @@ class MapOptions:
     quantities: tuple[str, ...] | None = option(
         p.several(p.choice(*QUANTITIES)),
         "LIST",
-        f"Of {', '.join(QUANTITIES)}. Default: all but EMAG.",
+        f"The quantities to give, of {', '.join(QUANTITIES)}. Default: all but EMAG.",
     )
     statistics: tuple[str, ...] | None = option(
         p.several(lambda name: p.text(name).upper()),
         "LIST",
-        "Of MMAP, MEDIAN, LO68, HI68, ..., MEAN, STD, ML, MAP, INFO. Default: MMAP, MEDIAN and the bounds.",
+        "The statistics to give of each quantity: MMAP (the marginal's peak), MEDIAN, bounds such as LO68 "
+        "and HI95, MEAN, STD, ML, MAP and INFO. Default: MMAP, MEDIAN and the bounds.",
     )
     credible: tuple[float, ...] = option(
-        p.several(p.between(1, 99.9), distinct=True), "LIST", "Levels in per cent.", (68.0, 95.0)
+        p.several(p.between(1, 99.9), distinct=True),
+        "LIST",
+        "The probabilities of the credible intervals, in per cent.",
+        (68.0, 95.0),
     )
-    interval: str = option(p.choice("central", "hpd"), "KIND", "central, or hpd: around the MMAP.", "central")
-    engine: str = option(p.choice("auto", "direct", "table"), "NAME", "auto, direct or table.", "auto")
+    interval: str = option(
+        p.choice("central", "hpd"),
+        "KIND",
+        "central leaves equal tails on either side. hpd is the shortest interval that holds the MMAP.",
+        "central",
+    )
+    engine: str = option(
+        p.choice("auto", "direct", "table"),
+        "NAME",
+        "direct integrates each pixel's posterior. table interpolates it, far faster, and is what auto "
+        "takes for maps.",
+        "auto",
+    )
     compress: bool = option(p.switch, "", "Compress the maps, without loss.", False)
 
     def __post_init__(self) -> None:
@@ -201,11 +261,13 @@ class RunOptions:
 
     overwrite: bool = option(p.switch, "", "Replace an existing output.", False)
     quiet: bool = option(p.switch, "", "Print only warnings and errors.", False)
-    threads: int | None = option(p.count, "N", "Threads to use. Default: one a core.")
+    threads: int | None = option(p.count, "N", "The number of threads. Default: one for each core.")
     dry_run: bool = option(p.switch, "", "Say what would be read and assumed, and stop.", False)
-    resume: bool = option(p.switch, "", "Skip outputs that are finished.", False)
+    resume: bool = option(
+        p.switch, "", "Skip the outputs that are finished, and make the others again.", False
+    )
     scheduler: str | None = option(p.text, "ADDRESS", "Run a batch on this Dask cluster.")
-    workers: int | None = option(p.count, "N", "Run a batch on a local Dask cluster.")
+    workers: int | None = option(p.count, "N", "Run a batch on a local Dask cluster of this many workers.")
 
     def __post_init__(self) -> None:
         _check_rivals(self, "scheduler", "workers")

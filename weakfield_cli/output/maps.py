@@ -27,7 +27,8 @@ _NOT_SKY |= {"COMMENT", "HISTORY", "", "CHECKSUM", "DATASUM", "SIMPLE", "EXTEND"
 class Maps(Mapping[str, Any]):
     """Maps by name, in any letter case. Each is a (y, x) astropy Quantity; FLAGS and SOLVER are integers.
 
-    `header` is the provenance, and `sky` holds the cards of the sky coordinates, date and observer.
+    `header` is the primary FITS header, which records how the maps were made. `sky` holds the cards of the
+    sky coordinates, the date and the observer.
     """
 
     def __init__(

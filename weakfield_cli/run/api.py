@@ -24,6 +24,7 @@ def invert(
 
     `source` is a file, the files or folder of one observation, or an array. `step` picks one time step of
     a series. The options are those of `wf-invert`, with underscores: `invert("cube.fits", fill=1)`.
+    They take Python values or the command's own strings, and `config` names a TOML file of further ones.
     """
     settings = resolve_settings(options, config)
     return invert_to_memory(Pipeline(open_cube(source, step, settings.reading), settings))
@@ -32,7 +33,11 @@ def invert(
 def estimate_noise(
     source: StokesSource, *, step: int | None = None, config: PathLike | None = None, **options: Any
 ) -> Noise:
-    """Measure the noise of Q, U and V in units of the continuum. The arguments are those of `invert`."""
+    """Measure the noise of Q, U and V in units of the continuum. The arguments are those of `invert`.
+
+    The result has `Q`, `U`, `V` and the `method` by which they were found. Its `range` and `crosstalk` are
+    None unless the noise changes over the frame, or I has leaked into the polarisation.
+    """
     settings = resolve_settings(options, config)
     return cube_noise(open_cube(source, step, settings.reading), settings)
 

@@ -87,7 +87,7 @@ def _concluded(provenance: Provenance, tally: Tally) -> Provenance:
     """With a warning, if most of the frame gave no result."""
     with_data = tally.pixels - tally.flagged[Flag.NO_DATA]
     misshapen = (
-        tally.flagged[Flag.FALLBACK] - tally.flagged[Flag.STRONG_FIELD]
+        tally.flagged[Flag.PROFILE_FIT_FAILED] - tally.flagged[Flag.STRONG_FIELD]
     )  # a split line explains itself
     with recorded_warnings() as doubts:
         if with_data == 0:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.ndimage import gaussian_filter
-from support import SAMPLE, SCANS, assert_same_maps, invert, observe, run, write_cube
+from support import QUIET_SUN, SCANS, assert_same_maps, invert, observe, run, write_cube
 
 import weakfield_cli
 from weakfield_cli import WeakFieldWarning
@@ -151,7 +151,7 @@ def test_a_small_frame_falls_back_with_a_warning():
 
 
 def test_the_run_says_what_it_learnt_and_other_models_suggest_this_one(tmp_path):
-    common = (SAMPLE, "--region 0:40,0:40 --engine direct --quantities flux -o")
+    common = (QUIET_SUN, "--region 0:40,0:40 --engine direct --quantities flux -o")
     assert "--model spatial" in run("invert", *common, tmp_path / "alone.fits").stderr
     said = run("invert", *common, tmp_path / "maps.fits", "--model spatial").stderr
     assert "Learnt from the frame" in said and "--model spatial" not in said
@@ -160,9 +160,9 @@ def test_the_run_says_what_it_learnt_and_other_models_suggest_this_one(tmp_path)
 
 
 def test_the_prior_of_the_inclination_favours_neither_polarity():
-    values, _, prior = weakfield_cli.posterior(SAMPLE, (9, 9), model="spatial", region="0:40,0:40").marginals[
-        "INCL"
-    ]
+    values, _, prior = weakfield_cli.posterior(
+        QUIET_SUN, (9, 9), model="spatial", region="0:40,0:40"
+    ).marginals["INCL"]
     assert_allclose(np.interp([60, 85], values, prior), np.interp([120, 95], values, prior), rtol=0.15)
 
 

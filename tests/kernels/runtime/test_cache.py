@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support import SAMPLE, start
+from support import QUIET_SUN, start
 
 import weakfield_kernels
 
@@ -79,7 +79,7 @@ def test_a_run_warns_of_a_cache_that_anyone_can_write_to(tmp_path):
     (tmp_path / "open").mkdir()
     (tmp_path / "open").chmod(0o777)
     environment = os.environ | {"WF_INVERT_CACHE": str(tmp_path / "open"), "TMPDIR": str(tmp_path)}
-    with start("wf-invert", SAMPLE, "--dry-run --templates lagrange", env=environment) as process:
+    with start("wf-invert", QUIET_SUN, "--dry-run --templates lagrange", env=environment) as process:
         errors = process.communicate()[1]
     assert errors.startswith("Warning: Another user can write to the cache") and not any(
         (tmp_path / "open").iterdir()

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from run.batch.folders import FAST, statuses, summary
-from support import DATA, SAMPLE, run, start
+from support import DATA, QUIET_SUN, run, start
 
 import weakfield_cli
 
@@ -127,7 +127,7 @@ def test_only_maps_of_the_same_input_are_replaced(content):
 
 def test_maps_of_the_first_release_count_as_ours():
     shutil.copy(DATA / "format1_maps.fits", "old.fits")
-    result = run("invert", SAMPLE, "-o old.fits --resume --config", DATA / "format1_run.toml")
+    result = run("invert", QUIET_SUN, "-o old.fits --resume --config", DATA / "format1_run.toml")
     assert result.exit_code == 0 and "Wrote old.fits" in result.stderr
 
 

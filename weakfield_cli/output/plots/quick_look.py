@@ -1,25 +1,30 @@
 """The quick-look figure of a maps file."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib.colors import AsinhNorm, ListedColormap, PowerNorm
+from matplotlib.artist import Artist
 from matplotlib.figure import Figure
-from numpy.typing import NDArray
+from matplotlib.patches import Patch
 
 from weakfield_cli.data.flags import SOLVER_NAMES, Flag, Solver
 from weakfield_cli.data.map_names import unit_of
 from weakfield_cli.output.maps import Maps
+from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import UsageError, suggestion
 
+from . import overlays
+from .colours import colour_scale
+from .extent import Extent, sky_extent
 from .figure import SYMBOLS, UNIT_LABELS, new_figure, plain
 
-_GREY = "#a6a6a6"
+# The first six of these that the file has.
 _DEFAULT = (
     "CONTINUUM",
     "FLUX",
+    "FLUX_WIDTH68",
     "BPERP",
     "AZIMUTH",
     "INCL",
@@ -30,6 +35,7 @@ _DEFAULT = (
     "FILL",
     "EMAG",
 )
+_CENTRES = ("MEDIAN", "MMAP", "MEAN", "ML", "MAP")
 _TITLES = SYMBOLS | {
     "CONTINUUM": "Continuum",
     "VLOS": "Velocity",
@@ -38,113 +44,113 @@ _TITLES = SYMBOLS | {
     "CHI2": r"Reduced $\chi^2$",
 }
 _BOTH = Flag.BPAR_FROM_PRIOR | Flag.BPERP_FROM_PRIOR
-# A pixel is grey where it has all of these flags. The flux never is: a flux near 0 is a measurement.
-_GREY_UNDER = {"BPAR": Flag.BPAR_FROM_PRIOR, "FILL": _BOTH, "BTOT": _BOTH, "EMAG": _BOTH} | dict.fromkeys(
+# A pixel is veiled where it has all of these flags. The flux never is: a flux near 0 is a measurement.
+_VEILED_UNDER = {"BPAR": Flag.BPAR_FROM_PRIOR, "FILL": _BOTH, "BTOT": _BOTH, "EMAG": _BOTH} | dict.fromkeys(
     ("BPERP", "AZIMUTH", "INCL"), Flag.BPERP_FROM_PRIOR
 )
-_ARCSEC = {"arcsec": 1.0, "arcmin": 60.0, "deg": 3600.0, "rad": 206264.806, "mas": 1e-3}
 
 
-def draw_maps(maps: Maps, wanted: Sequence[str] | None, statistic: str | None) -> Figure:
-    names = _choose(maps, wanted, statistic)
-    extent, unit = _extent(maps)
+def draw_maps(maps: Maps, wanted: Sequence[str] | None, statistic: str | None, marks: bool = True) -> Figure:
+    """Without `marks`, there are no ticks, outlines or crosses. The veil over the prior's values stays."""
+    images = _with_widths(maps)
+    names, (extent, unit) = _choose(images, wanted, statistic), sky_extent(maps)
     shape = abs((extent[3] - extent[2]) / (extent[1] - extent[0]))
     columns = len(names) if len(names) < 4 else 2 if len(names) == 4 else 3
     rows = math.ceil(len(names) / columns)
     figure = new_figure(4.5 * columns, rows * (3.4 * min(max(shape, 0.45), 1.6) + 0.45) + 0.9)
-    panels = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False)
+    panels, legend = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False), []
     for axes, name in zip(panels.flat, names, strict=False):
-        _draw_map(axes, maps, name, extent, "equal" if 0.2 < shape < 5 else "auto")
-        axes.set(xlabel=f"x [{unit}]", ylabel=f"y [{unit}]")
+        axes.set(xlabel=f"x [{unit}]", ylabel=f"y [{unit}]", aspect="equal" if 0.2 < shape < 5 else "auto")
+        legend += _draw_map(axes, maps, name, np.asarray(images[name], float), extent)
+        legend += _draw_marks(axes, maps, name, extent) if marks else []
         axes.label_outer()
     for axes in panels.flat[len(names) :]:
         axes.set_axis_off()
-    figure.suptitle(
-        "   ".join(
-            plain(str(part)) for part in (maps.header.get("WFSOURCE"), maps.sky.get("DATE-OBS")) if part
+    titles = (maps.header.get("WFSOURCE"), maps.sky.get("DATE-OBS"))
+    figure.suptitle("   ".join(plain(str(part)) for part in titles if part))
+    if entries := list({entry.get_label(): entry for entry in legend}.values()):
+        across = min(len(entries), 2 * columns - 1)
+        figure.legend(
+            handles=entries, loc="outside lower center", ncols=across, frameon=False, fontsize="small"
         )
-    )
-    figure.supxlabel("Grey: set by the prior more than by the data. Black: no data.", fontsize="small")
     return figure
 
 
-def _choose(maps: Maps, wanted: Sequence[str] | None, statistic: str | None) -> list[str]:
+def _with_widths(maps: Maps) -> dict[str, Array]:
+    """With a map such as FLUX_WIDTH68 for each pair of bounds."""
+    pairs = ((name, name.replace("_LO", "_HI")) for name in maps if "_LO" in name)
+    return dict(maps) | {
+        low.replace("_LO", "_WIDTH"): maps[high] - maps[low] for low, high in pairs if high in maps
+    }
+
+
+def _choose(images: Mapping[str, Array], wanted: Sequence[str] | None, statistic: str | None) -> list[str]:
     """Each name is a map's, or a quantity's, which stands for its `statistic`."""
-    statistics = [statistic.upper()] if statistic else ["MEDIAN", "MMAP", "MEAN", "ML", "MAP"]
-    if statistic and not any(name.endswith(f"_{statistics[0]}") for name in maps):
-        held = dict.fromkeys(name.partition("_")[2] for name in maps if name.partition("_")[0] in SYMBOLS)
+    statistics = [statistic.upper()] if statistic else _CENTRES
+    if statistic and not any(name.endswith(f"_{statistics[0]}") for name in images):
+        held = dict.fromkeys(name.partition("_")[2] for name in images if name.partition("_")[0] in SYMBOLS)
         raise UsageError(f"--statistic {statistic}: the file has no such maps. {suggestion(statistic, held)}")
     found = []
     for name in (name.strip().upper() for name in wanted or _DEFAULT):
-        candidates = [
-            candidate for candidate in (name, *(f"{name}_{s}" for s in statistics)) if candidate in maps
-        ]
+        candidates = [it for it in (name, *(f"{name}_{s}" for s in statistics)) if it in images]
         if wanted and not candidates:
-            raise UsageError(f"--quantities: the file has no map of {name}. {suggestion(name, maps)}")
+            raise UsageError(f"--quantities: the file has no map of {name}. {suggestion(name, images)}")
         found += candidates[:1]
-    return found if wanted else found[:6]
+    return found if wanted else list(dict.fromkeys(found))[:6]
 
 
-def _extent(maps: Maps) -> tuple[tuple[float, float, float, float], str]:
-    """In arcseconds where the scale is known: on the sky if the frame is upright, else from its corner."""
-    (rows, columns), sky = maps["FLAGS"].shape, maps.sky
-    if "CDELT1" not in sky or "CDELT2" not in sky or str(sky.get("CUNIT1", "deg")).lower() not in _ARCSEC:
-        return (-0.5, columns - 0.5, -0.5, rows - 0.5), "pixel"
-    number = {key: float(value) for key, value in sky.items() if isinstance(value, int | float)}
-    arcsec = _ARCSEC[str(sky.get("CUNIT1", "deg")).lower()]
-    matrix = np.array(
-        [[number.get(f"PC{i}_{j}", i == j) * number[f"CDELT{i}"] * arcsec for j in (1, 2)] for i in (1, 2)]
-    )
-    steps = np.hypot(*matrix)
-    if np.abs(matrix - np.diag(steps)).max() > 0.01 * steps.min() or abs(number.get("CROTA2", 0)) > 0.5:
-        return (0, columns * steps[0], 0, rows * steps[1]), "arcsec from the corner"
-    left, bottom = (
-        number.get(f"CRVAL{i}", 0) * arcsec + (0.5 - number.get(f"CRPIX{i}", 0)) * steps[i - 1]
-        for i in (1, 2)
-    )
-    left = (left + 648000) % 1296000 - 648000
-    return (left, left + columns * steps[0], bottom, bottom + rows * steps[1]), "arcsec"
-
-
-def _draw_map(axes: Any, maps: Maps, name: str, extent: tuple[float, ...], aspect: str) -> None:
+def _parts(name: str) -> tuple[str, str, bool]:
+    """A map's quantity and statistic, and whether it shows a spread and not a value."""
     quantity, _, statistic = name.partition("_") if name != "LOG_BAYES" else (name, "", "")
-    values, flags = np.asarray(maps[name], float), maps["FLAGS"]
-    grey = np.zeros(flags.shape, bool)
-    if quantity in _GREY_UNDER and statistic != "INFO":
-        needed = _GREY_UNDER[quantity] & (Flag.BPAR_FROM_PRIOR if maps.settings["longitudinal"] else _BOTH)
-        grey = flags & needed.value == needed.value
-    shown = np.where(grey, np.nan, values)
-    placing = {"origin": "lower", "extent": extent, "aspect": aspect, "interpolation": "nearest"}
-    axes.imshow(grey, cmap=ListedColormap(["black", _GREY]), vmin=0, vmax=1, **placing)
-    kind = "SPREAD" if statistic in ("STD", "INFO", "ML_ERR") else quantity
-    image = axes.imshow(
-        shown % 180 if kind == "AZIMUTH" else shown, **_colours(kind, shown[np.isfinite(shown)]), **placing
+    return quantity, statistic, statistic.startswith(("STD", "INFO", "ML_ERR", "WIDTH"))
+
+
+def _draw_map(axes: Any, maps: Maps, name: str, values: Array, extent: Extent) -> list[Artist]:
+    """Returns its entries in the legend."""
+    (quantity, statistic, is_spread), is_veiled = _parts(name), np.zeros(values.shape, bool)
+    if quantity in _VEILED_UNDER and not is_spread:
+        needed = _VEILED_UNDER[quantity] & (Flag.BPAR_FROM_PRIOR if maps.settings["longitudinal"] else _BOTH)
+        is_veiled = maps["FLAGS"] & needed.value == needed.value
+    kind, is_known = "SPREAD" if is_spread else quantity, np.isfinite(values)
+    colours, ticks = colour_scale(
+        kind, values[is_known & ~is_veiled if (is_known & ~is_veiled).any() else is_known]
     )
-    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)))
+    placing = {"origin": "lower", "extent": extent, "aspect": axes.get_aspect(), "interpolation": "nearest"}
+    image = axes.imshow(values % 180 if kind == "AZIMUTH" else values, **colours, **placing)
+    bar = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.05, 1)), ticks=ticks, format="%g")
     bar.ax.set_title(UNIT_LABELS.get(unit_of(name), unit_of(name)), fontsize="medium", loc="left")
-    if kind in ("AZIMUTH", "INCL"):
-        bar.set_ticks(range(0, 181, 45))
+    bar.minorticks_off()
     if kind == "SOLVER":
         bar.set_ticks(list(Solver), labels=list(SOLVER_NAMES.values()), rotation=90, va="center")
-    axes.set_title(
-        _TITLES.get(quantity, quantity)
-        + (f", {statistic.lower() if statistic in ('MEDIAN', 'MEAN') else statistic}" if statistic else "")
+    axes.set(facecolor="black", title=_TITLES.get(quantity, quantity) + _in_words(statistic))
+    blanks = [] if is_known.all() else [Patch(facecolor="black", label="no data")]
+    return [*overlays.veil(axes, is_veiled, extent), *blanks]
+
+
+def _in_words(statistic: str) -> str:
+    if statistic.startswith("WIDTH"):
+        return f", width of the {statistic.removeprefix('WIDTH')} % interval"
+    return f", {statistic.lower() if statistic in ('MEDIAN', 'MEAN') else statistic}" if statistic else ""
+
+
+def _draw_marks(axes: Any, maps: Maps, name: str, extent: Extent) -> list[Artist]:
+    (quantity, _, is_spread), flags = _parts(name), maps["FLAGS"]
+    if quantity not in SYMBOLS:
+        return []
+    legend = overlays.outline(axes, flags & Flag.STRONG_FIELD > 0, extent)
+    legend += overlays.crosses(axes, _has_failed(maps), extent)
+    bperp, azimuth = (
+        next((f"{it}_{s}" for s in _CENTRES if f"{it}_{s}" in maps), "") for it in ("BPERP", "AZIMUTH")
     )
+    if quantity == "FLUX" and not is_spread and bperp and azimuth and axes.get_aspect() != "auto":
+        detected = np.where(
+            flags & (Flag.BPERP_FROM_PRIOR | Flag.POOR_FIT), np.nan, np.asarray(maps[bperp], float)
+        )
+        legend += overlays.ticks(axes, detected, np.asarray(maps[azimuth], float), extent)
+    return legend
 
 
-def _colours(kind: str, values: NDArray) -> dict[str, Any]:
-    if kind in ("AZIMUTH", "INCL"):
-        return {"cmap": "hsv" if kind == "AZIMUTH" else "RdYlBu", "vmin": 0, "vmax": 180}
-    if kind == "SOLVER":
-        return {"cmap": ListedColormap(["black", "#c6dbef", "#d95f02"]), "vmin": -0.5, "vmax": 2.5}
-    low, high = np.quantile(values, [0.005, 0.995]) if values.size else (0.0, 1.0)
-    if kind in ("FLUX", "BPAR", "VLOS"):
-        limit = float(np.quantile(np.abs(values), 0.97)) if values.any() else 1.0
-        return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}
-    if kind == "CONTINUUM":
-        return {"cmap": "afmhot", "vmin": max(low - 0.3 * (high - low), 0), "vmax": high + 0.1 * (high - low)}
-    if kind == "LOG_BAYES":
-        return {"cmap": "viridis", "norm": AsinhNorm(5, min(low, 0), max(high, 10))}
-    if kind in ("BTOT", "EMAG") and values.any():
-        return {"cmap": "viridis", "norm": PowerNorm(0.5, 0, high)}
-    return {"cmap": "viridis", "vmin": 0, "vmax": high or 1}
+def _has_failed(maps: Maps) -> Array:
+    """A failed fit of I alone does not matter where the Milne-Eddington solver has fitted the pixel anew."""
+    is_refitted = maps["SOLVER"] == Solver.MILNE_EDDINGTON if "SOLVER" in maps else False
+    return (maps["FLAGS"] & Flag.POOR_FIT > 0) | ((maps["FLAGS"] & Flag.PROFILE_FIT_FAILED > 0) > is_refitted)

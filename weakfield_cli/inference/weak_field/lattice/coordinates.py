@@ -93,7 +93,7 @@ def _log_bounds(prior: NoisePrior) -> tuple[float, float]:
 def free_noise_range(prior: NoisePrior) -> tuple[float, float]:
     """Of ln σ_n, in which a posterior feels neither bound. It is 1/√(2ν) wide, with a long upper tail."""
     (low, high), width = _log_bounds(prior), (2 * prior.freedom) ** -0.5
-    return low + 3.2 * width, high - 3 * width - 4 / prior.freedom
+    return low + 3.2 * width, high - 3.6 * width - 4 / prior.freedom
 
 
 def feels_noise_bounds(priors: Priors, pixels: Floats) -> Array:

@@ -76,8 +76,8 @@ def _in_bins(marginals: Marginals, encoding: Encoding, edges: Floats) -> tuple[F
     middles = (9 * (padded[1:-2] + padded[2:-1]) - padded[:-3] - padded[3:]) / 16
     places = encoding.restore(marginals.quantity, np.concatenate([middles, edges[1:-1]]))
     middles = places[: len(middles)]
-    if marginals.quantity == "FLUX":
-        middles[np.abs(middles) < LEAST_FLUX_MODE] = LEAST_FLUX_MODE
+    if marginals.quantity == "FLUX":  # its spike is rounded off, at the height that it has at the least mode
+        middles[:] = np.copysign(np.hypot(middles, LEAST_FLUX_MODE), middles)
     below, densities = marginals.evaluate(places).astype(float)
     masses, densities = np.diff(below[len(middles) :], axis=0, prepend=0, append=1), densities[: len(middles)]
     return np.maximum(masses, 0), densities / (densities.max(axis=0) + 1e-300)

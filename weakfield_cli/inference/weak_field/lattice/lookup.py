@@ -64,7 +64,7 @@ class Lookup:
         self.is_tied |= (out[Reading.LEAD] < TIE).ravel()[self._slots]
         out[Reading.LEAD] = out[Reading.MODE]
         values = self._encoding.restore(quantity, self._in_order(out[Reading.LEAD :]))
-        if quantity == "FLUX":  # the lattice holds its density as level up to the least mode
+        if quantity == "FLUX":  # a mode on the rounded spike counts as 0
             values[0] *= np.abs(values[0]) > 1.5 * LEAST_FLUX_MODE
         return values
 

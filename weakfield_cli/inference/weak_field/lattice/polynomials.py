@@ -12,6 +12,7 @@ from weakfield_kernels.runtime.lanes import LANES
 DEGREE = 4
 _NODES_A_TERM = 1.75  # the surplus of nodes over terms is what shows a fit's error
 _CANDIDATES = 2000
+_INNER_SHARE, _INNER_REACH = 0.2, 0.7
 
 
 class Basis:
@@ -39,15 +40,18 @@ class Basis:
         """[node, axis]. Each in turn goes where a fit through the others would be least sure.
 
         They are drawn from an evenly spread sequence that crowds towards the cell's faces, as Chebyshev's do.
+        That would leave the middle nearly empty, and an error there unseen, so the first few are put there.
         """
         axes, count = self.exponents.shape[1], -int(-_NODES_A_TERM * len(self.degrees) // LANES) * LANES
         strides = np.sqrt([2, 3, 5, 7, 11][:axes])
         candidates = np.cos(np.pi * (np.arange(1, _CANDIDATES + 1)[:, None] * strides % 1))
+        inner = int(_INNER_SHARE * count)
+        candidates[:inner] = _INNER_REACH * (2 * (np.arange(1, inner + 1)[:, None] * strides % 1) - 1)
         terms, chosen = self.at(candidates), []
         covariance = 100 * np.eye(terms.shape[1])
         doubts = 100 * (terms**2).sum(axis=1)
-        for _ in range(count):
-            best = int(doubts.argmax())
+        for n in range(count):
+            best = n if n < inner else int(doubts.argmax())
             gain = covariance @ terms[best] / np.sqrt(1 + doubts[best])
             covariance -= np.outer(gain, gain)
             doubts -= (terms @ gain) ** 2

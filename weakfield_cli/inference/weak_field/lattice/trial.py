@@ -109,5 +109,5 @@ def _room(exact: Integrated, column: Column) -> Floats:
     if column.statistic == "INFO":
         return 0.015 + 0.01 * size
     if column.statistic == "ALL":
-        return 0.025 + 1e-5 * np.abs(exact.values[column] - exact.log_null)
+        return 0.02 + 2e-6 * np.abs(exact.values[column] - exact.log_null)
     return 0.03 + 0.2 * np.abs(exact.values[column] - LEAST_LOG_BAYES)  # these odds only set a flag

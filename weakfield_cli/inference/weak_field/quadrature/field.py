@@ -24,9 +24,9 @@ class Components:
     def __init__(self, mixture: Mixture) -> None:
         self._mixture, self._weights = mixture, to_batches(mixture.weights)
         least_fill = from_batches(mixture.fills.nodes[:, 0], mixture.pixels).astype(float)
-        axes = grids.component_axes(mixture.signals, mixture.largest_fill, least_fill)
-        # Fine grids also reach nearer to 0, where the far tails of the inclination come from.
-        self.axes = [axis._replace(floor=axis.floor / mixture.fineness**2) for axis in axes]
+        along, *others = grids.component_axes(mixture.signals, mixture.largest_fill, least_fill)
+        # Fine grids also reach nearer to B⊥ = 0, where the far tails of the inclination come from.
+        self.axes = [along, *(axis._replace(floor=axis.floor / mixture.fineness**2) for axis in others)]
         self.grids = [grids.lay_out(axis, mixture.fineness) for axis in self.axes]
         self.parts = []
         for signal, (laid_out, points) in zip(mixture.signals, self.grids, strict=True):
