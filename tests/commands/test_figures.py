@@ -9,12 +9,13 @@ import numpy as np
 import pytest
 from astropy.io import fits
 from scipy.integrate import cumulative_trapezoid, trapezoid
-from support import QUIET_SUN, run
+from support import DATA, QUIET_SUN, run
 
 import weakfield_cli
 from weakfield_cli.data.line import WingLaw
 from weakfield_cli.output.plots.quick_look import draw_maps
 
+FLUX = r"Flux $f\,B_\parallel$"
 REGION = "90:110,52:70"
 
 
@@ -105,14 +106,65 @@ def test_wrong_usage_of_posterior(options, words):
     assert result.exit_code == 2 and words in result.stderr
 
 
-def test_the_quick_look_is_in_arcseconds_with_unconstrained_pixels_greyed(maps):
-    panels = {axes.get_title().split(", ")[0]: axes for axes in draw_maps(maps, None, None).axes}
-    flux, azimuth = (panels[title].images[-1] for title in (r"Flux $f\,B_\parallel$", "Azimuth"))
+def panels_of(maps, wanted=None, marks=True):
+    return {axes.get_title(): axes for axes in draw_maps(maps, wanted, None, marks).axes}
+
+
+def edited(maps, **arrays):
+    return weakfield_cli.Maps(
+        {name: np.asarray(it) for name, it in maps.items()} | arrays, maps.header, maps.sky, ()
+    )
+
+
+def test_the_quick_look_is_in_arcseconds_and_veils_what_comes_from_the_prior(maps):
+    panels = panels_of(maps)
+    (flux,), (width,) = panels[f"{FLUX}, median"].images, panels[f"{FLUX}, width of the 68 % interval"].images
     assert flux.norm.vmin == -flux.norm.vmax and not np.ma.is_masked(flux.get_array())
-    assert np.allclose(azimuth.cmap(0.0), azimuth.cmap(1.0), atol=0.1)
     assert flux.get_extent() == pytest.approx([2.6, 4.6, -1.2, 0.6])  # 0.1″ pixels about the frame's centre
+    np.testing.assert_array_equal(width.get_array(), (maps["FLUX_HI68"] - maps["FLUX_LO68"]).value)
     for title in ("Azimuth", "Inclination", r"$B_\perp$"):
-        np.testing.assert_array_equal(panels[title].images[-1].get_array().mask, maps["FLAGS"] & 32 > 0)
+        values, veil = panels[f"{title}, median"].images
+        assert not np.ma.is_masked(values.get_array()) and veil.get_alpha() < 1
+        np.testing.assert_array_equal(~veil.get_array().mask, maps["FLAGS"] & 32 > 0)
+
+
+def test_the_colours_of_the_azimuth_are_even_in_cielab(maps):
+    (axes,) = panels_of(maps, ["azimuth"]).values()
+    rgb = axes.images[0].cmap(np.arange(32) / 32)[:, :3]
+    xyz = ((rgb + 0.055) / 1.055) ** 2.4 @ [
+        [0.434, 0.213, 0.018],
+        [0.376, 0.715, 0.109],
+        [0.19, 0.072, 0.873],
+    ]
+    lab = np.cbrt(xyz) @ [[0, 500, 0], [116, -500, 200], [0, 0, -200]]
+    steps = np.linalg.norm(lab - np.roll(lab, 1, axis=0), axis=1)
+    assert np.ptp(lab[:, 0]) < 6 and steps.max() < 1.8 * steps.min()
+
+
+def test_ticks_follow_the_measured_azimuth_and_marks_sit_on_their_pixels(maps):
+    flags = np.full(maps["FLAGS"].shape, 32)
+    flags[2, 5], flags[10, 3], flags[4, 15] = 0, 32 + 4, 8
+    known = edited(maps, FLAGS=flags, AZIMUTH_MEDIAN=np.full(flags.shape, 30.0))
+    (axes,) = panels_of(known, ["flux"]).values()
+    (tick,) = next(it for it in axes.collections if it.get_gid() == "ticks").get_segments()
+    assert tick.mean(axis=0) == pytest.approx([3.15, -0.95])
+    assert np.degrees(np.arctan2(*(tick[1] - tick[0])[::-1])) == pytest.approx(30)
+    assert np.mean(axes.collections[0].get_segments(), axis=(0, 1)) == pytest.approx([2.95, -0.15])
+    assert axes.lines[0].get_xydata().ravel() == pytest.approx([4.15, -0.75])
+    (bare,) = panels_of(known, ["flux"], marks=False).values()
+    assert not bare.collections and not bare.lines
+
+
+@pytest.mark.parametrize(
+    "options", [{"region": "5:6,0:128"}, {"region": "0:9,0:9", "longitudinal": True, "statistics": "ml"}]
+)
+def test_the_quick_look_of_a_slit_and_of_few_maps(options, tmp_path):
+    weakfield_cli.invert_files(QUIET_SUN, tmp_path / "maps.fits", noise=1e-3, engine="direct", **options)
+    assert run("plot", tmp_path / "maps.fits", "-o", tmp_path / "maps.png").exit_code == 0
+
+
+def test_the_quick_look_of_the_first_release(tmp_path):
+    assert run("plot", DATA / "format1_maps.fits", "-o", tmp_path / "maps.png").exit_code == 0
 
 
 def test_plot_writes_a_figure_and_names_what_the_file_lacks(maps, tmp_path):

@@ -8,10 +8,10 @@ import pytest
 from astropy.io import fits
 from click.testing import CliRunner
 from numpy.testing import assert_allclose, assert_array_equal
+from support import QUIET_SUN, SAMPLE
 
 import weakfield_cli
-from weakfield_cli import catalog, readersfrom support import QUIET_SUN, SAMPLE
-
+from weakfield_cli import catalog, readers
 from weakfield_cli.commands.synth import main
 from weakfield_cli.options.groups import ReadOptions
 

@@ -59,12 +59,17 @@ def crosses(axes: Any, has_failed: Array, extent: Extent) -> list[Artist]:
     style: dict[str, Any] = {
         "linestyle": "",
         "marker": "x",
-        "markersize": 3,
         "markeredgewidth": 0.7,
         "color": _CROSS,
     }
-    axes.plot(*_on_axes(places[first] + 0.5, has_failed.shape, extent).T, scalex=False, scaley=False, **style)
-    return [Line2D([], [], label="poor or failed fit", **style | {"markersize": 6})]
+    axes.plot(
+        *_on_axes(places[first] + 0.5, has_failed.shape, extent).T,
+        scalex=False,
+        scaley=False,
+        markersize=3,
+        **style,
+    )
+    return [Line2D([], [], label="poor or failed fit", markersize=6, **style)]
 
 
 def ticks(axes: Any, bperp: Floats, azimuth: Floats, extent: Extent) -> list[Artist]:
