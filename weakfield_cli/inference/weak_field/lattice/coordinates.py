@@ -51,7 +51,8 @@ class Coordinates:
             if len(self._knots):
                 rows.append(np.interp(np.log(noise), self._knots, np.arange(len(self._knots)), -1))
         positions = np.array(rows, np.float32)
-        is_off: Array = ~((positions >= 0) & (positions < self.shape[:, None].astype(np.float32))).all(axis=0)
+        is_inside = (positions >= 0) & (positions < self.shape[:, None].astype(np.float32))
+        is_off = ~np.logical_and.reduce(is_inside)
         positions[:, is_off] = 0
         return positions, is_off
 

@@ -35,8 +35,8 @@ def try_cells(contents: Contents, coordinates: Coordinates, boxes: Floats) -> li
     inside = (basis_of(boxes.shape[2]).nodes.T + 1) / 2
     nodes = [coordinates.pixels_at(corner[:, None] + size[:, None] * inside) for corner, size in boxes]
     columns = (*contents.numbers, *(Column(quantity, "MMAP") for quantity in contents.marginals))
-    exact = integrate(Request(contents.priors, columns, (0.5, contents.tail)), np.concatenate(nodes))
     with np.errstate(all="ignore"):  # what fails here fails the trial
+        exact = integrate(Request(contents.priors, columns, (0.5, contents.tail)), np.concatenate(nodes))
         return [
             _Trial(
                 contents,
