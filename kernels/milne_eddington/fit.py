@@ -17,8 +17,8 @@ from ..numerics.least_squares import (
     next_damping,
 )
 from ..profiles.atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
-from ..runtime.jit import Array, inline, kernel
-from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where, zeros
+from ..runtime.jit import Array, inline, kernel, step
+from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where, zeros
 from .stokes import FITTED, VALUE, ZeemanPattern, synthesise
 
 _ROWS = len(Parameter)
@@ -40,16 +40,42 @@ class FitRow(IntEnum):
 
 
 class Samples(NamedTuple):
-    """Each is [Stokes, sample, batch, lane]."""
+    """Each is [Stokes, sample, fit]."""
 
     observed: Array
     weights: Array
     residuals: Array  # filled by the fit, with Q and U in the field's frame
 
 
-def workspace(instrument: Instrument) -> tuple[Array, ...]:
-    profiles, residuals = zeros(4, len(instrument.nodes), FITTED + 1), scratch(1, 4, len(instrument.first))
-    return profiles, residuals, scratch(3, FITTED + 1, FITTED + 1), scratch(1, 4, _ROWS)
+class Budget(NamedTuple):
+    """A fit gets so many steps, and `further` ones if it may still lower χ² by `promise` + `share` χ²."""
+
+    steps: int
+    further: int = 0
+    promise: float = 0.0
+    share: float = 0.0
+
+
+class _Progress(IntEnum):
+    """The rows that follow a result's while its fit is under way."""
+
+    STEPS_TAKEN, STEPS_ALLOWED, LAST_PROMISE, END = range(FitRow.END, FitRow.END + 4)
+
+
+class Work(NamedTuple):
+    """Room for a fit. All but the last have lanes behind."""
+
+    profiles: Array  # as `synthesise` fills them
+    samples: Array  # [observed, weight, residual or best residual; Stokes; sample]
+    matrices: Array  # the normal equations of the trial and of the best atmosphere, and their factors
+    vectors: Array  # the trial atmosphere, the result so far, and two more
+    fits: Array  # which is in each lane, or -1
+
+
+def workspace(instrument: Instrument) -> Work:
+    profiles, samples = zeros(4, len(instrument.nodes), FITTED + 1), zeros(4, 4, len(instrument.first))
+    matrices, vectors = zeros(3, FITTED + 1, FITTED + 1), zeros(4, _Progress.END)
+    return Work(profiles, samples, matrices, vectors, np.full(LANES, -1))
 
 
 @inline
@@ -69,11 +95,11 @@ def _observe(instrument: Instrument, sample: int, motion: Lanes, profile: Array,
 
 
 @inline
-def _in_field_frame(observed: Array, s: int, sample: int, batch: int, atmosphere: Array) -> Lanes:
+def _in_field_frame(observed: Array, s: int, sample: int, atmosphere: Array) -> Lanes:
     if s == 0 or s == 3:
-        return observed[s, sample, batch]
-    across = atmosphere[Parameter.SINE] * observed[3 - s, sample, batch]
-    return atmosphere[Parameter.COSINE] * observed[s, sample, batch] + (across if s == 1 else -across)
+        return observed[s, sample]
+    across = atmosphere[Parameter.SINE] * observed[3 - s, sample]
+    return atmosphere[Parameter.COSINE] * observed[s, sample] + (across if s == 1 else -across)
 
 
 @inline
@@ -110,75 +136,109 @@ def _advance(atmosphere: Array, move: Array, reach: Array, out: Array) -> None:
     out[Parameter.SQUARE] = max(length, _LEAST_SQUARE)
 
 
+@inline
+def _compare(pattern: ZeemanPattern, instrument: Instrument, priors: ParameterPriors, work: Work) -> None:
+    """Fill the residuals and the normal equations of the trial atmospheres."""
+    profiles, samples, normal = as_lanes(work.profiles), as_lanes(work.samples), as_lanes(work.matrices)[0]
+    trial, row = as_lanes(work.vectors)[0], as_lanes(work.vectors)[2]
+    synthesise(pattern, instrument.nodes, trial, profiles)
+    motion = exp(trial[Parameter.LOG_MOTION])
+    clear(normal, FITTED)
+    for s in range(4):
+        for sample in range(samples.shape[2]):
+            _observe(instrument, sample, motion, profiles[s], row)
+            samples[2, s, sample] = row[VALUE] = _in_field_frame(samples[0], s, sample, trial) - row[VALUE]
+            add_sample(normal, FITTED, row, samples[1, s, sample])
+    add_priors(normal, FITTED, trial, priors.means, priors.precisions)
+
+
+@inline
+def _keep_best(work: Work) -> None:
+    """Where a trial is the best so far, it becomes the result. The damping follows how well it did."""
+    samples, matrices = as_lanes(work.samples), as_lanes(work.matrices)
+    trial, best, cost = as_lanes(work.vectors)[0], as_lanes(work.vectors)[1], matrices[0, FITTED, FITTED]
+    gain, is_first = best[FitRow.COST] - cost, best[_Progress.STEPS_TAKEN] < 1
+    better, damping = is_first | (gain > 0), best[FitRow.MARQUARDT]
+    best[FitRow.COST] = where(better, cost, best[FitRow.COST])
+    best[FitRow.MARQUARDT] = where(
+        is_first, damping, next_damping(damping, gain / best[_Progress.LAST_PROMISE])
+    )
+    keep_where(better, matrices[0], FITTED, matrices[1])
+    for i in range(_ROWS):
+        best[i] = where(better, trial[i], best[i])
+    for s in range(4):
+        for sample in range(samples.shape[2]):
+            samples[3, s, sample] = where(better, samples[2, s, sample], samples[3, s, sample])
+
+
+@inline
+def _plan(reach: Array, budget: Budget, work: Work) -> None:
+    """Complete each result with its curvature, and choose the next trial."""
+    normal, factors, vectors = as_lanes(work.matrices)[1], as_lanes(work.matrices)[2], as_lanes(work.vectors)
+    trial, best, move = vectors[0], vectors[1], vectors[3]
+    best[FitRow.PROMISE] = factorise(normal, spread(0), factors)
+    for i in range(FITTED - 1, -1, -1):
+        best[FitRow.STEP + i] = move[i] = back_substitute(factors, i, move)
+        best[FitRow.DIAGONAL + i] = factors[i, i]
+    best[FitRow.COUPLING] = factors[Parameter.SQUARE, Parameter.BPAR]
+    best[FitRow.COUPLING + 1] = factors[Parameter.TURN, Parameter.BPAR]
+    best[FitRow.COUPLING + 2] = factors[Parameter.TURN, Parameter.SQUARE]
+    promise = factorise(normal, best[FitRow.MARQUARDT], factors)
+    best[_Progress.LAST_PROMISE] = promise = promise - _bounded_move(factors, best[Parameter.SQUARE], move)
+    best[FitRow.IS_BUSY] = where(promise > _CLOSE_ENOUGH, 1.0, 0.0)
+    _advance(best, move, reach, trial)
+    is_slow = best[FitRow.PROMISE] > budget.promise + budget.share * best[FitRow.COST]
+    best[_Progress.STEPS_ALLOWED] += where(
+        is_slow & (abs(best[_Progress.STEPS_TAKEN] - budget.steps) < 0.5), budget.further, 0
+    )
+    best[_Progress.STEPS_TAKEN] += 1
+
+
+@step
+def _exchange(work: Work, lane: int, fit: int, samples: Samples, results: Array) -> None:
+    """Hand in the lane's result, if it has one; and start that `fit` there, unless it is -1."""
+    trial, best, done = work.vectors[0], work.vectors[1], work.fits[lane]
+    for i in range(len(results) if done >= 0 else 0):
+        results[i, done] = best[i, lane]
+    for s in range(4):
+        for sample in range(work.samples.shape[2]):
+            if done >= 0:
+                samples.residuals[s, sample, done] = work.samples[3, s, sample, lane]
+            if fit >= 0:
+                work.samples[0, s, sample, lane] = samples.observed[s, sample, fit]
+                work.samples[1, s, sample, lane] = samples.weights[s, sample, fit]
+    if fit >= 0:
+        for i in range(_ROWS):
+            trial[i, lane] = results[i, fit]
+        best[FitRow.MARQUARDT, lane], best[_Progress.STEPS_TAKEN, lane] = results[FitRow.MARQUARDT, fit], 0
+    work.fits[lane] = fit
+
+
 @kernel
 def fit_atmospheres(
     pattern: ZeemanPattern,
     instrument: Instrument,
     priors: ParameterPriors,
-    work: tuple[Array, ...],
+    work: Work,
     samples: Samples,
-    steps: int,
+    budget: Budget,
     results: Array,
 ) -> None:
-    """Improve the atmospheres in results[row, batch, lane] by up to `steps` steps; fill the other rows."""
-    profiles, residuals = as_lanes(work[0]), as_lanes(work[1])[0]
-    matrices, vectors, result = as_lanes(work[2]), as_lanes(work[3])[0], as_lanes(results)
-    normal, best_normal, factors = matrices[0], matrices[1], matrices[2]
-    trial, best, row, move = vectors[0], vectors[1], vectors[2], vectors[3]
-    observed, weights, best_residuals = (
-        as_lanes(samples.observed),
-        as_lanes(samples.weights),
-        as_lanes(samples.residuals),
-    )
-    for batch in range(result.shape[1]):
-        for i in range(_ROWS):
-            trial[i] = result[i, batch]
-        cost, promise, marquardt, busy = (
-            spread(math.inf),
-            spread(1),
-            result[FitRow.MARQUARDT, batch],
-            spread(0) < 1,
-        )
-        for attempt in range(steps + 1):
-            synthesise(pattern, instrument.nodes, trial, profiles)
-            motion = exp(trial[Parameter.LOG_MOTION])
-            clear(normal, FITTED)
-            for s in range(4):
-                profile = profiles[s]
-                for sample in range(residuals.shape[1]):
-                    _observe(instrument, sample, motion, profile, row)
-                    residuals[s, sample] = row[VALUE] = (
-                        _in_field_frame(observed, s, sample, batch, trial) - row[VALUE]
-                    )
-                    add_sample(normal, FITTED, row, weights[s, sample, batch])
-            add_priors(normal, FITTED, trial, priors.means, priors.precisions)
-            gain = cost - normal[FITTED, FITTED]
-            better = busy & ((gain > 0) | (spread(attempt) < 1))
-            cost = where(better, normal[FITTED, FITTED], cost)
-            keep_where(better, normal, FITTED, best_normal)
-            for i in range(_ROWS):
-                best[i] = where(better, trial[i], best[i])
-            for s in range(4):
-                for sample in range(residuals.shape[1]):
-                    best_residuals[s, sample, batch] = where(
-                        better, residuals[s, sample], best_residuals[s, sample, batch]
-                    )
-            if attempt > 0:
-                marquardt = where(busy, next_damping(marquardt, gain / promise), marquardt)
-            promise = factorise(best_normal, marquardt, factors)
-            promise -= _bounded_move(factors, best[Parameter.SQUARE], move)
-            busy = busy & (promise > _CLOSE_ENOUGH)
-            if not any_lane(busy):
-                break
-            _advance(best, move, priors.reach, trial)
-        for i in range(_ROWS):
-            result[i, batch] = best[i]
-        result[FitRow.MARQUARDT, batch], result[FitRow.COST, batch] = marquardt, cost
-        result[FitRow.IS_BUSY, batch] = where(busy, 1.0, 0.0)
-        result[FitRow.PROMISE, batch] = factorise(best_normal, spread(0), factors)
-        for i in range(FITTED - 1, -1, -1):
-            result[FitRow.STEP + i, batch] = move[i] = back_substitute(factors, i, move)
-            result[FitRow.DIAGONAL + i, batch] = factors[i, i]
-        result[FitRow.COUPLING, batch] = factors[Parameter.SQUARE, Parameter.BPAR]
-        result[FitRow.COUPLING + 1, batch] = factors[Parameter.TURN, Parameter.BPAR]
-        result[FitRow.COUPLING + 2, batch] = factors[Parameter.TURN, Parameter.SQUARE]
+    """Improve the atmospheres in results[row, fit], and fill the other rows.
+
+    Fits need very different numbers of steps, so a lane takes the next one as soon as it is free.
+    """
+    best, waiting = work.vectors[1], 0
+    while True:
+        busy = 0
+        for lane in range(LANES):
+            has_steps = best[_Progress.STEPS_TAKEN, lane] <= best[_Progress.STEPS_ALLOWED, lane]
+            if not (work.fits[lane] >= 0 and best[FitRow.IS_BUSY, lane] and has_steps):
+                _exchange(work, lane, waiting if waiting < results.shape[1] else -1, samples, results)
+                best[_Progress.STEPS_ALLOWED, lane], waiting = budget.steps, waiting + 1
+            busy += work.fits[lane] >= 0
+        if not busy:
+            return
+        _compare(pattern, instrument, priors, work)
+        _keep_best(work)
+        _plan(priors.reach, budget, work)

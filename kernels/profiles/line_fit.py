@@ -6,6 +6,7 @@ slope of η/(1 + η); Q and U follow η″/(1 + η)²; and B∥ turns them by (�
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from ..numerics.least_squares import (
     variance_along,
 )
 from ..runtime.jit import Array, inline, kernel, step
-from ..runtime.lanes import Lanes, any_lane, as_lanes, scratch, spread, where
+from ..runtime.lanes import LANES, Lanes, as_lanes, scratch, spread, where, zeros
 from .atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 
 _COUNT = LINE_PARAMETERS
@@ -40,19 +41,36 @@ class Sampled(IntEnum):
 class Fitted(IntEnum):
     """The rows that follow the line's parameters in the result of a fit."""
 
-    PROMISE = _COUNT  # how much the last step promised to lower χ²
-    CIRCULAR_VARIANCE = _COUNT + 1  # of each template's gain, from what the fit leaves open
-    LINEAR_VARIANCE = _COUNT + 2
-    ROTATION = _COUNT + 3  # tan 2δχ, per mÅ of z g B∥
-    END = _COUNT + 4
+    CIRCULAR_VARIANCE = _COUNT  # of each template's gain, from what the fit leaves open
+    LINEAR_VARIANCE = _COUNT + 1
+    ROTATION = _COUNT + 2  # tan 2δχ, per mÅ of z g B∥
+    END = _COUNT + 3
 
 
-def workspace(instrument: Instrument) -> tuple[Array, Array, Array]:
-    return (
-        scratch(4, len(instrument.nodes), _COUNT + 1),
-        scratch(3, _COUNT + 1, _COUNT + 1),
-        scratch(6, _COUNT + 1),
-    )
+class State(IntEnum):
+    """The rows of a fit that is under way. A lane starts with the first four as in `_START`."""
+
+    COST, MARQUARDT, STEPS, PROMISE, IS_BUSY = range(5)
+
+
+_WITH, _WITHOUT = np.True_, np.False_  # templates; numba would compile anew for each literal
+_START = (math.inf, 1e-3, 0.0, 1.0)
+
+
+class Work(NamedTuple):
+    """Room for a fit. All but the last have lanes behind."""
+
+    profiles: Array  # as `_profiles` fills them
+    samples: Array  # [I, its weight or its residual; sample]
+    matrices: Array  # the normal equations of the trial and of the best line, and their factors
+    vectors: Array  # the trial line, the best one, its State, and one more
+    pixels: Array  # whose fit is in each lane, or -1
+
+
+def workspace(instrument: Instrument) -> Work:
+    size = _COUNT + 1
+    profiles, samples = scratch(4, len(instrument.nodes), size), zeros(3, len(instrument.first))
+    return Work(profiles, samples, zeros(3, size, size), zeros(4, size), np.full(LANES, -1))
 
 
 @inline
@@ -95,7 +113,7 @@ def _fill(
 
 
 @step
-def _profiles(nodes: Array, line: Array, with_templates: bool, out: Array) -> None:
+def _profiles(nodes: Array, line: Array, with_templates: np.bool_, out: Array) -> None:
     """Fill out[I, circular, linear or Faraday; node; parameter or _VALUE]."""
     per_width, opacity = exp(-line[Parameter.LOG_WIDTH]), exp(line[Parameter.LOG_OPACITY])
     damping, intensity = exp(line[Parameter.LOG_DAMPING]), out[0]
@@ -137,71 +155,111 @@ def _over_square(
     )
 
 
+@step
+def _compare(instrument: Instrument, priors: ParameterPriors, work: Work, with_templates: np.bool_) -> None:
+    """Fill the profiles of the trial lines, their residuals and their normal equations."""
+    profiles, samples, normal = as_lanes(work.profiles), as_lanes(work.samples), as_lanes(work.matrices)[0]
+    trial, row = as_lanes(work.vectors)[0], as_lanes(work.vectors)[3]
+    _profiles(instrument.nodes, trial, with_templates, profiles)
+    motion = exp(trial[Parameter.LOG_MOTION])
+    clear(normal, _COUNT)
+    for sample in range(samples.shape[1]):
+        _observe(instrument, sample, motion, profiles[0], row)
+        samples[2, sample] = row[_VALUE] = samples[0, sample] - row[_VALUE]
+        add_sample(normal, _COUNT, row, samples[1, sample])
+    add_priors(normal, _COUNT, trial, priors.means, priors.precisions)
+
+
+@inline
+def _take_step(reach: Array, matrices: Array, vectors: Array) -> None:
+    """Keep each trial line if it is the best so far, and move on from the best."""
+    normal, best_normal, factors = matrices[0], matrices[1], matrices[2]
+    trial, best, state, move = vectors[0], vectors[1], vectors[2], vectors[3]
+    gain = state[State.COST] - normal[_COUNT, _COUNT]
+    better = (gain > 0) | (state[State.STEPS] < 1)
+    state[State.COST] = where(better, normal[_COUNT, _COUNT], state[State.COST])
+    keep_where(better, normal, _COUNT, best_normal)
+    state[State.MARQUARDT] = next_damping(state[State.MARQUARDT], gain / state[State.PROMISE])
+    state[State.PROMISE], size = factorise(best_normal, state[State.MARQUARDT], factors), spread(1)
+    for i in range(_COUNT - 1, -1, -1):
+        move[i] = back_substitute(factors, i, move)
+        size = max(size, abs(move[i]) / reach[i])
+    for i in range(_COUNT):
+        best[i] = where(better, trial[i], best[i])
+        trial[i] = best[i] + move[i] / size
+    state[State.STEPS] += 1
+    is_busy = (state[State.PROMISE] * size > _CLOSE_ENOUGH) & (state[State.STEPS] < _MOST_STEPS)
+    state[State.IS_BUSY] = where(is_busy, 1.0, 0.0)
+
+
+@inline
+def _exchange(work: Work, lane: int, pixel: int, data: Array, results: Array) -> None:
+    """Hand in the lane's line, if it has one; and start that `pixel` there, unless it is -1."""
+    trial, done, batch, place = work.vectors[0], work.pixels[lane], pixel // LANES, pixel % LANES
+    for i in range(_COUNT if done >= 0 else 0):
+        results[i, done // LANES, done % LANES] = trial[i, lane]
+    if pixel >= 0:
+        for i in range(_COUNT):
+            trial[i, lane] = results[i, batch, place]
+        for i in range(len(_START)):
+            work.vectors[2, i, lane] = _START[i]
+        for sample in range(data.shape[1]):
+            work.samples[0, sample, lane] = data[0, sample, batch, place]
+            work.samples[1, sample, lane] = data[1, sample, batch, place]
+    work.pixels[lane] = pixel
+
+
+@inline
+def _converge(
+    instrument: Instrument, priors: ParameterPriors, work: Work, data: Array, results: Array
+) -> None:
+    """Pixels need very different numbers of steps, so a lane takes the next one as soon as it is free."""
+    waiting = 0
+    while True:
+        busy = 0
+        for lane in range(LANES):
+            if not (work.pixels[lane] >= 0 and work.vectors[2, State.IS_BUSY, lane]):
+                _exchange(work, lane, waiting if waiting < LANES * results.shape[1] else -1, data, results)
+                waiting += 1
+            busy += work.pixels[lane] >= 0
+        if not busy:
+            return
+        _compare(instrument, priors, work, _WITHOUT)
+        _take_step(priors.reach, as_lanes(work.matrices), as_lanes(work.vectors))
+
+
 @kernel
 def fit_lines(
     instrument: Instrument,
     priors: ParameterPriors,
-    work: tuple[Array, Array, Array],
-    intensities: Array,
-    all_weights: Array,
+    work: Work,
+    all_data: Array,
     results: Array,
     all_curves: Array,
 ) -> None:
     """Improve the lines in results[row, batch, lane], fill the other rows, and all_curves[Sampled, sample].
 
-    `intensities` and their weights are [sample, batch, lane].
+    `all_data` is [I or its weight, sample, batch, lane].
     """
-    profiles, matrices, vectors = as_lanes(work[0]), as_lanes(work[1]), as_lanes(work[2])
-    normal, best_normal, factors, intensity_profile = matrices[0], matrices[1], matrices[2], profiles[0]
-    trial, best, row, move, circular, linear = (
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[3],
-        vectors[4],
-        vectors[5],
+    _converge(instrument, priors, work, all_data, results)
+    profiles, samples, matrices, vectors = (
+        as_lanes(work.profiles),
+        as_lanes(work.samples),
+        as_lanes(work.matrices),
+        as_lanes(work.vectors),
     )
-    intensity, weights, result, curves = (
-        as_lanes(intensities),
-        as_lanes(all_weights),
-        as_lanes(results),
-        as_lanes(all_curves),
-    )
+    data, result, curves = as_lanes(all_data), as_lanes(results), as_lanes(all_curves)
+    line, circular, linear, row, factors = vectors[0], vectors[1], vectors[2], vectors[3], matrices[2]
     for batch in range(result.shape[1]):
-        for i in range(_COUNT):
-            trial[i] = best[i] = result[i, batch]
-        cost, marquardt, promise, busy = spread(math.inf), spread(1e-3), spread(1), spread(0) < 1
-        for attempt in range(_MOST_STEPS + 1):
-            is_last = attempt == _MOST_STEPS or not any_lane(busy)
-            _profiles(instrument.nodes, trial, is_last, profiles)
-            motion = exp(trial[Parameter.LOG_MOTION])
-            clear(normal, _COUNT)
-            for sample in range(len(intensity)):
-                _observe(instrument, sample, motion, intensity_profile, row)
-                curves[Sampled.RESIDUAL, sample, batch] = row[_VALUE] = intensity[sample, batch] - row[_VALUE]
-                add_sample(normal, _COUNT, row, weights[sample, batch])
-            add_priors(normal, _COUNT, trial, priors.means, priors.precisions)
-            if is_last:
-                break
-            gain = cost - normal[_COUNT, _COUNT]
-            better = busy & (gain > 0)
-            cost = where(better, normal[_COUNT, _COUNT], cost)
-            keep_where(better, normal, _COUNT, best_normal)
-            marquardt = next_damping(marquardt, gain / promise)
-            promise = where(busy, factorise(best_normal, marquardt, factors), promise)
-            size = spread(1)
-            for i in range(_COUNT - 1, -1, -1):
-                move[i] = back_substitute(factors, i, move)
-                size = max(size, abs(move[i]) / priors.reach[i])
-            for i in range(_COUNT):
-                best[i] = where(better, trial[i], best[i])
-                trial[i] = where(busy, best[i] + move[i] / size, trial[i])
-            busy = busy & (promise * size > _CLOSE_ENOUGH)
-        factorise(normal, spread(0), factors)
         for i in range(_COUNT + 1):
-            result[i, batch], circular[i], linear[i] = trial[i], spread(0), spread(0)
-        turned = spread(0)
-        for sample in range(len(intensity)):
+            line[i], circular[i], linear[i] = result[i, batch], spread(0), spread(0)
+        for sample in range(data.shape[1]):
+            samples[0, sample], samples[1, sample] = data[0, sample, batch], data[1, sample, batch]
+        _compare(instrument, priors, work, _WITH)
+        factorise(matrices[0], spread(0), factors)
+        motion, turned = exp(line[Parameter.LOG_MOTION]), spread(0)
+        for sample in range(data.shape[1]):
+            curves[Sampled.RESIDUAL, sample, batch] = samples[2, sample]
             for kind, gradient in ((1, circular), (2, linear)):
                 _observe(instrument, sample, motion, profiles[kind], row)
                 curves[kind, sample, batch] = template = row[_VALUE]
@@ -209,12 +267,8 @@ def fit_lines(
                     gradient[i] += template * row[i]
             _observe(instrument, sample, motion, profiles[3], row)
             turned += template * row[_VALUE]
-        per_width = exp(-3 * trial[Parameter.LOG_WIDTH])
-        size = trial[Parameter.CONTINUUM] * trial[Parameter.DEPTH] * per_width
-        result[Fitted.PROMISE, batch], result[Fitted.ROTATION, batch] = (
-            promise,
-            size * turned / linear[_VALUE],
-        )
+        size = line[Parameter.CONTINUUM] * line[Parameter.DEPTH] * exp(-3 * line[Parameter.LOG_WIDTH])
+        result[Fitted.ROTATION, batch] = size * turned / linear[_VALUE]
         for place, gradient in ((Fitted.CIRCULAR_VARIANCE, circular), (Fitted.LINEAR_VARIANCE, linear)):
             for i in range(_COUNT):
                 gradient[i] /= gradient[_VALUE]

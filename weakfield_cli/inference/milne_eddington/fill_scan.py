@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from weakfield_cli.util.arrays import Array
-from weakfield_kernels.milne_eddington.fit import FitRow
+from weakfield_kernels.milne_eddington.fit import Budget, FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
 from .fitting import Fits, Fitter, Spectra
 
 _STEP = 0.45  # in ln f
 _NODES = 11  # down to f = 0.011
-_SCAN_PROMISE, _REFINED_PROMISE, _FURTHER_STEPS = 3.0, 1.0, 8  # see `_converged`
+_SCAN_STEPS, _REFINING_STEPS = Budget(2, 8, 3.0, 0.02), Budget(1, 8, 1.0, 0.02)
 _HOPELESS = 40.0  # a rise of χ² above the best, at which the scan ends
 _NEGLIGIBLE = 15.0  # and one beyond which an f has no weight to speak of
 REFINED_NODES = 7
@@ -35,7 +35,7 @@ def scan_fill(fitter: Fitter, spectra: Spectra, at_one: Fits, residuals: Array) 
     best, active = at_one[FitRow.COST].copy(), np.arange(spectra.size)
     for node in range(1, _NODES):
         start = _carried_on(last, fitter.line.saturating_field)
-        found, left = _converged(fitter, spectra.pick(active), start, 2, _SCAN_PROMISE)
+        found, left = fitter.improve(spectra.pick(active), start, _SCAN_STEPS)
         nodes[: FitRow.COST, node] = nodes[: FitRow.COST, node - 1]
         nodes[:, node, active] = found[: FitRow.COST + 1]
         cost = found[FitRow.COST]
@@ -106,9 +106,7 @@ def _refit(fitter: Fitter, spectra: Spectra, nodes: Array, top: Array, bottom: A
     start[Parameter.COSINE : Parameter.FILL] /= np.hypot(*start[Parameter.COSINE : Parameter.FILL]) + 1e-9
     start[Parameter.FILL], start[FitRow.MARQUARDT] = np.exp(log_fill), 1e-3
     copies = spectra.pick(np.tile(np.arange(spectra.size), REFINED_NODES))
-    return _converged(fitter, copies, start.reshape(FitRow.END, -1), 1, _REFINED_PROMISE)[0].reshape(
-        start.shape
-    )
+    return fitter.improve(copies, start.reshape(FitRow.END, -1), _REFINING_STEPS)[0].reshape(start.shape)
 
 
 def _between(values: Array, places: Array) -> Array:
@@ -116,19 +114,6 @@ def _between(values: Array, places: Array) -> Array:
     below = np.clip(places.astype(int), 0, values.shape[1] - 2)
     near, far = (np.take_along_axis(values, (below + n)[None], axis=1) for n in range(2))
     return near + (far - near) * (places - below)
-
-
-def _converged(
-    fitter: Fitter, spectra: Spectra, start: Fits, steps: int, promise: float
-) -> tuple[Fits, Array]:
-    """After so many steps; and after more, for the few fits that may still lower χ² by `promise`."""
-    found, residuals = fitter.improve(spectra, start, steps)
-    slow = np.flatnonzero(found[FitRow.IS_BUSY] * found[FitRow.PROMISE] > promise + 0.02 * found[FitRow.COST])
-    if len(slow):
-        found[:, slow], residuals[..., slow] = fitter.improve(
-            spectra.pick(slow), found[:, slow], _FURTHER_STEPS
-        )
-    return found, residuals
 
 
 def _better_range(nodes: Array) -> tuple[Array, Array]:

@@ -12,17 +12,15 @@ from weakfield_cli.measurement.line_model import line_centroid, line_priors, mak
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.threads import check_for_stop
 from weakfield_kernels.milne_eddington import fit
-from weakfield_kernels.milne_eddington.fit import FitRow, Samples
+from weakfield_kernels.milne_eddington.fit import Budget, FitRow, Samples
 from weakfield_kernels.milne_eddington.stokes import ZeemanPattern
 from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
-from weakfield_kernels.runtime.lanes import from_lanes, scratch, to_lanes
 
 from . import model_error
 from .model_error import SMOOTHNESS, STRAY_LIGHT
 
 _FIELD_RANGE = 2e4  # G: the fit's own prior on the field, which is only there to keep its matrices regular
 _FIELD_REACH = 0.4  # the most that one step moves a weak field, in units of the saturating field
-_STEPS_A_ROUND = 4  # after these, the pixels that need more are gathered, so that no lanes idle
 _FIRST_DAMPING = 3e-3
 
 Fits = Array  # [Parameter and FitRow, pixel]
@@ -106,28 +104,19 @@ class Fitter:
         rows[Parameter.FILL], rows[FitRow.MARQUARDT] = fill, _FIRST_DAMPING
         return rows
 
-    def improve(self, spectra: Spectra, start: Fits, steps: int) -> tuple[Fits, Array]:
+    def improve(self, spectra: Spectra, start: Fits, steps: int | Budget) -> tuple[Fits, Array]:
         """The fits after up to so many steps, and residuals[Stokes, sample, pixel] in the field's frame."""
-        found, residuals = self._round(spectra, start, min(steps, _STEPS_A_ROUND))
-        for done in range(_STEPS_A_ROUND, steps, _STEPS_A_ROUND):
-            busy = np.flatnonzero(found[FitRow.IS_BUSY])
-            if len(busy):
-                more = min(steps - done, _STEPS_A_ROUND)
-                found[:, busy], residuals[..., busy] = self._round(spectra.pick(busy), found[:, busy], more)
-        return found, residuals
-
-    def _round(self, spectra: Spectra, start: Fits, steps: int) -> tuple[Fits, Array]:
         check_for_stop()
         weights = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
-        observed, results = to_lanes(spectra.observed), to_lanes(start)
-        samples, work = (
-            Samples(observed, to_lanes(weights), scratch(*observed.shape[:3])),
-            fit.workspace(self._instrument),
+        observed, weights = (np.ascontiguousarray(it, np.float32) for it in (spectra.observed, weights))
+        samples, found = (
+            Samples(observed, weights, np.empty_like(observed)),
+            np.array(start, np.float32, order="C"),
         )
-        fit.fit_atmospheres(self._pattern, self._instrument, self._priors, work, samples, steps, results)
-        found = from_lanes(results, spectra.size)
+        budget, work = steps if isinstance(steps, Budget) else Budget(steps), fit.workspace(self._instrument)
+        fit.fit_atmospheres(self._pattern, self._instrument, self._priors, work, samples, budget, found)
         found[FitRow.COST, ~np.isfinite(found.sum(axis=0))] = np.inf
-        return found, from_lanes(samples.residuals, spectra.size)
+        return found, samples.residuals
 
 
 def _kernel_pattern(line: Line, magneto_optics: bool) -> ZeemanPattern:

@@ -59,7 +59,7 @@ class FittedTemplates:
         depth = 1 - intensity.min(axis=0)
         noise = np.outer(profiles.errors[0].astype(np.float32), profiles.noise_scale / top) ** 2
         weights = 1 / (noise + np.outer(self._oversampling, (INTENSITY_ERROR * depth) ** 2))
-        result, curves = self._fit(intensity, weights, self._start(intensity, depth))
+        result, curves = self._fit(intensity, weights, self._start(intensity))
         failed = np.flatnonzero(~self._is_good(result, curves[Sampled.RESIDUAL], depth, noise))
         result[:, failed], curves[..., failed] = 0, 0
         shapes = self._shapes(profiles, top, result, curves)
@@ -67,21 +67,16 @@ class FittedTemplates:
             shapes.replace_pixels(failed, self._fallback.shapes(profiles.pick(failed)))
         return shapes
 
-    def _start(self, intensity: Array, depth: Array) -> Array:
-        start = np.zeros((Fitted.END, len(depth)), np.float32)
+    def _start(self, intensity: Array) -> Array:
+        start = np.zeros((Fitted.END, intensity.shape[1]), np.float32)
         start[:LINE_PARAMETERS] = self._priors.means[:, None]
         start[Parameter.CENTRE] = line_centroid(self._offsets, intensity)
         return start
 
     def _fit(self, intensity: Array, weights: Array, start: Array) -> tuple[Array, Array]:
-        result, intensities = to_lanes(start), to_lanes(intensity)
-        curves, work = (
-            scratch(len(Sampled), *intensities.shape[:2]),
-            line_fit.workspace(self._instrument),
-        )
-        line_fit.fit_lines(
-            self._instrument, self._priors, work, intensities, to_lanes(weights), result, curves
-        )
+        result, data = to_lanes(start), to_lanes(np.array([intensity, weights], np.float32))
+        curves, work = scratch(len(Sampled), *data.shape[1:3]), line_fit.workspace(self._instrument)
+        line_fit.fit_lines(self._instrument, self._priors, work, data, result, curves)
         return from_lanes(result, start.shape[1]), from_lanes(curves, start.shape[1])
 
     def _is_good(self, result: Array, residuals: Array, depth: Array, noise: Array) -> Array:
