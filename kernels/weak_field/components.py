@@ -46,6 +46,11 @@ def _fill_rows(part: Component, batch: int, m: int, fills: Array, weights: Array
     for i in range(count if m == 0 else 0):
         cores[i] = grid[Grid.WEIGHT, i] * exp(look_up(prior.core, log(grid[Grid.NODE, i])))
     for k in range(len(weights)):
+        if not any_lane(weights[k] > 0):
+            for side in range(len(rows)):
+                for i in range(count):
+                    rows[side, i, k] = spread(0)
+            continue
         error = signal[Signal.ERROR] / fills[Grid.NODE, k]
         peak, width, pull = tilted(prior, signal[Signal.RATIO], error)
         blur = _BLUR * max(

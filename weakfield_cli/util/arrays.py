@@ -7,3 +7,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
+
+
+def ordered_sum(values: Array) -> Array:
+    """Over the first axis, one by one. NumPy's own order would make a lone pixel's last bits differ."""
+    return np.add.accumulate(values)[-1] if values[0].size == 1 else values.sum(axis=0)

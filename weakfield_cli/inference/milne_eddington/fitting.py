@@ -108,9 +108,9 @@ class Fitter:
         """The fits after up to so many steps, and residuals[Stokes, sample, pixel] in the field's frame."""
         check_for_stop()
         weights = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
-        observed, weights = (np.ascontiguousarray(it, np.float32) for it in (spectra.observed, weights))
+        observed = np.ascontiguousarray(spectra.observed, np.float32)
         samples, found = (
-            Samples(observed, weights, np.empty_like(observed)),
+            Samples(observed, np.ascontiguousarray(weights, np.float32), np.empty_like(observed)),
             np.array(start, np.float32, order="C"),
         )
         budget, work = steps if isinstance(steps, Budget) else Budget(steps), fit.workspace(self._instrument)

@@ -30,7 +30,7 @@ class Shape(NamedTuple):
     """What the bins need to know of a cell."""
 
     is_steady: Array  # for each axis, whether no peak of the posterior comes or goes along it
-    cuts: float  # since its root
+    cuts: Floats  # for each axis, how often it has been halved
 
 
 def bin_edges(basis: Basis, marginals: Marginals, encoding: Encoding, shape: Shape, tail: float) -> Floats:
@@ -41,7 +41,7 @@ def bin_edges(basis: Basis, marginals: Marginals, encoding: Encoding, shape: Sha
         edges = np.minimum(edges, high[:, None])
     inside = np.diff(edges, axis=1) / (np.diff(marginals.edges, axis=1) + 1e-30)
     count = max(_BINS_A_CELL * np.fmax(inside.sum(axis=1).max(), 0), _FEWEST_EDGES)
-    count = min(count * (1 + _MORE_A_CUT * shape.cuts), MOST_EDGES)
+    count = min(count * (1 + _MORE_A_CUT * shape.cuts.sum()), MOST_EDGES)
     levels = np.linspace(1e-5, 1 - 1e-5, AT_ONCE * math.ceil(count / AT_ONCE))
     even = Marginals.of(marginals.quantity, edges, inside, marginals.pixels).summarise(levels.tolist())
     return encoding.squash(marginals.quantity, even[Summary.QUANTILES :])

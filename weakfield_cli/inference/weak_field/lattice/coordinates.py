@@ -10,7 +10,7 @@ from weakfield_kernels.weak_field.signal import Number
 
 # Signal over error is cut into even cells as far as a detection is in doubt, and into geometric ones from
 # there to about a thousand, where single precision ends. Steps are in ln.
-_EVEN_CELLS, _RATIO_STEP, _GEOMETRIC_CELLS = 4, 0.9, 6
+_FEWEST_EVEN_CELLS, _WIDEST_EVEN_CELL, _RATIO_STEP, _GEOMETRIC_CELLS = 4, 2.4, 0.9, 6
 _ERROR_STEP, _ERROR_CELLS = 2.5, 16
 _BALANCE_STEP, _BALANCE_CELLS = 1.25, 32
 _NOISE_STEP, _CELLS_BEYOND_BOUNDS = 1.2, 3
@@ -33,7 +33,8 @@ class Coordinates:
         self._least_balance = math.exp(-_BALANCE_STEP * _BALANCE_CELLS / 2)
         self._knots = _noise_knots(priors.noise) if with_noise else np.zeros(0)
         self._usual_noise = math.exp(sum(free_noise_range(priors.noise)) / 2) if priors.noise.samples else 1.0
-        ratios = _EVEN_CELLS + _GEOMETRIC_CELLS
+        self._even = max(_FEWEST_EVEN_CELLS, math.ceil(self._clear / _WIDEST_EVEN_CELL))
+        ratios = self._even + _GEOMETRIC_CELLS
         sides = [ratios, _ERROR_CELLS, *[ratios, _BALANCE_CELLS] * self._has_linear]
         self.shape = np.array([*sides, *[len(self._knots) - 1] * with_noise])
 
@@ -76,15 +77,15 @@ class Coordinates:
     def is_steady(self, corner: Floats) -> Array:
         """For each axis of a cell, whether no peak of the posterior comes or goes along it."""
         is_ratio = np.isin(np.arange(len(corner)), (0, 2) if self._has_linear else 0)
-        return ~is_ratio | (corner >= _EVEN_CELLS)
+        return ~is_ratio | (corner >= self._even)
 
     def _ratio_position(self, ratio: Array) -> Array:
         ratio = ratio / self._clear
-        return np.minimum(ratio, 1) * _EVEN_CELLS + np.log(np.maximum(ratio, 1)) / _RATIO_STEP
+        return np.minimum(ratio, 1) * self._even + np.log(np.maximum(ratio, 1)) / _RATIO_STEP
 
     def _ratio_at(self, position: Floats) -> Floats:
-        beyond = np.maximum(position - _EVEN_CELLS, 0)
-        return self._clear * (position - beyond) / _EVEN_CELLS * np.exp(beyond * _RATIO_STEP)
+        beyond = np.maximum(position - self._even, 0)
+        return self._clear * (position - beyond) / self._even * np.exp(beyond * _RATIO_STEP)
 
 
 def _log_bounds(prior: NoisePrior) -> tuple[float, float]:

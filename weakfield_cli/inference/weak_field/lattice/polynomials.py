@@ -98,10 +98,10 @@ class Basis:
             self._projections[axes] = np.linalg.qr(self.at_nodes[:, is_kept])[0].T
         return self._projections[axes]
 
-    def roughest_axis(self, values: Array) -> int:
-        """The one along which the terms of highest degree vary most, in values[row, node]."""
+    def roughness(self, values: Array) -> Floats:
+        """For each axis, how much the terms of highest degree vary along it, in values[row, node]."""
         sizes = self.in_terms(self.fit(values)) * 0.5 ** np.maximum(self.exponents - 1, 0).sum(axis=1)
-        return int(((sizes**2).sum(axis=0) * (self.degrees == DEGREE) @ (1 - 0.25**self.exponents)).argmax())
+        return (sizes**2).sum(axis=0) * (self.degrees == DEGREE) @ (1 - 0.25**self.exponents)
 
 
 basis_of = functools.cache(Basis)

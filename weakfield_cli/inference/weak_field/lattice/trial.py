@@ -22,6 +22,7 @@ from .polynomials import basis_of
 PROBABILITY_TOLERANCE = 0.004
 _TAIL_TOLERANCE = 0.3  # as a share of the tail, where that is stricter
 DENSITY_TOLERANCE = 0.05  # in ln: how far below its peak the density at a mode may be
+_RELUCTANCE = 0.1  # to halve an axis again: if that has not helped, the fault lies along another
 _TAILS = (0.025, 0.08, 0.16, 0.3, 0.5)  # the quantiles that are judged, beside the outermost
 
 
@@ -42,7 +43,7 @@ def try_cells(contents: Contents, coordinates: Coordinates, boxes: Floats) -> li
                 contents,
                 pixels,
                 exact.part(n * len(pixels), len(pixels)),
-                Shape(coordinates.is_steady(box[0]), -np.log2(box[1]).sum()),
+                Shape(coordinates.is_steady(box[0]), -np.log2(box[1])),
             ).verdict()
             for n, (pixels, box) in enumerate(zip(nodes, boxes, strict=True))
         ]
@@ -63,7 +64,8 @@ class _Trial:
         for quantity in (*reversed(self._contents.marginals), None):  # the likeliest to fail go first
             run, errors = self._marginal(quantity) if quantity else self._numbers()
             if not (errors <= 1).all():
-                return Verdict([], self._basis.roughest_axis(np.nan_to_num(run.targets)))
+                roughness = self._basis.roughness(np.nan_to_num(run.targets))
+                return Verdict([], int((roughness * _RELUCTANCE**self._shape.cuts).argmax()))
             runs.append(run.numbers)
         return Verdict(runs[::-1])
 

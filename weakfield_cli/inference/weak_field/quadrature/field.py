@@ -16,13 +16,15 @@ from .grids import Grids
 from .mixture import Mixture
 
 _DERIVED = ("INCL", "BTOT", "EMAG")
+_LEAST_WEIGHT = 2e-6  # a lighter member of the mixture shows only in the far tails, which take finer grids
 
 
 class Components:
     """The grids of |B∥| and of B⊥², and the masses at their nodes once they are mixed."""
 
     def __init__(self, mixture: Mixture) -> None:
-        self._mixture, self._weights = mixture, to_batches(mixture.weights)
+        least = _LEAST_WEIGHT if mixture.fineness == 1 else 0
+        self._mixture, self._weights = mixture, to_batches(mixture.weights * (mixture.weights > least))
         least_fill = from_batches(mixture.fills.nodes[:, 0], mixture.pixels).astype(float)
         along, *others = grids.component_axes(mixture.signals, mixture.largest_fill, least_fill)
         # Fine grids also reach nearer to B⊥ = 0, where the far tails of the inclination come from.

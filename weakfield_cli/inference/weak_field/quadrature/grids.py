@@ -110,7 +110,7 @@ def _growth(signals: Sequence[Signal]) -> Floats:
 
 
 def _least_ratio(signals: Sequence[Signal]) -> Floats:
-    return np.min([signal.estimate / signal.errors[0] for signal in signals], axis=0)
+    return np.min([signal.estimate / signal.resolved for signal in signals], axis=0)
 
 
 def fill_axis(signals: Sequence[Signal], least_flux: float) -> Axis:
@@ -121,7 +121,7 @@ def fill_axis(signals: Sequence[Signal], least_flux: float) -> Axis:
     for signal in signals:
         prior, span = signal.prior, signal.span(1.0)
         fine = np.minimum(fine, 0.6 * span.width / np.maximum(span.centre, span.width))
-        floor = np.minimum(floor, np.maximum(signal.errors[0], span.low) / prior.wide)
+        floor = np.minimum(floor, np.maximum(signal.resolved, span.low) / prior.wide)
         steepness = steepness + prior.power * prior.decay * span.centre**prior.power
         lowest = np.maximum(lowest, _least_fill(signal))
     lowest = np.minimum(lowest, 1 - _NARROWEST_FILL_RANGE)
@@ -203,6 +203,6 @@ def square_axis(along: Axis, across: Axis) -> Axis:
 
 def azimuth_axis(linear: Signal, fill: float) -> Axis:
     """Of |χ - χ̂|, in degrees."""
-    sharpest = linear.span(fill).high * linear.estimate / linear.errors[0] ** 2
+    sharpest = linear.span(fill).high * linear.estimate / linear.resolved**2
     zeros, floor = np.zeros_like(sharpest), 50 / np.sqrt(sharpest + 4)
     return Axis(zeros, zeros + 90, zeros, 1e3 * floor, 0.2, floor)

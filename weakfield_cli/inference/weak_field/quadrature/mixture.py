@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from weakfield_cli.inference.priors import Priors, field_priors
-from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.arrays import Array, Floats, ordered_sum
 from weakfield_kernels.runtime.lanes import from_batches, scratch, to_batches
 from weakfield_kernels.weak_field.evidence import integrate_signal
 from weakfield_kernels.weak_field.signal import Number
@@ -14,7 +14,7 @@ from weakfield_kernels.weak_field.signal import Number
 from . import grids
 from .grids import Grids
 from .signals import Signal
-from .unknown_noise import noise_mixture
+from .unknown_noise import noise_mixture, with_resolved_noise
 
 _LEAST_WEIGHT = 1e-9  # lighter members are left out
 # Single precision holds no sharper signal, and an error this far beyond the prior is as good as any larger.
@@ -39,6 +39,8 @@ class Mixture:
         signals = _signals(priors, pixels)
         scales, log_weights = noise_mixture(priors.noise, pixels[:, Number.NOISE], signals, self.largest_fill)
         self.signals = [signal._replace(errors=signal.errors * scales) for signal in signals]
+        if len(scales) > 1:
+            self.signals = with_resolved_noise(self.signals, log_weights, self.largest_fill)
         self.fills, shares = self._fill_grids(priors.fill, flux_floor)
         floors = (flux_floor, math.inf)
         self.evidence = [self._integrate(*pair) for pair in zip(self.signals, floors, strict=False)]
@@ -95,10 +97,5 @@ def _signals(priors: Priors, pixels: Floats) -> list[Signal]:
         estimate, error = pixels[:, column], pixels[:, column + 1]
         shrink = np.minimum(_MOST_ERROR * prior.wide * np.maximum(estimate / error, 1) / error, 1)
         error = np.maximum(error, _LEAST_RELATIVE_ERROR * estimate)
-        signals.append(Signal(shrink * estimate, shrink * error[None], prior))
+        signals.append(Signal(shrink * estimate, shrink * error[None], prior, shrink * error))
     return signals[: 1 if priors.longitudinal else 2]
-
-
-def ordered_sum(values: Array) -> Array:
-    """Over the first axis, one by one. NumPy's own order would make a lone pixel's last bits differ."""
-    return np.add.accumulate(values)[-1] if values[0].size == 1 else values.sum(axis=0)

@@ -12,7 +12,7 @@ REACH = 7.5  # in standard deviations: the likelihood is below 1e-12 beyond
 
 
 class Span(NamedTuple):
-    """The range of y that a signal allows, its peak at the least noise, and the width there."""
+    """The range of y that a signal allows, its peak at the resolved noise, and the width there."""
 
     low: Floats
     high: Floats
@@ -26,6 +26,7 @@ class Signal(NamedTuple):
     estimate: Floats  # [pixel]
     errors: Floats  # [level of the noise, pixel], ascending
     prior: Prior
+    resolved: Floats  # [pixel]: the least error that has much weight, and that grids must resolve
 
     def peak(self, fill: Floats | float) -> tuple[Floats, Floats]:
         """Where the likelihood times the prior's widest tail peaks in y, and how widely, at each noise."""
@@ -47,7 +48,7 @@ class Signal(NamedTuple):
     def span(self, fill: float) -> Span:
         centres, widths = self.peak(fill)
         low, high = (centres - REACH * widths).min(axis=0), (centres + REACH * widths).max(axis=0)
-        return Span(np.maximum(low, 0), high, centres[0], widths[0])
+        return Span(np.maximum(low, 0), high, *self._replace(errors=self.resolved).peak(fill))
 
     def in_batches(self) -> Array:
         """[batch, noise, Signal, lane], as the kernels take it."""

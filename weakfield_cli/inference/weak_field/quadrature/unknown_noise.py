@@ -7,13 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from weakfield_cli.inference.priors import NoisePrior
-from weakfield_cli.util.arrays import Floats
+from weakfield_cli.util.arrays import Floats, ordered_sum
 
 from .signals import Signal
 
-_DROP = 13.0  # the mixture ends where its weight is this many e-foldings below the peak
+_DROP = 11.0  # the mixture ends where its weight is this many e-foldings below the peak
+_RESOLVED = 0.9  # of the usual noise
 _SCAN = 32
-_FEWEST_NODES, _MOST_NODES = 8, 24
+_FEWEST_NODES, _MOST_NODES = 7, 24
 
 
 @functools.cache
@@ -60,6 +61,17 @@ def noise_mixture(
         return np.exp(v), np.log(shares * (high - low)) - prior.samples * v - 0.5 * residual * np.exp(-2 * v)
 
 
+def with_resolved_noise(signals: Sequence[Signal], log_weights: Floats, fill: float) -> list[Signal]:
+    """The quietest levels have so little weight that grids need not resolve them."""
+    heights = log_weights - sum(signal.conflict(fill) for signal in signals)
+    weights = np.exp(heights - heights.max(axis=0))
+    usual = (ordered_sum(weights * signal.errors) / ordered_sum(weights) for signal in signals)
+    return [
+        it._replace(resolved=np.maximum(it.errors[0], _RESOLVED * error))
+        for it, error in zip(signals, usual, strict=True)
+    ]
+
+
 def _plausible_range(
     prior: NoisePrior, signals: Sequence[Signal], fill: float, low: Floats, high: Floats, residual: Floats
 ) -> tuple[Floats, Floats]:
@@ -70,8 +82,10 @@ def _plausible_range(
         v = low[busy] + stride * np.arange(_SCAN + 1)[:, None]
         scales = np.exp(v)
         heights = -prior.freedom * v - 0.5 * residual[busy] / scales**2
-        for estimate, errors, field_prior in signals:
-            heights -= Signal(estimate[busy], errors[:, busy] * scales, field_prior).conflict(fill)
+        for signal in signals:
+            heights -= signal._replace(
+                estimate=signal.estimate[busy], errors=signal.errors[:, busy] * scales
+            ).conflict(fill)
         matters = heights >= heights.max(axis=0) - _DROP
         first, last = (np.maximum(order.argmax(axis=0) - 1, 0) for order in (matters, matters[::-1]))
         low[busy], high[busy] = low[busy] + first * stride, high[busy] - last * stride
