@@ -18,7 +18,8 @@ from ..numerics.least_squares import (
 )
 from ..profiles.atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 from ..runtime.jit import Array, inline, kernel, step
-from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where, zeros
+from ..runtime.lane_arrays import zeros
+from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where
 from .stokes import FITTED, VALUE, ZeemanPattern, synthesise
 
 _ROWS = len(Parameter)

@@ -1,8 +1,4 @@
-"""Fit I with a Milne-Eddington line that has no field, and give the templates that the fit implies.
-
-They are that line's polarisation to lowest order in B. With η + iρ = opacity w(v + i damping), V follows the
-slope of η/(1 + η); Q and U follow η″/(1 + η)²; and B∥ turns them by (η′ρ″ - η″ρ′)/(1 + η)³.
-"""
+"""Fit I with a Milne-Eddington line that has no field, and give the templates that the fit implies."""
 
 import math
 from enum import IntEnum
@@ -10,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.lane_functions import exp, faddeeva
+from ..numerics.lane_functions import exp
 from ..numerics.least_squares import (
     add_priors,
     add_sample,
@@ -22,14 +18,14 @@ from ..numerics.least_squares import (
     variance_along,
 )
 from ..runtime.jit import Array, inline, kernel, step
-from ..runtime.lanes import LANES, Lanes, as_lanes, scratch, spread, where, zeros
+from ..runtime.lane_arrays import scratch, zeros
+from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where
 from .atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
+from .line_profiles import VALUE, line_profiles
 
 _COUNT = LINE_PARAMETERS
-_VALUE = _COUNT  # in a row of derivatives by the parameters, the place of the profile itself
 _MOST_STEPS = 14
 _CLOSE_ENOUGH = 1.5  # a step that promises to lower χ² by less is the last
-_FAR_WING = 12.0  # Doppler widths: beyond, higher derivatives are smaller than their rounding errors
 
 
 class Sampled(IntEnum):
@@ -60,7 +56,7 @@ _START = (math.inf, 1e-3, 0.0, 1.0)
 class Work(NamedTuple):
     """Room for a fit. All but the last have lanes behind."""
 
-    profiles: Array  # as `_profiles` fills them
+    profiles: Array  # as `line_profiles` fills them
     samples: Array  # [I, its weight or its residual; sample]
     matrices: Array  # the normal equations of the trial and of the best line, and their factors
     vectors: Array  # the trial line, the best one, its State, and one more
@@ -75,7 +71,7 @@ def workspace(instrument: Instrument) -> Work:
 
 @inline
 def _observe(instrument: Instrument, sample: int, motion: Lanes, profile: Array, out: Array) -> None:
-    """One sample of profile[node, parameter or _VALUE]. The sums are named so as to stay in registers."""
+    """One sample of profile[node, parameter or VALUE]. The sums are named so as to stay in registers."""
     a = b = c = d = e = f = by_motion = value = spread(0)
     first = instrument.first[sample]
     for k in range(instrument.response.shape[1]):
@@ -83,76 +79,9 @@ def _observe(instrument: Instrument, sample: int, motion: Lanes, profile: Array,
         weight = instrument.response[sample, k] + blurring
         a, b, c = a + weight * profile[n, 0], b + weight * profile[n, 1], c + weight * profile[n, 2]
         d, e, f = d + weight * profile[n, 3], e + weight * profile[n, 4], f + weight * profile[n, 5]
-        by_motion, value = by_motion + blurring * profile[n, _VALUE], value + weight * profile[n, _VALUE]
+        by_motion, value = by_motion + blurring * profile[n, VALUE], value + weight * profile[n, VALUE]
     out[0], out[1], out[2], out[3], out[4], out[5] = a, b, c, d, e, f
-    out[Parameter.LOG_MOTION], out[_VALUE] = by_motion, value
-
-
-@inline
-def _fill(
-    out: Array,
-    n: int,
-    line: Array,
-    scale: Lanes,
-    order: int,
-    v: Lanes,
-    per_width: Lanes,
-    shape: tuple[Lanes, ...],
-) -> None:
-    """Row n for continuum × depth × scale × shape, where scale is 1 / width^order.
-
-    `shape` holds a value, and its derivatives by v, ln opacity and ln damping.
-    """
-    continuum, depth = line[Parameter.CONTINUUM], line[Parameter.DEPTH]
-    value, size = scale * shape[0], continuum * depth * scale
-    out[n, _VALUE] = size * shape[0]
-    out[n, Parameter.CONTINUUM], out[n, Parameter.DEPTH] = depth * value, continuum * value
-    out[n, Parameter.CENTRE] = -size * per_width * shape[1]
-    out[n, Parameter.LOG_WIDTH] = -size * (order * shape[0] + v * shape[1])
-    out[n, Parameter.LOG_OPACITY], out[n, Parameter.LOG_DAMPING] = size * shape[2], size * shape[3]
-
-
-@step
-def _profiles(nodes: Array, line: Array, with_templates: np.bool_, out: Array) -> None:
-    """Fill out[I, circular, linear or Faraday; node; parameter or _VALUE]."""
-    per_width, opacity = exp(-line[Parameter.LOG_WIDTH]), exp(line[Parameter.LOG_OPACITY])
-    damping, intensity = exp(line[Parameter.LOG_DAMPING]), out[0]
-    circular, linear, faraday = out[1], out[2], out[3]
-    for n in range(len(nodes)):
-        v = (nodes[n] - line[Parameter.CENTRE]) * per_width
-        voigt, dispersion, voigt_1, dispersion_1 = faddeeva(v, damping)
-        eta, eta_1, rho_1 = opacity * voigt, opacity * voigt_1, opacity * dispersion_1
-        clear = 1 / (1 + eta)
-        square = clear * clear
-        shape = (eta * clear, eta_1 * square, eta * square, -damping * rho_1 * square)
-        _fill(intensity, n, line, spread(-1), 0, v, per_width, shape)
-        intensity[n, _VALUE] += line[Parameter.CONTINUUM]
-        intensity[n, Parameter.CONTINUUM] += 1
-        if with_templates:  # from w⁽ⁿ⁺¹⁾ = -2 z w⁽ⁿ⁾ - 2 n w⁽ⁿ⁻¹⁾; and d/d damping is i d/dv
-            twice = where(abs(v) < _FAR_WING, -2.0, 0.0)
-            eta_2 = twice * (v * eta_1 - damping * rho_1 + eta)
-            rho_2 = twice * (v * rho_1 + damping * eta_1 + opacity * dispersion)
-            eta_3 = twice * (v * eta_2 - damping * rho_2 + 2 * eta_1)
-            rho_3 = twice * (v * rho_2 + damping * eta_2 + 2 * rho_1)
-            shape = _over_square(clear, eta, eta_1, rho_1, damping, (eta_1, eta_2, rho_2))
-            _fill(circular, n, line, per_width, 1, v, per_width, shape)
-            shape = _over_square(clear, eta, eta_1, rho_1, damping, (eta_2, eta_3, rho_3))
-            _fill(linear, n, line, per_width * per_width, 2, v, per_width, shape)
-            faraday[n, _VALUE] = (eta_1 * rho_2 - eta_2 * rho_1) * square * clear
-
-
-@inline
-def _over_square(
-    clear: Lanes, eta: Lanes, eta_1: Lanes, rho_1: Lanes, damping: Lanes, top: tuple[Lanes, ...]
-) -> tuple[Lanes, ...]:
-    """The shape η⁽ⁿ⁾/(1 + η)² for `_fill`, from clear = 1/(1 + η), and η⁽ⁿ⁾, η⁽ⁿ⁺¹⁾ and ρ⁽ⁿ⁺¹⁾."""
-    square, twice = clear * clear, 2 * top[0] * clear
-    return (
-        top[0] * square,
-        (top[1] - twice * eta_1) * square,
-        (top[0] - twice * eta) * square,
-        damping * (twice * rho_1 - top[2]) * square,
-    )
+    out[Parameter.LOG_MOTION], out[VALUE] = by_motion, value
 
 
 @step
@@ -160,12 +89,12 @@ def _compare(instrument: Instrument, priors: ParameterPriors, work: Work, with_t
     """Fill the profiles of the trial lines, their residuals and their normal equations."""
     profiles, samples, normal = as_lanes(work.profiles), as_lanes(work.samples), as_lanes(work.matrices)[0]
     trial, row = as_lanes(work.vectors)[0], as_lanes(work.vectors)[3]
-    _profiles(instrument.nodes, trial, with_templates, profiles)
+    line_profiles(instrument.nodes, trial, with_templates, profiles)
     motion = exp(trial[Parameter.LOG_MOTION])
     clear(normal, _COUNT)
     for sample in range(samples.shape[1]):
         _observe(instrument, sample, motion, profiles[0], row)
-        samples[2, sample] = row[_VALUE] = samples[0, sample] - row[_VALUE]
+        samples[2, sample] = row[VALUE] = samples[0, sample] - row[VALUE]
         add_sample(normal, _COUNT, row, samples[1, sample])
     add_priors(normal, _COUNT, trial, priors.means, priors.precisions)
 
@@ -262,14 +191,14 @@ def fit_lines(
             curves[Sampled.RESIDUAL, sample, batch] = samples[2, sample]
             for kind, gradient in ((1, circular), (2, linear)):
                 _observe(instrument, sample, motion, profiles[kind], row)
-                curves[kind, sample, batch] = template = row[_VALUE]
+                curves[kind, sample, batch] = template = row[VALUE]
                 for i in range(_COUNT + 1):
                     gradient[i] += template * row[i]
             _observe(instrument, sample, motion, profiles[3], row)
-            turned += template * row[_VALUE]
+            turned += template * row[VALUE]
         size = line[Parameter.CONTINUUM] * line[Parameter.DEPTH] * exp(-3 * line[Parameter.LOG_WIDTH])
-        result[Fitted.ROTATION, batch] = size * turned / linear[_VALUE]
+        result[Fitted.ROTATION, batch] = size * turned / linear[VALUE]
         for place, gradient in ((Fitted.CIRCULAR_VARIANCE, circular), (Fitted.LINEAR_VARIANCE, linear)):
             for i in range(_COUNT):
-                gradient[i] /= gradient[_VALUE]
+                gradient[i] /= gradient[VALUE]
             result[place, batch] = variance_along(factors, gradient)

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 from ..numerics.lane_functions import exp
 from ..runtime.jit import Array, inline, kernel, step
-from ..runtime.lanes import LANES, Lanes, as_lanes, scratch, spread
+from ..runtime.lane_arrays import scratch
+from ..runtime.lanes import LANES, Lanes, as_lanes, spread
 
 ROWS_AT_ONCE = 4  # every matrix has a multiple of this many rows
 _LEAST_VARIANCE = 1e-5

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from weakfield_cli.readers.interpret.polarisation import warn_of_excess
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import warn
 
@@ -22,10 +23,8 @@ def warn_of_units(stokes: Array, level: float) -> None:
             f"I is in counts, about {level:.4g}, but the polarisation is only {typical:.1g} of that. "
             "If the file holds Q/I, U/I and V/I, give --fractional; and --percent if they are in per cent."
         )
-    elif (
-        stokes.shape[2] > 1 and np.mean(np.abs(stokes[1:, :, :2000]).max(axis=0) > stokes[0, :, :2000]) > 0.02
-    ):
-        warn("The polarisation exceeds the intensity. If it is in per cent, give --percent.")
+    elif stokes.shape[2] > 1:  # the reader has looked at a single profile
+        warn_of_excess(stokes[..., :2000])
 
 
 def warn_of_odd_polarisation(trial: TrialFit) -> None:

@@ -7,7 +7,8 @@ import numpy as np
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.cell_marginals import Cell, Output, Quantity
 from weakfield_kernels.numerics.gaussian_mixture import MOST_POINTS, Part
-from weakfield_kernels.runtime.lanes import LANES, scratch, zeros
+from weakfield_kernels.runtime.lane_arrays import scratch, zeros
+from weakfield_kernels.runtime.lanes import LANES
 
 from .marginals import Marginals, arccot_degrees
 

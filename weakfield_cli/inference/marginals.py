@@ -10,7 +10,8 @@ from weakfield_kernels.numerics import lane_functions, summaries
 from weakfield_kernels.numerics.marginal import Row
 from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.priors import Prior, information_gain
-from weakfield_kernels.runtime.lanes import LANES, from_batches, scratch, to_batches
+from weakfield_kernels.runtime.lane_arrays import from_batches, scratch, to_batches
+from weakfield_kernels.runtime.lanes import LANES
 
 LEAST_FLUX_MODE = 0.01  # G. The flux's density diverges at 0, so its mode is sought from here up
 

@@ -12,7 +12,8 @@ from weakfield_cli.inference.milne_eddington.fitting import Fitter, _kernel_patt
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
 from weakfield_kernels.milne_eddington.stokes import FITTED, VALUE, synthesise
 from weakfield_kernels.profiles.atmosphere import Parameter
-from weakfield_kernels.runtime.lanes import as_lanes, to_lanes, zeros
+from weakfield_kernels.runtime.lane_arrays import to_lanes, zeros
+from weakfield_kernels.runtime.lanes import as_lanes
 
 
 @pytest.mark.parametrize("name", ["fe5250", "fe5251", "fe6301", "fe6302", "fe15648"])

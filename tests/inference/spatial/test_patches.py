@@ -15,7 +15,7 @@ from weakfield_cli.inference.spatial.patch_model import AMPLITUDES, FLUX_VARIANT
 from weakfield_cli.inference.spatial.patch_posterior import PatchPosterior, SignalPrior
 from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.priors import mixture_prior
-from weakfield_kernels.runtime.lanes import zeros
+from weakfield_kernels.runtime.lane_arrays import zeros
 from weakfield_kernels.spatial import marginals
 
 LAGS = np.hypot(*np.mgrid[-6:7, -6:7])

@@ -6,7 +6,8 @@ from numpy.testing import assert_allclose
 from scipy.special import wofz
 
 from weakfield_kernels.numerics.lane_functions import arccot_degrees, asinh, exp, faddeeva, log
-from weakfield_kernels.runtime.lanes import as_lanes, from_lanes, scratch, to_lanes
+from weakfield_kernels.runtime.lane_arrays import from_lanes, scratch, to_lanes
+from weakfield_kernels.runtime.lanes import as_lanes
 
 
 @numba.njit

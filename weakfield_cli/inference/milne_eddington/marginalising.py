@@ -11,7 +11,7 @@ from weakfield_cli.inference.priors import Priors, field_priors
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.milne_eddington import marginals as kernel
 from weakfield_kernels.milne_eddington.cells import MOST_CELLS_A_SLICE
-from weakfield_kernels.runtime.lanes import from_lanes, scratch
+from weakfield_kernels.runtime.lane_arrays import from_lanes, scratch
 
 from .slices import Slices
 

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.runtime.lanes import LANES, scratch, to_lanes
+from weakfield_kernels.runtime.lane_arrays import scratch, to_lanes
+from weakfield_kernels.runtime.lanes import LANES
 from weakfield_kernels.spatial import patches
 from weakfield_kernels.spatial.patches import Group
 

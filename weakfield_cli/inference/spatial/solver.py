@@ -17,7 +17,7 @@ from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.options.requested_maps import RequestedMaps
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.priors import mixture_prior
-from weakfield_kernels.runtime.lanes import zeros
+from weakfield_kernels.runtime.lane_arrays import zeros
 from weakfield_kernels.spatial import marginals as kernel
 from weakfield_kernels.spatial.patches import Group
 

@@ -19,7 +19,7 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.profiles import line_fit
 from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
 from weakfield_kernels.profiles.line_fit import Fitted, Sampled
-from weakfield_kernels.runtime.lanes import from_lanes, scratch, to_lanes
+from weakfield_kernels.runtime.lane_arrays import from_lanes, scratch, to_lanes
 
 from .derivatives import WingTemplates
 from .shapes import Shapes, slope_noise, zeeman_factors

@@ -83,7 +83,7 @@ def find_conversion(
 
 
 def warn_of_excess(sample: Floats) -> None:
-    """Of a single profile in plain units, where no light is more than wholly polarised."""
+    """Of profiles in plain units, where no light is more than wholly polarised."""
     if np.mean(np.abs(sample[1:]).max(axis=0) > sample[0]) > 0.02:
         warn("The polarisation exceeds the intensity. If it is in per cent, give --percent.")
 

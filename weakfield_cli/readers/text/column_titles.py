@@ -21,7 +21,6 @@ class Layout:
     roles: Roles
     axis_title: str = ""
     scales: Mapping[str, Scale] = field(default_factory=dict)  # by role
-    is_titled: bool = False
 
 
 def layout_in_heading(heading: tuple[str, ...], count: int) -> Layout | None:
@@ -40,7 +39,7 @@ def layout_of_titles(titles: list[str]) -> Layout | None:
     named = [role for role in roles if role]
     if len(set(named)) < len(named):
         raise WeakFieldError(f"two columns in '{' '.join(titles)[:80]}' hold the same thing. Keep one.")
-    return Layout(roles, titles[roles.index("axis")], dict(zip(roles, scales, strict=True)), is_titled=True)
+    return Layout(roles, titles[roles.index("axis")], dict(zip(roles, scales, strict=True)))
 
 
 def check_heading(heading: tuple[str, ...], roles: Roles) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from weakfield_cli.inference.marginals import Marginals
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics.summaries import Summary
-from weakfield_kernels.runtime.lanes import to_batches
+from weakfield_kernels.runtime.lane_arrays import to_batches
 from weakfield_kernels.weak_field.polynomial_marginals import AT_ONCE
 
 from .encoding import Encoding

@@ -6,7 +6,7 @@ from weakfield_cli.inference.marginals import Marginals
 from weakfield_cli.inference.weak_field.columns import Column, Request
 from weakfield_cli.inference.weak_field.direct_engine import direct_engine
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.runtime.lanes import to_batches
+from weakfield_kernels.runtime.lane_arrays import to_batches
 
 from .contents import Contents
 from .coordinates import feels_noise_bounds
@@ -40,15 +40,10 @@ class TableEngine:
         if len(self._lattices) == 1 and not self._request.hpd:
             values, is_served = self._read(self._lattices[0], pixels)
             return values, np.flatnonzero(~is_served)
-        out, is_served = (
-            np.empty((len(self._request.columns), len(pixels)), np.float32),
-            np.empty(len(pixels), bool),
-        )
-        choices = (
-            feels_noise_bounds(self._request.priors, pixels)
-            if len(self._lattices) > 1
-            else np.zeros(len(pixels))
-        )
+        out = np.empty((len(self._request.columns), len(pixels)), np.float32)
+        is_served, choices = np.empty(len(pixels), bool), np.zeros(len(pixels), bool)
+        if len(self._lattices) > 1:
+            choices = feels_noise_bounds(self._request.priors, pixels)
         for n, lattice in enumerate(self._lattices):
             chosen = np.flatnonzero(choices == n)
             for part in np.array_split(chosen, 1 + self._request.hpd * len(chosen) // _PIXELS_FOR_INTERVALS):

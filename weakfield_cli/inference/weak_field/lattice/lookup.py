@@ -8,7 +8,8 @@ import numpy as np
 from weakfield_cli.inference.marginals import LEAST_FLUX_MODE
 from weakfield_cli.inference.weak_field.columns import Column
 from weakfield_cli.util.arrays import Array
-from weakfield_kernels.runtime.lanes import LANES, scratch, zeros
+from weakfield_kernels.runtime.lane_arrays import scratch, zeros
+from weakfield_kernels.runtime.lanes import LANES
 from weakfield_kernels.weak_field import polynomial_marginals as kernel
 from weakfield_kernels.weak_field.cell_tree import sort_pixels
 from weakfield_kernels.weak_field.polynomial_marginals import Reading, Row

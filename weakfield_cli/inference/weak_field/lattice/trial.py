@@ -19,9 +19,9 @@ from .fitting import Run, fit_marginal, fit_numbers
 from .lookup import Lookup, Polynomials
 from .polynomials import basis_of
 
-PROBABILITY_TOLERANCE = 0.004
+_PROBABILITY_TOLERANCE = 0.004  # between the nodes the error reaches twice this, and 0.01 is promised
 _TAIL_TOLERANCE = 0.3  # as a share of the tail, where that is stricter
-DENSITY_TOLERANCE = 0.05  # in ln: how far below its peak the density at a mode may be
+_DENSITY_TOLERANCE = 0.05  # in ln: how far below its peak the density at a mode may be
 _RELUCTANCE = 0.1  # to halve an axis again: if that has not helped, the fault lies along another
 _TAILS = (0.025, 0.08, 0.16, 0.3, 0.5)  # the quantiles that are judged, beside the outermost
 
@@ -36,17 +36,16 @@ def try_cells(contents: Contents, coordinates: Coordinates, boxes: Floats) -> li
     inside = (basis_of(boxes.shape[2]).nodes.T + 1) / 2
     nodes = [coordinates.pixels_at(corner[:, None] + size[:, None] * inside) for corner, size in boxes]
     columns = (*contents.numbers, *(Column(quantity, "MMAP") for quantity in contents.marginals))
+    verdicts = []
     with np.errstate(all="ignore"):  # what fails here fails the trial
         exact = integrate(Request(contents.priors, columns, (0.5, contents.tail)), np.concatenate(nodes))
-        return [
-            _Trial(
-                contents,
-                pixels,
+        for n, (pixels, (corner, size)) in enumerate(zip(nodes, boxes, strict=True)):
+            own, shape = (
                 exact.part(n * len(pixels), len(pixels)),
-                Shape(coordinates.is_steady(box[0]), -np.log2(box[1])),
-            ).verdict()
-            for n, (pixels, box) in enumerate(zip(nodes, boxes, strict=True))
-        ]
+                Shape(coordinates.is_steady(corner), -np.log2(size)),
+            )
+            verdicts.append(_Trial(contents, pixels, own, shape).verdict())
+    return verdicts
 
 
 class _Trial:
@@ -86,11 +85,11 @@ class _Trial:
         run = fit_marginal(basis, marginals, self._encoding, edges)
         lookup = self._lookup(run)
         found = lookup.marginal(0, quantity, levels.tolist(), with_mode=True)
-        room = np.minimum(PROBABILITY_TOLERANCE, _TAIL_TOLERANCE * np.minimum(levels, 1 - levels))
+        room = np.minimum(_PROBABILITY_TOLERANCE, _TAIL_TOLERANCE * np.minimum(levels, 1 - levels))
         errors = (np.abs(marginals.evaluate(found[1:])[0].T - levels) / room).max(axis=1)
         if quantity != "AZIMUTH":  # whose mode is known
             deficit = density_deficit(marginals, self._exact.values[Column(quantity, "MMAP")], found[0])
-            errors = np.maximum(errors, deficit / DENSITY_TOLERANCE)
+            errors = np.maximum(errors, deficit / _DENSITY_TOLERANCE)
         return run, np.where(np.isfinite(found).all(axis=0), errors, np.inf)
 
 

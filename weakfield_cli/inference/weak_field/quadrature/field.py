@@ -7,7 +7,7 @@ import numpy as np
 from weakfield_cli.inference.marginals import Marginals, arccot_degrees
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.numerics.half_cells import REACH, halve_cells
-from weakfield_kernels.runtime.lanes import from_batches, scratch, to_batches, zeros
+from weakfield_kernels.runtime.lane_arrays import from_batches, scratch, to_batches, zeros
 from weakfield_kernels.weak_field import derived
 from weakfield_kernels.weak_field.components import Component, mix_components
 
@@ -99,10 +99,10 @@ def _mixed(
     if set(_DERIVED).isdisjoint(quantities):
         components.mix(slice(None), scratch(0, 0, 0, 0))
         return {}
-    axes = {True: grids.cotangent_axis} if "INCL" in quantities else {}
-    axes |= {False: grids.square_axis} if "BTOT" in quantities or "EMAG" in quantities else {}
-    found = {is_angle: grids.lay_out(axis(*components.axes), fineness) for is_angle, axis in axes.items()}
-    masses = {is_angle: zeros(len(it.axes), 2, it.points.shape[2] - 1) for is_angle, it in found.items()}
+    axes = {"INCL": grids.cotangent_axis} if "INCL" in quantities else {}
+    axes |= {"BTOT": grids.square_axis} if "BTOT" in quantities or "EMAG" in quantities else {}
+    found = {name: grids.lay_out(axis(*components.axes), fineness) for name, axis in axes.items()}
+    masses = {name: zeros(len(it.axes), 2, it.points.shape[2] - 1) for name, it in found.items()}
     (batches, _, rows, _), columns = components.grids[0].points.shape, components.grids[1].points.shape[2]
     room = scratch(rows, columns)
     joints, turned = scratch(1, 2, rows, columns), scratch(columns, rows)
@@ -110,14 +110,14 @@ def _mixed(
         along, across = components.in_batches(batch)
         components.mix(batch, joints)
         derived.sharpen_joints(along, across, joints, turned)
-        for is_angle, grid in found.items():
-            derived.derive(along, across, joints, is_angle, grid.axes[batch], room, masses[is_angle][batch])
+        for name, grid in found.items():
+            derived.derive(along, across, joints, name == "INCL", grid.axes[batch], room, masses[name][batch])
     cells = {}
-    if True in found:
-        cotangents, shares = _cells(found[True], masses[True], at_nodes=False)
+    if "INCL" in found:
+        cotangents, shares = _cells(found["INCL"], masses["INCL"], at_nodes=False)
         cells["INCL"] = arccot_degrees(cotangents[:, ::-1]), shares[:, ::-1]
-    if False in found:
-        squares, shares = _cells(found[False], masses[False].sum(axis=1, keepdims=True), at_nodes=False)
+    if "BTOT" in found:
+        squares, shares = _cells(found["BTOT"], masses["BTOT"].sum(axis=1, keepdims=True), at_nodes=False)
         cells |= {"BTOT": (np.sqrt(squares), shares), "EMAG": (squares / (8 * np.pi), shares)}
     return cells
 

@@ -13,7 +13,7 @@ from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics import grid as kernel
 from weakfield_kernels.numerics.grid import Grid
 from weakfield_kernels.priors import Prior
-from weakfield_kernels.runtime.lanes import scratch, to_batches
+from weakfield_kernels.runtime.lane_arrays import scratch, to_batches
 from weakfield_kernels.weak_field.components import COLUMNS_AT_ONCE
 
 from .signals import Signal

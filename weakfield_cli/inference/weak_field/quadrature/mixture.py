@@ -7,7 +7,7 @@ import numpy as np
 
 from weakfield_cli.inference.priors import Priors, field_priors
 from weakfield_cli.util.arrays import Array, Floats, ordered_sum
-from weakfield_kernels.runtime.lanes import from_batches, scratch, to_batches
+from weakfield_kernels.runtime.lane_arrays import from_batches, scratch, to_batches
 from weakfield_kernels.weak_field.evidence import integrate_signal
 from weakfield_kernels.weak_field.signal import Number
 

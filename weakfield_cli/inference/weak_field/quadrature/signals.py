@@ -6,7 +6,7 @@ import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.priors import Prior
-from weakfield_kernels.runtime.lanes import to_batches
+from weakfield_kernels.runtime.lane_arrays import to_batches
 
 REACH = 7.5  # in standard deviations: the likelihood is below 1e-12 beyond
 
