@@ -1,10 +1,12 @@
 """`wf-invert` and `wf-noise-estimate` on one file: what they say, and how they refuse."""
 
+import contextlib
 import json
 import os
 import pty
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -115,28 +117,23 @@ def test_an_option_of_another_model_is_warned_of(cube, options, words):
     assert result.exit_code == 0 and words in result.stderr and bool(result.stderr) == bool(words)
 
 
-def test_a_terminal_gets_a_progress_bar(cube):
+def shown_on_a_terminal(options):
     ours, theirs = pty.openpty()
-    with start(
-        "wf-invert",
-        "cube.fits -o maps.fits --engine direct",
-        stderr=theirs,
-        env=os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "9"},
-    ) as process:
-        assert process.wait() == 0
-    assert "pixel/s" in os.read(ours, 2**16).decode()
+    shown, environment = b"", os.environ | {"TQDM_NCOLS": "80", "TQDM_NROWS": "9"}
+    with start("wf-invert", "cube.fits -o maps.fits", options, stderr=theirs, env=environment) as process:
+        os.close(theirs)
+        with contextlib.suppress(OSError):  # which is how a terminal says that it has closed
+            while part := os.read(ours, 2**16):
+                shown += part
     os.close(ours)
-    os.close(theirs)
+    assert process.returncode == 0
+    return shown.decode()
 
 
-def test_a_terminal_is_told_of_the_lattice_as_it_fills(cube):
-    ours, theirs = pty.openpty()
-    options = f"cube.fits -o maps.fits --region 0:2,0:2 --noise 1e-3 --sigma-max {os.getpid() + 0.5}"
-    with start("wf-invert", options, stderr=theirs) as process:
-        assert process.wait() == 0
-    assert "Filling the lattice: 0 cells so far" in os.read(ours, 2**16).decode()
-    os.close(ours)
-    os.close(theirs)
+def test_a_terminal_gets_a_progress_bar_and_is_told_of_long_waits(cube):
+    """No cache has the lattice of this prior."""
+    shown = shown_on_a_terminal(f"--region 0:2,0:2 --noise 1e-3 --sigma-max {1000 + time.time() % 1000}")
+    assert "pixel/s" in shown and "Filling the lattice: 0 cells so far" in shown
 
 
 @pytest.mark.parametrize("command", ["invert", "noise_estimate", "plot", "posterior", "synth"])

@@ -80,4 +80,5 @@ class PatchPosterior:
 
 def _by_pixel(values: Array) -> Array:
     """From [batch, ..., lane]."""
-    return np.moveaxis(values, -1, 1).reshape(len(values) * LANES, *values.shape[1:-1])
+    by_lane = values.transpose(0, values.ndim - 1, *range(1, values.ndim - 1))
+    return by_lane.reshape(len(values) * LANES, *values.shape[1:-1])

@@ -43,5 +43,6 @@ def start() -> None:
 
 def run_every_kernel() -> None:
     """The machine code is the same for all priors and pixels."""
-    request = Request(Priors.of(ModelOptions(), False, 5), (Column("BPAR", 0.5),), (0.5,))
-    TableEngine(request)(np.array([[1, 2, 1e3, 2e3, 1e-3]]))
+    priors = Priors.of(ModelOptions(), longitudinal=False, wavelengths=5)
+    for quantity in ("BPAR", "AZIMUTH"):
+        TableEngine(Request(priors, (Column(quantity, 0.5),), (0.5,)))(np.array([[1, 2, 1e3, 2e3, 1e-3]]))

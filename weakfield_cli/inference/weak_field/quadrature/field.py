@@ -8,7 +8,9 @@ from weakfield_cli.inference.marginals import Marginals, arccot_degrees
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.numerics.half_cells import REACH, halve_cells
 from weakfield_kernels.runtime.lane_arrays import from_batches, scratch, to_batches, zeros
+from weakfield_kernels.runtime.lanes import LANES
 from weakfield_kernels.weak_field import derived
+from weakfield_kernels.weak_field.azimuth import mix_azimuths
 from weakfield_kernels.weak_field.components import Component, mix_components
 
 from . import grids
@@ -123,15 +125,15 @@ def _mixed(
 
 
 def _azimuth(mixture: Mixture) -> tuple[Array, Array]:
-    """Given T, 2(χ - χ̂) is von Mises with the concentration T T̂ / s_T²."""
     linear, shares = mixture.signals[1], mixture.signal_masses(1)[:, :, 0]
     angles = grids.lay_out(grids.azimuth_axis(linear, mixture.largest_fill), mixture.fineness)
-    versines, nodes = 2 * np.sin(np.radians(angles.nodes[:, None])) ** 2, mixture.evidence[1].grids.nodes
-    masses, sharpness = np.zeros_like(angles.nodes), to_batches(linear.estimate / linear.errors**2)
-    for level in range(shares.shape[1]):
-        concentrations = (nodes * sharpness[:, level, None])[:, :, None]
-        laws = np.exp(-np.minimum(concentrations * versines, 40)) * angles.weights[:, None]
-        masses += np.einsum("bil,binl->bnl", shares[:, level] / laws.sum(axis=2), laws)
+    sharpness = to_batches(linear.estimate / linear.errors**2)
+    concentrations = mixture.evidence[1].grids.nodes[:, None] * sharpness[:, :, None]
+    shares, concentrations = (
+        np.ascontiguousarray(it).reshape(len(it), -1, LANES) for it in (shares, concentrations)
+    )
+    versines, masses = 2 * np.sin(np.radians(angles.nodes)) ** 2, zeros(*angles.nodes.shape[:2])
+    mix_azimuths(shares, concentrations, versines, angles.weights.copy(), scratch(masses.shape[1]), masses)
     return _cells(angles, np.stack([masses, masses], axis=1))
 
 
