@@ -25,7 +25,7 @@ from .pipeline import Pipeline
 from .record import provenance_of
 
 Sink = Callable[[int, Mapping[str, Array]], None]  # takes a block's first pixel, and its maps
-_BLOCK_PIXELS = {"table": 2**15, "direct": 2**11}
+_BLOCK_PIXELS = {"table": 2**16, "direct": 2**11}
 _BLOCK_VALUES = 2**22
 
 

@@ -25,7 +25,7 @@ from .posterior import StrongFit, fit_pixels
 from .search import Guess
 from .selection import strong_share
 
-_PIXELS_AT_ONCE = 2048  # enough to make light of NumPy's overhead, and few enough for the processor's cache
+_PIXELS_AT_ONCE = 4096  # enough to make light of NumPy's overhead, and few enough for the processor's cache
 
 
 class StrongFieldSolver:
