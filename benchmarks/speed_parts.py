@@ -93,17 +93,19 @@ def stages(path: str) -> None:
     clock(pipeline.SpatialSolver, "infer", "Their marginals and summaries")
     clock(pipeline.Pipeline, "invert", "Signs, widening and flags")
     clock(maps_file.MapsWriter, "write", "Checksums and writing")
-    columns = []
+    columns, totals = [], []
     for model in models:
         provenance._file_digest.cache_clear()
         seconds.clear()
         total = invert_file(path, threads=1, model=model)
-        columns.append({**seconds, "All, without start-up": total})
+        columns.append(dict(seconds))
+        totals.append(f"{total:.2f}")
     print(f"| Seconds on one thread | {' | '.join(models)} |\n|---|---|---|")
     for stage in sorted(
         columns[0] | columns[1], key=lambda it: -max(column.get(it, 0) for column in columns)
     ):
         print(f"| {stage} | {' | '.join(f'{it[stage]:.2f}' if stage in it else '' for it in columns)} |")
+    print(f"| All, without start-up | {' | '.join(totals)} |")
 
 
 def solvers(path: str) -> None:
