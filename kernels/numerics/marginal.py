@@ -100,10 +100,10 @@ def moments(table: Array, origin: Lanes) -> tuple[Lanes, Lanes]:
 
 
 @step
-def peaks(table: Array, least: float) -> tuple[Lanes, Lanes, Lanes]:
-    """The mode, its closest rival, and ln of the ratio of their heights, over values from `least` up.
+def highest_peak(table: Array, least: float) -> Lanes:
+    """The mode, over values from `least` up. A mode at `least` is given as exactly that.
 
-    Without a rival, the mode is given twice, with a ratio of 1. A mode at `least` is given as exactly that.
+    The densest cell need not hold the highest summit, so its closest rival beyond a valley is tried too.
     """
     count, best, top = table.shape[1] - 1, spread(0), spread(0)
     for i in range(count):
@@ -123,8 +123,7 @@ def peaks(table: Array, least: float) -> tuple[Lanes, Lanes, Lanes]:
             rival, rival_height = where(is_higher, i, rival), where(is_higher, density, rival_height)
     mode, height = _summit(table, best, least)
     other, other_height = _summit(table, rival, least)
-    lead = log(height / other_height)
-    return where(lead < 0, other, mode), where(lead < 0, mode, other), abs(lead)
+    return where(log(height / other_height) < 0, other, mode)
 
 
 @step

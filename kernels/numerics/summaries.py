@@ -7,16 +7,14 @@ from enum import IntEnum
 
 from ..runtime.jit import Array, Floats, kernel
 from ..runtime.lanes import as_lanes, spread, where
-from .marginal import evaluate, moments, peaks, quantile, shortest_interval, tabulate
+from .marginal import evaluate, highest_peak, moments, quantile, shortest_interval, tabulate
 
 
 class Summary(IntEnum):
     MODE = 0
-    RIVAL = 1  # the second highest peak, or the mode again
-    LEAD = 2  # ln of the mode's height over its rival's
-    MEAN = 3
-    STD = 4
-    QUANTILES = 5  # the first of them; there is one for each probability
+    MEAN = 1
+    STD = 2
+    QUANTILES = 3  # the first of them; there is one for each probability
 
 
 @kernel
@@ -31,9 +29,8 @@ def summarise(
     for batch in range(len(out)):
         row = out[batch]
         tabulate(edges[batch], masses[batch], table)
-        mode, rival, row[Summary.LEAD] = peaks(table, least_mode)
+        mode = highest_peak(table, least_mode)
         row[Summary.MODE] = where(mode > least_mode, mode, 0.0)
-        row[Summary.RIVAL] = where(rival > least_mode, rival, 0.0)
         for n in range(len(probabilities)):
             row[Summary.QUANTILES + n] = quantile(table, spread(probabilities[n]))
         row[Summary.MEAN], row[Summary.STD] = moments(table, row[Summary.QUANTILES])

@@ -5,9 +5,10 @@ A signed quantity's scale is its narrowest feature at 0. The others' are tiny, w
 
 import numpy as np
 
-from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, arccot_degrees
+from weakfield_cli.inference.marginals import arccot_degrees
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.inference.weak_field.columns import Column
+from weakfield_cli.inference.weak_field.direct_engine import flux_floor
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.weak_field.signal import Number
 
@@ -54,11 +55,7 @@ class Encoding:
         if quantity == "BPAR":
             return self._parallel
         if quantity == "FLUX":
-            return (
-                self._parallel * self._priors.fill
-                if self._priors.fill
-                else min(LEAST_FLUX_MODE, 0.1 * self._priors.parallel[0])
-            )
+            return self._parallel * self._priors.fill if self._priors.fill else flux_floor(self._priors)
         if quantity == "INCL":
             return self._parallel / self._transverse
         if quantity == "AZIMUTH":
