@@ -57,8 +57,7 @@ def _fill_rows(part: Component, batch: int, m: int, fills: Array, weights: Array
             fills[Grid.WEIGHT, k] / fills[Grid.NODE, k], step_at(axis, distance_of(axis, peak))
         )
         per_width, concentration, total = 1 / width, signal[Signal.RATIO] / error, spread(0)
-        # The variance grows in proportion to x: that is even in ln x, and leaves the likelihood at 0 as it
-        # is.
+        # The variance grows in proportion to x: that is even in ln x, and keeps the likelihood at 0.
         sharpness = peak * per_width
         widening = max(blur * blur * sharpness - 1 / sharpness, 0.0) * per_width
         for i in range(count):

@@ -33,11 +33,11 @@ class Posterior:
     - `name` and `inputs` say where the profile came from, and `notes` what was read and assumed.
     - `summaries` holds a number for each name of a map, such as "BPAR_MEDIAN".
     - `marginals` holds a curve for each quantity, with `values`, `density` and `prior`.
-    - `joints` holds the pairs of FILL, BPAR and BPERP. Each has `density[y, x]` between the edges `x` and
-    `y`. - `observed`, `errors` and `fitted` hold the profiles by Stokes parameter, at `offsets` in mÅ. -
-    `first_moment` is the classical flux and its error, if the spectrum is dense enough. - `false_alarm` is
-    the probability that noise alone gives the χ² of V within the line. - `null` and `null_false_alarm` are
-    the summaries and that probability for the file's null profile.
+    - `joints` holds the pairs of FILL, BPAR and BPERP. Each has `density[y, x]` between edges `x` and `y`.
+    - `observed`, `errors` and `fitted` hold the profiles by Stokes parameter, at `offsets` in mÅ.
+    - `first_moment` is the classical flux and its error, if the spectrum is dense enough.
+    - `false_alarm` is the probability that noise alone gives the χ² of V within the line.
+    - `null` and `null_false_alarm` are the summaries and that probability for the file's null profile.
     """
 
     name: str

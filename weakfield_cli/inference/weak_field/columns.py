@@ -6,9 +6,8 @@ from typing import NamedTuple
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.util.arrays import Array, Floats
 
-USUAL_TAIL = (
-    0.005  # of the probability. Credible levels above 99 % take finer grids, and a lattice of their own
-)
+# A share of the probability. Credible levels above 99 % take finer grids, and a lattice of their own.
+USUAL_TAIL = 0.005
 
 
 class Column(NamedTuple):

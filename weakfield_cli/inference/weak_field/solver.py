@@ -38,8 +38,7 @@ class WeakFieldSolver:
         for quantity, statistic in self._pairs:
             if statistic.startswith(("LO", "HI", "STD")) and quantity not in ("FILL", "AZIMUTH"):
                 self._widened.setdefault(quantity, []).append(statistic)
-        # At a fixed f the flux is f B∥. Only where the prior's spike is tiny is its mode sought in another
-        # way.
+        # At a fixed f the flux is f B∥. Its mode is sought apart only where the prior's spike is tiny.
         self._flux_factor = priors.fill if priors.fill * priors.parallel[0] > 3 * LEAST_FLUX_MODE else 0.0
         self._centre = "MMAP" if requested.hpd else "MEDIAN"
         self._saturation = 0.0 if priors.fill else saturation
