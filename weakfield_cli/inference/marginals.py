@@ -23,6 +23,7 @@ class Marginals(NamedTuple):
     edges: Array
     masses: Array
     pixels: int
+    least_mode: float = -np.inf  # for a density that diverges at 0, and is known to peak above it if at all
 
     @classmethod
     def of(cls, quantity: str, edges: Array, masses: Array, pixels: int) -> "Marginals":
@@ -36,13 +37,14 @@ class Marginals(NamedTuple):
 
     def summarise(self, probabilities: Sequence[float], hpd: bool = False) -> Array:
         """[Summary, pixel]. The probabilities are 0.5, and then pairs of central bounds."""
-        least = LEAST_FLUX_MODE if self.quantity == "FLUX" else -np.inf
         levels, out = (
             np.array(probabilities, float),
             scratch(len(self.edges), Summary.QUANTILES + len(probabilities)),
         )
-        summaries.summarise(self.edges, self.masses, least, levels, self._room(), out)
+        summaries.summarise(self.edges, self.masses, self.least_mode, levels, self._room(), out)
         found = from_batches(out, self.pixels)
+        if self.quantity == "FLUX":
+            found[Summary.MODE] *= np.abs(found[Summary.MODE]) > LEAST_FLUX_MODE
         if hpd:
             found[Summary.QUANTILES + 1 :] = self.shortest_intervals(probabilities, found[Summary.MODE])
         return found
@@ -68,7 +70,7 @@ class Marginals(NamedTuple):
     def part(self, first: int, count: int) -> "Marginals":
         """Of so many pixels, which fill whole batches."""
         batches = slice(first // LANES, (first + count) // LANES)
-        return Marginals(self.quantity, self.edges[batches], self.masses[batches], count)
+        return Marginals(self.quantity, self.edges[batches], self.masses[batches], count, self.least_mode)
 
     def first_pixel(self) -> tuple[Floats, Floats]:
         """Its edges, and its probability between them. The empty cells at either end are left out."""

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 
+import numpy as np
+
 from weakfield_cli.measurement.measure import half_turn
 from weakfield_cli.options.requested_maps import RequestedMaps
 from weakfield_cli.util.arrays import Array
@@ -34,10 +36,14 @@ def summary_maps(
 
 
 def _turn_azimuths(maps: dict[str, Array], reference: Array) -> None:
-    """In place, from the kernel's frame. The median comes to lie in [0, 180), and the bounds follow it."""
+    """In place, from the kernel's frame. The median comes to lie in [0, 180), and the rest follow it."""
     shift = half_turn(reference + maps["AZIMUTH_MEDIAN"]) - maps["AZIMUTH_MEDIAN"]
-    for name in (name for name in maps if name.startswith("AZIMUTH_")):
-        if name.startswith(("AZIMUTH_LO", "AZIMUTH_HI")):
-            maps[name] = maps[name] + shift
-        elif name in ("AZIMUTH_MEDIAN", "AZIMUTH_MMAP", "AZIMUTH_MEAN"):
-            maps[name] = half_turn(maps[name] + reference)
+    for name in (name for name in maps if name.startswith("AZIMUTH_") and name != "AZIMUTH_STD"):
+        maps[name] = maps[name] + shift
+        if not name.startswith(("AZIMUTH_LO", "AZIMUTH_HI")):
+            maps[name] = within_half_turn(maps[name])
+
+
+def within_half_turn(degrees: Array) -> Array:
+    """An azimuth beside the median, cut to [0, 180). Wrapping it would take it out of its interval."""
+    return np.clip(degrees.astype(np.float32), 0, np.nextafter(np.float32(180), np.float32(0)))

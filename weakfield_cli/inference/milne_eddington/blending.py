@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from weakfield_cli.data.flags import Flag, Solver
+from weakfield_cli.inference.summary_maps import within_half_turn
 from weakfield_cli.measurement.measure import half_turn
 from weakfield_cli.util.arrays import Array, Floats
 
@@ -59,6 +60,10 @@ def _means(weak: Mapping[str, Array], strong: Mapping[str, Array], shares: Float
         elif statistic.startswith(("LO", "HI")):
             ours, theirs = weak["AZIMUTH_MEDIAN"], strong["AZIMUTH_MEDIAN"]
             means[name] = _mean_azimuth(ours, theirs, shares) + mean(weak[name] - ours, strong[name] - theirs)
+        elif statistic in ("MMAP", "MEAN"):
+            ours, theirs = weak["AZIMUTH_MEDIAN"], strong["AZIMUTH_MEDIAN"]
+            offset = mean(weak[name] - ours, strong[name] - theirs)
+            means[name] = within_half_turn(_mean_azimuth(ours, theirs, shares) + offset)
         else:
             means[name] = _mean_azimuth(weak[name], strong[name], shares)
     return means

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from weakfield_cli.inference.marginals import Marginals, arccot_degrees
+from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, Marginals, arccot_degrees
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.numerics.half_cells import REACH, halve_cells
 from weakfield_kernels.runtime.lane_arrays import from_batches, scratch, to_batches, zeros
@@ -91,7 +91,10 @@ def field_marginals(mixture: Mixture, quantities: Collection[str]) -> dict[str, 
         if "BPERP" in quantities:
             squares, masses = _cells(components.grids[1], components.parts[1].masses)
             cells["BPERP"] = np.sqrt(squares), masses
-    return {name: Marginals.of(name, *cells[name], mixture.pixels) for name in quantities}
+    found = {name: Marginals.of(name, *cells[name], mixture.pixels) for name in quantities}
+    if "FLUX" in found:
+        found["FLUX"] = found["FLUX"]._replace(least_mode=LEAST_FLUX_MODE)
+    return found
 
 
 def _mixed(
