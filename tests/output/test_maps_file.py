@@ -107,12 +107,13 @@ def test_only_the_maps_asked_for_are_made(options, names):
     assert list(weakfield_cli.invert(QUIET_SUN, region="0:8,0:8", noise=1e-3, **options)) == names + EXTRAS
 
 
-def test_files_of_format_1_still_open(tmp_path):
-    """tests/data holds a maps file and a config file as the first release wrote and took them."""
-    maps = read_maps(DATA / "format1_maps.fits")
-    assert_same_maps(maps, DATA / "format1_maps.fits")
-    assert maps["FLUX_MEDIAN"].unit == units.G and maps.settings["fill"] == 1
-    again = weakfield_cli.invert(QUIET_SUN, config=DATA / "format1_run.toml")
+@pytest.mark.parametrize(("release", "fill"), [("format1", 1), ("format1_b662c05", None)])
+def test_the_files_of_every_release_still_open(release, fill):
+    """tests/data holds a maps file and a config file as each release wrote and took them."""
+    maps = read_maps(DATA / f"{release}_maps.fits")
+    assert_same_maps(maps, DATA / f"{release}_maps.fits")
+    assert maps["FLUX_MEDIAN"].unit == units.G and maps.settings["fill"] == fill
+    again = weakfield_cli.invert(QUIET_SUN, config=DATA / f"{release}_run.toml")
     assert list(again)[: len(maps)] == list(maps) and again.sky == maps.sky
 
 
