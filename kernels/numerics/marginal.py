@@ -6,8 +6,8 @@ A table[Row, cell] holds sixteen of them. Cells without width pad each at either
 import math
 from enum import IntEnum
 
-from ..runtime.jit import Array, step
-from ..runtime.lanes import Lanes, own_element, spread, where
+from ..runtime.jit import Array, inline, step
+from ..runtime.lanes import Lanes, any_lane, own_element, spread, where
 from .lane_functions import log
 
 _VALLEY = 0.93  # a second peak counts if the density dips below this share of it on the way there
@@ -31,26 +31,25 @@ def tabulate(edges: Array, masses: Array, table: Array) -> None:
         table[Row.EDGE, i], table[Row.BELOW, i] = edges[i], table[Row.BELOW, i] / total
         table[Row.MASS, i], table[Row.DENSITY, i] = mass, where(width > 0, mass / width, 0.0)
     table[Row.EDGE, count] = edges[count]
-    for i in range(count):  # the parabola through the densities of a cell and its neighbours
+    for i in range(count):
         left, right = max(i - 1, 0), min(i + 2, count)
-        width, density = max(edges[i + 1] - edges[i], 1e-30), table[Row.DENSITY, i]
-        has_left, has_right = edges[i] > edges[left], edges[right] > edges[i + 1]
-        before, after = 0.5 * (edges[i + 1] - edges[left]) / width, 0.5 * (edges[right] - edges[i]) / width
-        rise = where(has_left, (density - table[Row.DENSITY, left]) / before, 0.0)
-        fall = where(has_right, (table[Row.DENSITY, right - 1] - density) / after, 0.0)
-        bend = where(has_left & has_right & (density > 0), (fall - rise) / (before + after), 0.0)
-        tilt = where(has_left, rise + bend * before, fall)
-        table[Row.TILT, i] = min(max(-2 * density, tilt), 2 * density)
-        table[Row.BEND, i] = bend
+        table[Row.TILT, i], table[Row.BEND, i] = _parabola(
+            (edges[left], edges[i], edges[i + 1], edges[right]),
+            (table[Row.MASS, left], table[Row.MASS, i], table[Row.MASS, right - 1]),
+        )
 
 
-@step
-def _cell(table: Array, row: Row, value: Lanes) -> Lanes:
-    """The last cell whose EDGE or BELOW is under the value, or else the first."""
-    index = spread(0)
-    for i in range(1, table.shape[1] - 1):
-        index = where(table[row, i] < value, i, index)
-    return index
+@inline
+def _parabola(edges: tuple[Lanes, ...], masses: tuple[Lanes, ...]) -> tuple[Lanes, Lanes]:
+    """TILT and BEND of the middle one of three cells. A neighbour without width counts as none."""
+    width, has_left, has_right = max(edges[2] - edges[1], 1e-30), edges[1] > edges[0], edges[3] > edges[2]
+    density = where(edges[2] > edges[1], masses[1] / width, 0.0)
+    before, after = 0.5 * (edges[2] - edges[0]) / width, 0.5 * (edges[3] - edges[1]) / width
+    rise = where(has_left, (density - masses[0] / (edges[1] - edges[0])) / before, 0.0)
+    fall = where(has_right, (masses[2] / (edges[3] - edges[2]) - density) / after, 0.0)
+    bend = where(has_left & has_right & (density > 0), (fall - rise) / (before + after), 0.0)
+    tilt = where(has_left, rise + bend * before, fall)
+    return min(max(-2 * density, tilt), 2 * density), bend
 
 
 @step
@@ -59,20 +58,44 @@ def _at(table: Array, row: Row, cell: Lanes) -> Lanes:
 
 
 @step
-def quantile(table: Array, probability: Lanes) -> Lanes:
-    cell = _cell(table, Row.BELOW, probability)
-    share = (probability - _at(table, Row.BELOW, cell)) / max(_at(table, Row.MASS, cell), 1e-30)
-    tilt = _at(table, Row.TILT, cell) / max(_at(table, Row.DENSITY, cell), 1e-30)
-    start, share = 1 - 0.5 * tilt, min(max(share, 1e-12), 1.0)
-    inside = 2 * share / (start + math.sqrt(max(start * start + 2 * tilt * share, 0.0)))
-    low = _at(table, Row.EDGE, cell)
-    return low + min(inside, 1.0) * (_at(table, Row.EDGE, cell + 1) - low)
+def quantile(edges: Array, masses: Array, below: Array, last: int, level: Lanes) -> Lanes:
+    """The value with the mass `level` under it, among the cells up to `last`.
+
+    `below` is the mass under each cell. Within its cell, the density follows `_parabola`.
+    """
+    n = 0
+    while n < last and not any_lane(below[n] + masses[n] >= level):
+        n += 1
+    rest = mass = before = after = lower = low = high = higher = spread(1)
+    while n <= last and any_lane(below[n] <= level):
+        is_here, left, right = (below[n] <= level) & (masses[n] > 0), max(n - 1, 0), min(n + 1, last)
+        rest, mass = where(is_here, level - below[n], rest), where(is_here, masses[n], mass)
+        before, after = where(is_here, masses[left], before), where(is_here, masses[right], after)
+        lower, low = where(is_here, edges[left], lower), where(is_here, edges[n], low)
+        high, higher = where(is_here, edges[n + 1], high), where(is_here, edges[min(n + 2, last + 1)], higher)
+        n += 1
+    tilt, bend = _parabola((lower, low, high, higher), (before, mass, after))
+    per_density = (high - low) / mass
+    tilt, bend = tilt * per_density, min(max(-1.0, bend * per_density), 1.0)
+    start, share = 1 - 0.5 * tilt, min(max(rest / mass, 1e-12), 1.0)
+    share = min(2 * share / (start + math.sqrt(max(start * start + 2 * tilt * share, 0.0))), 1.0)
+    share -= bend * (1 / 3) * share * (share - 0.5) * (share - 1) / max(start + tilt * share, 0.4)
+    return low + share * (high - low)
+
+
+@inline
+def table_quantile(table: Array, probability: Lanes) -> Lanes:
+    """The search must not run out of the first or the last cell with a mass, whatever the rounding."""
+    level = min(max(probability, 0.0), 1 - 2e-6)
+    return quantile(table[Row.EDGE], table[Row.MASS], table[Row.BELOW], table.shape[1] - 2, level)
 
 
 @step
 def evaluate(table: Array, value: Lanes) -> tuple[Lanes, Lanes]:
     """The probability below a value, and the density there."""
-    cell = _cell(table, Row.EDGE, value)
+    cell = spread(0)  # the last whose lower edge is under the value, or else the first
+    for i in range(1, table.shape[1] - 1):
+        cell = where(table[Row.EDGE, i] < value, i, cell)
     low, density, tilt = (
         _at(table, Row.EDGE, cell),
         _at(table, Row.DENSITY, cell),
@@ -148,7 +171,7 @@ def shortest_interval(table: Array, probability: float, mode: Lanes) -> tuple[La
         stride = (high - low) * (1 / 12)
         for i in range(13):
             start = low + i * stride
-            first, last = quantile(table, start), quantile(table, start + probability)
+            first, last = table_quantile(table, start), table_quantile(table, start + probability)
             is_shorter = last - first < shortest
             best, shortest = where(is_shorter, start, best), min(shortest, last - first)
             lower, upper = where(is_shorter, first, lower), where(is_shorter, last, upper)

@@ -7,7 +7,7 @@ from enum import IntEnum
 
 from ..runtime.jit import Array, Floats, kernel
 from ..runtime.lanes import as_lanes, spread, where
-from .marginal import evaluate, highest_peak, moments, quantile, shortest_interval, tabulate
+from .marginal import evaluate, highest_peak, moments, shortest_interval, table_quantile, tabulate
 
 
 class Summary(IntEnum):
@@ -32,7 +32,7 @@ def summarise(
         mode = highest_peak(table, least_mode)
         row[Summary.MODE] = where(mode > least_mode, mode, 0.0)
         for n in range(len(probabilities)):
-            row[Summary.QUANTILES + n] = quantile(table, spread(probabilities[n]))
+            row[Summary.QUANTILES + n] = table_quantile(table, spread(probabilities[n]))
         row[Summary.MEAN], row[Summary.STD] = moments(table, row[Summary.QUANTILES])
 
 

@@ -1,4 +1,4 @@
-"""A Milne-Eddington atmosphere, what is known of it beforehand, and the instrument that sees it."""
+"""A Milne-Eddington atmosphere, and what is known of it beforehand."""
 
 from enum import IntEnum
 from typing import NamedTuple
@@ -36,12 +36,3 @@ class ParameterPriors(NamedTuple):
     means: Array
     precisions: Array  # 1/σ²
     reach: Array  # the most that one step of a fit may move each
-
-
-class Instrument(NamedTuple):
-    """Sample i is Σ_k (response + motion × blurring)[i, k] × the profile at nodes[first[i] + k]."""
-
-    nodes: Array  # mÅ
-    first: Array
-    response: Array
-    blurring: Array  # what unresolved motions add to the filter

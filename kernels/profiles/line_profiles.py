@@ -1,8 +1,6 @@
-"""A Milne-Eddington line without a field, its templates, and the derivatives of both by its parameters.
+"""A Milne-Eddington line without a field, its templates, and the derivatives of both by its parameters."""
 
-The templates are its polarisation to lowest order in B. With η + iρ = opacity w(v + i damping), V follows the
-slope of η/(1 + η); Q and U follow η″/(1 + η)²; and B∥ turns them by (η′ρ″ - η″ρ′)/(1 + η)³.
-"""
+from enum import IntEnum
 
 import numpy as np
 
@@ -13,6 +11,10 @@ from .atmosphere import LINE_PARAMETERS, Parameter
 
 VALUE = LINE_PARAMETERS  # in a row of derivatives by the parameters, the place of the profile itself
 _FAR_WING = 12.0  # Doppler widths: beyond, higher derivatives are smaller than their rounding errors
+
+
+class Profile(IntEnum):
+    INTENSITY, CIRCULAR, LINEAR, FARADAY = range(4)
 
 
 @inline
@@ -41,10 +43,22 @@ def _fill(
 
 @step
 def line_profiles(nodes: Array, line: Array, with_templates: np.bool_, out: Array) -> None:
-    """Fill out[I, circular, linear or Faraday; node; parameter or VALUE]."""
+    """Fill out[Profile, node, parameter or VALUE] at nodes in mÅ, in the units of the line's continuum.
+
+    With η + iρ = opacity × w(v + i damping), where w is the Faddeeva function and v = (λ - λc) / Δλ_D:
+
+        INTENSITY = Ic [1 - d η / (1 + η)]
+        CIRCULAR  = Ic d η′ / (1 + η)²  = -dI/dλ       per mÅ
+        LINEAR    = Ic d η″ / (1 + η)²                 per mÅ²
+        FARADAY   = (η′ρ″ - η″ρ′) / (1 + η)³           with derivatives by v
+
+    These are the terms of the Unno-Rachkovsky solution (see `synthesise`) in B∥, B⊥² and B∥ B⊥². The paper's
+    eq:circ_lin_pol has d²I/dλ² for LINEAR, which is the limit η ≪ 1. In a saturated line the two differ by a
+    term in η′², which reverses the sign of Q and U on the flanks.
+    """
     per_width, opacity = exp(-line[Parameter.LOG_WIDTH]), exp(line[Parameter.LOG_OPACITY])
-    damping, intensity = exp(line[Parameter.LOG_DAMPING]), out[0]
-    circular, linear, faraday = out[1], out[2], out[3]
+    damping, intensity = exp(line[Parameter.LOG_DAMPING]), out[Profile.INTENSITY]
+    circular, linear, faraday = out[Profile.CIRCULAR], out[Profile.LINEAR], out[Profile.FARADAY]
     for n in range(len(nodes)):
         v = (nodes[n] - line[Parameter.CENTRE]) * per_width
         voigt, dispersion, voigt_1, dispersion_1 = faddeeva(v, damping)

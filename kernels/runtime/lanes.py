@@ -16,6 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 16
+REGISTERS = 16
 Lanes = Any  # for annotations: sixteen float32
 Mask = Any  # sixteen truth values
 
@@ -235,23 +236,52 @@ def neighbours(_: Any, table: Any, indices: Any) -> Any:
     return (pair(table, indices), generate) if table.dtype == types.float32 and table.layout == "C" else None
 
 
+def _view(context: Any, builder: Any, kind: Any, data: Any, shape: Any, strides: Any) -> Any:
+    """An array of lanes. With no owner it costs no reference counting, and lasts only as its data do."""
+    view, itemsize = context.make_array(kind)(context, builder), context.get_constant(types.intp, 4 * LANES)
+    data = builder.bitcast(data, view.data.type)
+    context.populate_array(
+        view, data=data, shape=shape, strides=strides or [itemsize], itemsize=itemsize, meminfo=None
+    )
+    return view._getvalue()
+
+
+@intrinsic
+def registers(_: Any) -> Any:
+    """Room for REGISTERS values of `Lanes`, which lasts as long as the calling function.
+
+    No other array can overlap it, so the compiler may keep sums there without ever storing them.
+    """
+    kind = types.Array(_lanes, 1, "C")
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        data = cgutils.alloca_once(builder, ir.ArrayType(_FLOATS, REGISTERS))
+        return _view(context, builder, kind, data, [context.get_constant(types.intp, REGISTERS)], None)
+
+    return kind(), generate
+
+
 @intrinsic
 def as_lanes(_: Any, array: Any) -> Any:
     """A view of a C-ordered float32 array whose last axis, of length LANES, becomes the element."""
-    if array.dtype != types.float32 or array.layout != "C":
-        return None
     kind = types.Array(_lanes, array.ndim - 1, "C", aligned=False)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        plain, view = (
-            context.make_array(array)(context, builder, values[0]),
-            context.make_array(kind)(context, builder),
-        )
+        plain = context.make_array(array)(context, builder, values[0])
         shape, strides = (cgutils.unpack_tuple(builder, part)[:-1] for part in (plain.shape, plain.strides))
-        # With no owner, the view costs no reference counting. It is valid only while `array` is in use.
-        data = builder.bitcast(plain.data, view.data.type)
-        itemsize = context.get_constant(types.intp, 4 * LANES)
-        context.populate_array(view, data=data, shape=shape, strides=strides, itemsize=itemsize, meminfo=None)
-        return view._getvalue()
+        return _view(context, builder, kind, plain.data, shape, strides)
 
-    return kind(array), generate
+    return (kind(array), generate) if array.dtype == types.float32 and array.layout == "C" else None
+
+
+@intrinsic
+def in_batches(_: Any, row: Any) -> Any:
+    """A view of a C-ordered row of float32, whose element is each LANES of them."""
+    kind = types.Array(_lanes, 1, "C", aligned=False)
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        plain = context.make_array(row)(context, builder, values[0])
+        batches = builder.udiv(plain.nitems, plain.nitems.type(LANES))
+        return _view(context, builder, kind, plain.data, [batches], None)
+
+    return (kind(row), generate) if row.dtype == types.float32 and row.layout == "C" else None

@@ -6,13 +6,13 @@ as a few polynomials in the cell's coordinates, and then as each bin's constant 
 polynomial.
 """
 
-import math
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
 from ..numerics.lane_functions import exp
+from ..numerics.marginal import quantile
 from ..runtime.jit import Array, Floats, inline, kernel, step
 from ..runtime.lanes import Lanes, any_lane, as_lanes, spread, where
 
@@ -120,32 +120,6 @@ def _highest_peak(densities: Array, edges: Array, last: int) -> tuple[Lanes, Lan
     return place, top - second
 
 
-@step
-def _quantile(masses: Array, below: Array, edges: Array, last: int, level: Lanes) -> Lanes:
-    """Within its bin, the mass follows the parabola through that bin's and its neighbours'."""
-    n = 0
-    while n < last and not any_lane(below[n + 1] > level):
-        n += 1
-    rest = mass = before = after = low = middle = high = spread(1)
-    while n <= last:
-        is_here = below[n] <= level
-        if not any_lane(is_here):
-            break
-        rest, mass = where(is_here, level - below[n], rest), where(is_here, masses[n], mass)
-        before = where(is_here, masses[n - 1] if n > 0 else 2 * masses[0] - masses[1], before)
-        after = where(is_here, masses[n + 1] if n < last else 2 * masses[n] - masses[n - 1], after)
-        low, high = where(is_here, edges[n], low), where(is_here, edges[n + 1], high)
-        middle = where(is_here, _value_at(edges, n, last, spread(0.5)), middle)
-        n += 1
-    per_mass = 1 / mass
-    tilt = min(max(-1.9, 0.5 * (after - before) * per_mass), 1.9)
-    bend, start = min((after + before) * per_mass - 2, 2.0), 1 - 0.5 * tilt
-    share = min(rest * per_mass, 1.0)
-    share = 2 * share / (start + math.sqrt(max(start * start + 2 * tilt * share, 0.0)))
-    share -= bend * (1 / 6) * share * (share - 0.5) * (share - 1) / max(start + tilt * share, 0.4)
-    return low + share * (high - low + 4 * (1 - share) * (middle - 0.5 * (low + high)))
-
-
 @kernel
 def read_marginals(
     table: Table, runs: Array, all_coordinates: Array, probabilities: Floats, room: Array, results: Array
@@ -169,6 +143,4 @@ def read_marginals(
             total += masses[n]
         out[Reading.MODE, batch], out[Reading.LEAD, batch] = _highest_peak(densities, edges, last)
         for n in range(len(probabilities)):
-            out[Reading.QUANTILES + n, batch] = _quantile(
-                masses, below, edges, last, total * probabilities[n]
-            )
+            out[Reading.QUANTILES + n, batch] = quantile(edges, masses, below, last, total * probabilities[n])

@@ -8,7 +8,8 @@ import numpy as np
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.profiles.atmosphere import Instrument, Parameter, ParameterPriors
+from weakfield_kernels.profiles.atmosphere import Parameter, ParameterPriors
+from weakfield_kernels.profiles.instrument import Instrument
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 WIDTH_SCATTER = 0.2  # in ln: from umbra to plage, the width runs from 1.2 to 1.8 km/s

@@ -58,7 +58,7 @@ def _carried_on(before: Fits, saturating_field: float) -> Fits:
     start[Parameter.BPAR] *= growth
     start[Parameter.SQUARE] *= growth
     start[Parameter.FILL] *= math.exp(-_STEP)
-    start[FitRow.MARQUARDT] = np.minimum(start[FitRow.MARQUARDT], 1e-3)
+    start[FitRow.DAMPING] = np.minimum(start[FitRow.DAMPING], 1e-3)
     return start
 
 
@@ -104,7 +104,7 @@ def _refit(fitter: Fitter, spectra: Spectra, nodes: Array, top: Array, bottom: A
     start = np.zeros((FitRow.END, *log_fill.shape), np.float32)
     start[: FitRow.COST] = _between(old, passed.sum(axis=1))
     start[Parameter.COSINE : Parameter.FILL] /= np.hypot(*start[Parameter.COSINE : Parameter.FILL]) + 1e-9
-    start[Parameter.FILL], start[FitRow.MARQUARDT] = np.exp(log_fill), 1e-3
+    start[Parameter.FILL], start[FitRow.DAMPING] = np.exp(log_fill), 1e-3
     copies = spectra.pick(np.tile(np.arange(spectra.size), REFINED_NODES))
     return fitter.improve(copies, start.reshape(FitRow.END, -1), _REFINING_STEPS)[0].reshape(start.shape)
 

@@ -12,9 +12,11 @@ from weakfield_cli.measurement.line_model import line_centroid, line_priors, mak
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.threads import check_for_stop
 from weakfield_kernels.milne_eddington import fit
-from weakfield_kernels.milne_eddington.fit import Budget, FitRow, Samples
-from weakfield_kernels.milne_eddington.stokes import ZeemanPattern
+from weakfield_kernels.milne_eddington.fit import Budget, FitRow
+from weakfield_kernels.milne_eddington.stokes import FITTED, ZeemanPattern
+from weakfield_kernels.numerics.levenberg_marquardt import Problems, workspace
 from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
+from weakfield_kernels.runtime.lane_arrays import zeros
 
 from . import model_error
 from .model_error import SMOOTHNESS, STRAY_LIGHT
@@ -101,22 +103,30 @@ class Fitter:
             np.cos(np.radians(2 * azimuth)),
             np.sin(np.radians(2 * azimuth)),
         )
-        rows[Parameter.FILL], rows[FitRow.MARQUARDT] = fill, _FIRST_DAMPING
+        rows[Parameter.FILL], rows[FitRow.DAMPING] = fill, _FIRST_DAMPING
         return rows
 
     def improve(self, spectra: Spectra, start: Fits, steps: int | Budget) -> tuple[Fits, Array]:
         """The fits after up to so many steps, and residuals[Stokes, sample, pixel] in the field's frame."""
         check_for_stop()
         weights = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
-        observed = np.ascontiguousarray(spectra.observed, np.float32)
-        samples, found = (
-            Samples(observed, np.ascontiguousarray(weights, np.float32), np.empty_like(observed)),
-            np.array(start, np.float32, order="C"),
+        shape, (means, precisions, reach) = (4 * len(self.offsets), spectra.size), self._priors
+        observed, weights = (
+            np.ascontiguousarray(values, np.float32).reshape(shape) for values in (spectra.observed, weights)
         )
-        budget, work = steps if isinstance(steps, Budget) else Budget(steps), fit.workspace(self._instrument)
-        fit.fit_atmospheres(self._pattern, self._instrument, self._priors, work, samples, budget, found)
+        found, residuals = np.array(start, np.float32, order="C"), np.empty(shape, np.float32)
+        fit.fit_atmospheres(
+            self._pattern,
+            self._instrument,
+            Problems(observed, weights, means.reshape(-1, 1), precisions.reshape(-1, 1), residuals),
+            reach,
+            steps if isinstance(steps, Budget) else Budget(steps),
+            workspace(len(observed), FITTED, FitRow.END),
+            zeros(4, len(self._instrument.nodes), FITTED + 1),
+            found,
+        )
         found[FitRow.COST, ~np.isfinite(found.sum(axis=0))] = np.inf
-        return found, samples.residuals
+        return found, residuals.reshape(spectra.observed.shape)
 
 
 def _kernel_pattern(line: Line, magneto_optics: bool) -> ZeemanPattern:

@@ -16,9 +16,12 @@ from weakfield_cli.measurement.line_model import (
 )
 from weakfield_cli.measurement.slopes import quartics
 from weakfield_cli.util.arrays import Array
+from weakfield_kernels.numerics.levenberg_marquardt import STATE_ROWS, Problems, workspace
 from weakfield_kernels.profiles import line_fit
-from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Instrument, Parameter, ParameterPriors
-from weakfield_kernels.profiles.line_fit import Fitted, Sampled
+from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
+from weakfield_kernels.profiles.instrument import Instrument
+from weakfield_kernels.profiles.line_fit import LineCurve, LineRow
+from weakfield_kernels.profiles.line_profiles import Profile
 from weakfield_kernels.runtime.lane_arrays import from_lanes, scratch, to_lanes
 
 from .derivatives import WingTemplates
@@ -32,6 +35,7 @@ _WORST_MISS = 0.08  # of the depth, rms: beyond it the fit has failed
 # from it. The slope of I is then off by this much, and its curvature by twice as much.
 FEWEST_SAMPLES, UNKNOWN_WIDTH_ERROR = 4, 0.25
 _THIN = 1e-4  # an opacity and a damping at which the line is a Gaussian
+_FIRST_DAMPING = 2e-4  # of the fit's steps: the usual line is a good start
 
 
 class FittedTemplates:
@@ -60,7 +64,7 @@ class FittedTemplates:
         noise = np.outer(profiles.errors[0].astype(np.float32), profiles.noise_scale / top) ** 2
         weights = 1 / (noise + np.outer(self._oversampling, (INTENSITY_ERROR * depth) ** 2))
         result, curves = self._fit(intensity, weights, self._start(intensity))
-        failed = np.flatnonzero(~self._is_good(result, curves[Sampled.RESIDUAL], depth, noise))
+        failed = np.flatnonzero(~self._is_good(result, curves[LineCurve.RESIDUAL], depth, noise))
         result[:, failed], curves[..., failed] = 0, 0
         shapes = self._shapes(profiles, top, result, curves)
         if len(failed):
@@ -68,15 +72,26 @@ class FittedTemplates:
         return shapes
 
     def _start(self, intensity: Array) -> Array:
-        start = np.zeros((Fitted.END, intensity.shape[1]), np.float32)
+        start = np.zeros((LineRow.END, intensity.shape[1]), np.float32)
         start[:LINE_PARAMETERS] = self._priors.means[:, None]
         start[Parameter.CENTRE] = line_centroid(self._offsets, intensity)
+        start[LineRow.DAMPING] = _FIRST_DAMPING
         return start
 
     def _fit(self, intensity: Array, weights: Array, start: Array) -> tuple[Array, Array]:
         result, data = to_lanes(start), to_lanes(np.array([intensity, weights], np.float32))
-        curves, work = scratch(len(Sampled), *data.shape[1:3]), line_fit.workspace(self._instrument)
-        line_fit.fit_lines(self._instrument, self._priors, work, data, result, curves)
+        (means, precisions, reach), no_residuals = self._priors, np.empty((0, 0), np.float32)
+        observed, weights = data.reshape(2, len(intensity), -1)
+        curves = scratch(len(LineCurve), *data.shape[1:3])
+        line_fit.fit_lines(
+            self._instrument,
+            Problems(observed, weights, means.reshape(-1, 1), precisions.reshape(-1, 1), no_residuals),
+            reach,
+            workspace(len(intensity), LINE_PARAMETERS, LINE_PARAMETERS + STATE_ROWS),
+            scratch(len(Profile), len(self._instrument.nodes), LINE_PARAMETERS + 1),
+            result.reshape(LineRow.END, -1),
+            curves,
+        )
         return from_lanes(result, start.shape[1]), from_lanes(curves, start.shape[1])
 
     def _is_good(self, result: Array, residuals: Array, depth: Array, noise: Array) -> Array:
@@ -88,14 +103,14 @@ class FittedTemplates:
         return is_close & is_finite & is_sampled & (result[Parameter.DEPTH] > 0)
 
     def _shapes(self, profiles: Profiles, top: Array, result: Array, curves: Array) -> Shapes:
-        (circular, linear), residuals = zeeman_factors(self._line), curves[Sampled.RESIDUAL] * top
+        (circular, linear), residuals = zeeman_factors(self._line), curves[LineCurve.RESIDUAL] * top
         shapes = Shapes(
-            circular=curves[Sampled.CIRCULAR] * (circular * top),
-            linear=curves[Sampled.LINEAR] * (linear * top),
+            circular=curves[LineCurve.CIRCULAR] * (circular * top),
+            linear=curves[LineCurve.LINEAR] * (linear * top),
             fitted_intensity=profiles.stokes[0] - residuals,
-            circular_variance=result[Fitted.CIRCULAR_VARIANCE],
-            linear_variance=result[Fitted.LINEAR_VARIANCE],
-            rotation=circular * (self._line.shape or LineShape()).turn_gain * result[Fitted.ROTATION],
+            circular_variance=result[LineRow.CIRCULAR_VARIANCE],
+            linear_variance=result[LineRow.LINEAR_VARIANCE],
+            rotation=circular * (self._line.shape or LineShape()).turn_gain * result[LineRow.ROTATION],
             continuum=result[Parameter.CONTINUUM] * top,
             centre=result[Parameter.CENTRE],
             width=np.exp(result[Parameter.LOG_WIDTH]),

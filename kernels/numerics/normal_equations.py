@@ -1,4 +1,4 @@
-"""Pieces of a Levenberg-Marquardt fit under priors, for sixteen pixels at once.
+"""The normal equations of a weighted fit under priors, for sixteen pixels at once.
 
 For n parameters, `normal` is (n + 1) × (n + 1). Its lower half holds JᵀWJ, and its last row JᵀWr and rᵀWr.
 """
@@ -6,7 +6,7 @@ For n parameters, `normal` is (n + 1) × (n + 1). Its lower half holds JᵀWJ, a
 import math
 
 from ..runtime.jit import Array, inline, step
-from ..runtime.lanes import Lanes, Mask, spread, where
+from ..runtime.lanes import Lanes, spread
 
 # Beyond this many standard deviations a prior pulls no harder, so that data can overrule it.
 _PRIOR_SOFTENING = 2.0
@@ -41,22 +41,15 @@ def add_priors(normal: Array, count: int, at: Array, means: Array, precisions: A
         normal[count, count] += 2 * square / (1 + root)
 
 
-@inline
-def keep_where(chosen: Mask, normal: Array, count: int, out: Array) -> None:
-    for i in range(count + 1):
-        for j in range(i + 1):
-            out[i, j] = where(chosen, normal[i, j], out[i, j])
-
-
 @step
-def factorise(normal: Array, marquardt: Lanes, factors: Array) -> Lanes:
+def factorise(normal: Array, damping: Lanes, factors: Array) -> Lanes:
     """L D Lᵀ of the damped matrix, with D on the diagonal and D⁻¹L⁻¹JᵀWr in the last row.
 
     Returns how much the step to the bottom of that parabola would lower χ².
     """
     count, promise = len(normal) - 1, spread(0)
     for i in range(count + 1):
-        diagonal = normal[i, i] * (1 + marquardt)
+        diagonal = normal[i, i] * (1 + damping)
         for j in range(i):
             total = normal[i, j]
             for k in range(j):
@@ -77,12 +70,6 @@ def back_substitute(factors: Array, i: int, move: Array) -> Lanes:
     for k in range(i + 1, count):
         total -= factors[k, i] * move[k]
     return total
-
-
-@inline
-def next_damping(marquardt: Lanes, achieved: Lanes) -> Lanes:
-    """From the share of its promise that the last step achieved."""
-    return where(achieved > 0.1, marquardt * where(achieved > 0.5, 0.2, 1.0), 6 * marquardt + 3e-4)
 
 
 @step
