@@ -12,8 +12,7 @@ import numpy as np
 from model_spectra import NOISE, PHOTOSPHERE, drawn, turn
 from scipy.special import erf
 
-from weakfield_cli.inference.milne_eddington import model_error
-from weakfield_cli.inference.milne_eddington.fitting import Fitter
+from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter
 from weakfield_cli.inference.milne_eddington.posterior import StrongFit
 from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.run.opening import open_cube
@@ -27,7 +26,7 @@ WALKERS, STEPS = 96, 4000
 CASES = (("IMaX V5-6", 1.0), ("Hinode/SP 6302.5", 1.0), ("IMaX V5-6", None), ("Hinode/SP 6302.5", None))
 
 
-def log_posterior(fitter: Fitter, found: StrongFit, pixel: int, fill: float | None) -> Callable:
+def log_posterior(fitter: AtmosphereFitter, found: StrongFit, pixel: int, fill: float | None) -> Callable:
     """In the line's parameters, and then f B∥, ln f B⊥², χ and ln f, along which the ridges are straight."""
 
     def evaluate(points: np.ndarray) -> np.ndarray:
@@ -50,7 +49,9 @@ def log_posterior(fitter: Fitter, found: StrongFit, pixel: int, fill: float | No
     return evaluate
 
 
-def sample(fitter: Fitter, found: StrongFit, pixel: int, fill: float | None) -> dict[str, np.ndarray]:
+def sample(
+    fitter: AtmosphereFitter, found: StrongFit, pixel: int, fill: float | None
+) -> dict[str, np.ndarray]:
     best, rng = found.best[:, pixel].astype(float), np.random.default_rng(pixel)
     f = best[Parameter.FILL]
     field = [f * best[Parameter.BPAR], np.log(f * best[Parameter.SQUARE]), found.slices.azimuth[pixel]]
@@ -66,10 +67,10 @@ def sample(fitter: Fitter, found: StrongFit, pixel: int, fill: float | None) -> 
     flux, log_linear, azimuth = points[LINE_PARAMETERS : LINE_PARAMETERS + 3]
     # The errors that the solver adds whatever the fit.
     gains, scatter = (
-        1 + model_error.LEAST_FIELD_ERROR * rng.normal(size=(2, len(flux))),
+        1 + fitter.errors.calibration.least_field * rng.normal(size=(2, len(flux))),
         rng.normal(size=len(flux)),
     )
-    scatter *= np.hypot(model_error.LEAST_AZIMUTH_ERROR, model_error.MODEL_ERROR.turn * flux / f / 1000)
+    scatter *= np.hypot(fitter.errors.calibration.least_azimuth, fitter.errors.profile.turn * flux / f / 1000)
     values = {
         "FLUX": flux * gains[0],
         "BPAR": flux / f * gains[0],
@@ -84,12 +85,9 @@ def compare(instrument: str, fill: float | None, count: int) -> None:
     options = {"axes": "stokes,wave,y,x", "noise": NOISE, "continuum_level": 1, "engine": "direct"}
     settings = resolve_settings(options | scan._asdict() | ({"fill": fill} if fill else {}), None)
     pipeline = Pipeline(open_cube(stokes[..., None], None, settings.reading), settings)
-    inverted, solver = pipeline.invert(range(4 * count)), pipeline.strong_field
-    pixels = np.flatnonzero(solver.shares(inverted.measured.measurement) == 1)[:count]
-    found, fitter = (
-        solver.fit(inverted.measured.profiles, inverted.measured.measurement, pixels),
-        Fitter(pipeline.cube, True),
-    )
+    inverted, solver = pipeline.invert(range(4 * count)), pipeline.solvers[-1]
+    pixels = np.flatnonzero(solver.shares(inverted.block) == 1)[:count]
+    found, fitter = solver.fit(inverted.block, pixels), solver.fitter
     misses: dict[str, list[float]] = {}
     for n, pixel in enumerate(pixels):
         for quantity, values in sample(fitter, found, n, fill).items():

@@ -33,14 +33,13 @@ from scipy.optimize import minimize
 
 from weakfield_cli.catalog.entries import shipped_entries
 from weakfield_cli.catalog.lines import find_line
+from weakfield_cli.data import error_budget
 from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.error_budget import ErrorBudget, ProfileError, SeriesError
 from weakfield_cli.data.line import LineShape, WingLaw
+from weakfield_cli.data.noise import noise_of
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington import model_error
-from weakfield_cli.inference.milne_eddington.fitting import Fitter, spectra_of
-from weakfield_cli.inference.milne_eddington.model_error import ModelError
-from weakfield_cli.measurement import template_error
-from weakfield_cli.measurement.template_error import SeriesTerms
+from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter
 from weakfield_cli.synthesis.atmospheres import random_atmospheres
 from weakfield_kernels.profiles.atmosphere import Parameter
 
@@ -133,10 +132,8 @@ def line_parameters(folder: Path, name: str) -> dict[str, float]:
     cube = Cube(name, (), (1, 1), "IQUV", np.array(observed.scan.offsets), loose, 35, np.empty)
     errors = np.full((3, len(cube.offsets)), NOISE)
     profiles = Profiles(observed.stokes, errors, np.ones(len(observed.bpar)))
-    fitter, spectra = (
-        Fitter(cube, True),
-        spectra_of(profiles, False),
-    )
+    fitter = AtmosphereFitter(cube, ErrorBudget.of(noise_of([NOISE] * 3, "given")))
+    spectra = fitter.spectra_of(profiles)
     start = fitter.start(spectra, observed.bpar, observed.bperp**2, observed.azimuth, 1.0)
     found = fitter.improve(spectra, start, 40)[0]
     rows = {"opacity": Parameter.LOG_OPACITY, "damping": Parameter.LOG_DAMPING, "depth": Parameter.DEPTH}
@@ -160,10 +157,10 @@ def series(folder: Path) -> None:
     sets = [training(folder, scan, 0, 800) for scan in PHOTOSPHERE.values()]
 
     def cost(constants: dict[str, float]) -> float:
-        template_error.SERIES = SeriesTerms(**constants)
+        error_budget.SERIES_ERROR = SeriesError(**constants)
         return sum(score(observed, strong_fields="flag") for observed in sets)
 
-    show("measurement/template_error.py, SeriesTerms", fit(dataclasses.asdict(template_error.SERIES), cost))
+    show("data/error_budget.py, SeriesError", fit(dataclasses.asdict(error_budget.SERIES_ERROR), cost))
 
 
 def wings(folder: Path) -> None:
@@ -184,10 +181,10 @@ def strong(folder: Path) -> None:
     sets = [training(folder, scan, 600, 3000) for scan in PHOTOSPHERE.values()]
 
     def cost(constants: dict[str, float]) -> float:
-        model_error.MODEL_ERROR = ModelError(**constants)
+        error_budget.PROFILE_ERROR = ProfileError(**constants)
         return sum(map(score, sets))
 
-    show("inference/milne_eddington/model_error.py", fit(dataclasses.asdict(model_error.MODEL_ERROR), cost))
+    show("data/error_budget.py, ProfileError", fit(dataclasses.asdict(error_budget.PROFILE_ERROR), cost))
 
 
 def turns(folder: Path) -> None:

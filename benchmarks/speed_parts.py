@@ -55,6 +55,7 @@ def invert_file(path: str, **options: Any) -> float:
 
 def stages(path: str) -> None:
     from weakfield_cli.data.cube import Cube
+    from weakfield_cli.inference import solvers as choice
     from weakfield_cli.inference.weak_field.lattice.engine import TableEngine
     from weakfield_cli.measurement.templates.fitted import FittedTemplates
     from weakfield_cli.output import maps_file, provenance
@@ -85,12 +86,12 @@ def stages(path: str) -> None:
     clock(frame, "input_digest", "Digest of the input")
     clock(Cube, "pixels", "Reading and byte swapping")
     clock(FittedTemplates, "shapes", "Line fit")
-    clock(pipeline.StrongFieldSolver, "solve", "Milne-Eddington solver")
-    clock(pipeline.Measurer, "measure", "Projection, template errors and azimuth")
+    clock(pipeline.MilneEddingtonSolver, "solve", "Milne-Eddington solver")
+    clock(pipeline.Projector, "measure", "Projection, template errors and azimuth")
     clock(TableEngine, "__call__", "Lattice")
-    clock(pipeline.RowMeasurer, "learn", "Learning the spatial prior")
-    clock(pipeline.SpatialSolver, "posteriors", "Posteriors of patches")
-    clock(pipeline.SpatialSolver, "infer", "Their marginals and summaries")
+    clock(choice, "learn_from_frame", "Learning the spatial prior")
+    clock(pipeline.SpatialSolver, "_mixtures", "Posteriors of patches")
+    clock(pipeline.SpatialSolver, "solve", "Their marginals and summaries")
     clock(pipeline.Pipeline, "invert", "Signs, widening and flags")
     clock(maps_file.MapsWriter, "write", "Checksums and writing")
     columns, totals = [], []
@@ -119,11 +120,9 @@ def solvers(path: str) -> None:
     def microseconds(source: Any, rows: int, options: dict[str, Any], is_strong: bool) -> str:
         settings = resolve_settings(options | {"engine": "direct"}, None)
         pipeline = Pipeline(open_cube(source, None, settings.reading), settings)
-        *_, profiles, measured = pipeline.rows.measure(range(rows))
-        solve = functools.partial(pipeline.weak_field.infer, measured)
-        if is_strong:
-            solve = functools.partial(pipeline.strong_field.solve, profiles, measured)
-        return f"{1e6 * min(timeit.repeat(solve, number=1, repeat=4)) / len(measured.flux):.0f}"
+        block = pipeline.reader.read(range(rows))
+        solve = functools.partial(pipeline.solvers[is_strong].solve, block, np.arange(block.size))
+        return f"{1e6 * min(timeit.repeat(solve, number=1, repeat=4)) / block.size:.0f}"
 
     cases = {
         f"Direct engine, `{it}`": (path, 4, {"model": it}, False) for it in ("hierarchical", "unknown-noise")

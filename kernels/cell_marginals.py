@@ -17,7 +17,9 @@ _FLATTEST = 70.0  # degrees: a Gaussian this wide is flat once it is wrapped aro
 _SPREAD_SHARE = 0.28  # ln x² of a standard normal x has the mean ln 0.28
 
 
-class Quantity(IntEnum):
+class Variable(IntEnum):
+    """What cells can give the marginal of."""
+
     FILL, FLUX, BPAR, BPERP, INCL, BTOT, AZIMUTH = range(7)
 
 
@@ -71,15 +73,15 @@ def _in_variable(quantity: int, cells: Array) -> tuple[Lanes, Lanes]:
     total, blur = bpar * bpar + square, cells[Cell.BPAR_ALONE] * cells[Cell.BPAR_ALONE]
     blur *= _SPREAD_SHARE * blur / (total + blur)
     mean, by_bpar, by_bperp, by_fill = bpar, spread(1), spread(0), spread(0)  # by B∥, ln B⊥ and ln f
-    if quantity == Quantity.FLUX.value:
+    if quantity == Variable.FLUX.value:
         by_bpar = cells[Cell.FILL]
         mean = by_fill = by_bpar * bpar
-    elif quantity == Quantity.BPERP.value:
+    elif quantity == Variable.BPERP.value:
         mean, by_bpar, by_bperp = cells[Cell.LOG_BPERP], spread(0), spread(1)
-    elif quantity == Quantity.INCL.value:
+    elif quantity == Variable.INCL.value:
         mean, inverse = log(math.sqrt(total) + abs(bpar)) - cells[Cell.LOG_BPERP], 1 / math.sqrt(total + blur)
         mean, by_bpar, by_bperp = where(bpar > 0, -mean, mean), -inverse, bpar * inverse
-    elif quantity != Quantity.BPAR.value:
+    elif quantity != Variable.BPAR.value:
         inverse = 1 / (total + blur)
         mean, by_bperp = -0.5 * log(inverse), square * inverse
         by_bpar = where(bpar < 0, -inverse, inverse) * math.sqrt(bpar * bpar + _SPREAD_SHARE * blur)
@@ -109,11 +111,11 @@ def _mixture(quantity: int, cells: Array, count: int, out: Output) -> int:
     parts, in_lanes, mixture = out.components, as_lanes(out.component_lanes), out.mixture
     for block in range(-(-count // LANES)):
         some = as_lanes(cells)[block]
-        lanes = _in_azimuth(some) if quantity == Quantity.AZIMUTH.value else _in_variable(quantity, some)
+        lanes = _in_azimuth(some) if quantity == Variable.AZIMUTH.value else _in_variable(quantity, some)
         in_lanes[Part.WEIGHT, block] = some[Cell.WEIGHT]
         in_lanes[Part.MEAN, block], in_lanes[Part.WIDTH, block] = lanes
     components = merge_alike(parts[Part.WEIGHT, :count], parts[Part.MEAN], parts[Part.WIDTH], mixture)
-    for c in range(components if quantity == Quantity.AZIMUTH.value else 0):
+    for c in range(components if quantity == Variable.AZIMUTH.value else 0):
         weight, mean, width = mixture[c, Part.WEIGHT], mixture[c, Part.MEAN], mixture[c, Part.WIDTH]
         for turn in range(-180, 181, 360):
             if abs(mean + turn) < 90 + 3.5 * width:
@@ -151,6 +153,6 @@ def pad(out: Output) -> None:
 @step
 def write_marginal(cells: Array, count: int, out: Output, n: int, pixel: int) -> None:
     """Of quantity number n, which is not f, from the first cells."""
-    reach = 90.0 if out.quantities[n] == Quantity.AZIMUTH.value else math.inf
+    reach = 90.0 if out.quantities[n] == Variable.AZIMUTH.value else math.inf
     mixture = out.mixture[: _mixture(out.quantities[n], cells, count, out)]
     write_points(out, n, pixel, mixture_below(mixture, reach, out.lanes, out.points, out.places))

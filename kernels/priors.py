@@ -30,7 +30,15 @@ class Prior(NamedTuple):
 
 
 def parallel_prior(sigma_min: float, sigma_max: float) -> Prior:
-    """p(B) = [erf(B / √2σ_min) - erf(B / √2σ_max)] / (2 B ln(σ_max / σ_min))."""
+    """The prior of B∥, per G: a Gaussian whose scale σ is unknown, and log-uniform between the bounds.
+
+        p(B) = ∫ N(B; 0, σ) dσ / (σ ln(σ_max / σ_min))
+             = [erf(B / √2σ_min) - erf(B / √2σ_max)] / (2 B ln(σ_max / σ_min))
+
+    This is a factor of the paper's eq:prior_hierarchical_known_noise. Between the bounds it falls as 1/B, so
+    that every decade of field is as likely as any other. The many decades below the noise make a spike at 0,
+    which keeps noise from passing for a field.
+    """
     x, span = np.exp(_LOG_X), math.log(sigma_max / sigma_min)
     if span < 1e-5:
         core = np.full_like(x, 1 / (math.sqrt(2 * math.pi) * sigma_max))
@@ -43,7 +51,13 @@ def parallel_prior(sigma_min: float, sigma_max: float) -> Prior:
 
 
 def transverse_prior(sigma_min: float, sigma_max: float) -> Prior:
-    """p(x) = [exp(-x / 2σ_max²) - exp(-x / 2σ_min²)] / (2 x ln(σ_max / σ_min)), for x = B⊥²."""
+    """The prior of x = B⊥², per G²: two Gaussian components of one scale σ, log-uniform between the bounds.
+
+        p(x) = [exp(-x / 2σ_max²) - exp(-x / 2σ_min²)] / (2 x ln(σ_max / σ_min))
+
+    At one σ, B⊥ has a Rayleigh law and x an exponential one. This is the other factor of the paper's
+    eq:prior_hierarchical_known_noise. It is kept in x because Q and U are linear in that.
+    """
     x, span = np.exp(_LOG_X), math.log(sigma_max / sigma_min)
     narrow, wide = 2 * sigma_min**2, 2 * sigma_max**2
     core = np.full_like(x, 1 / wide) if span < 1e-5 else -np.expm1(x / wide - x / narrow) / (2 * x * span)
@@ -81,9 +95,12 @@ def look_up(table: Array, log_x: Lanes) -> Lanes:
 
 @kernel
 def information_gain(all_edges: Array, all_masses: Array, prior: Prior, results: Array) -> None:
-    """The Kullback-Leibler divergence of marginals of B∥ or of B⊥ from their prior, in bits.
+    """How much the data have added to the prior of B∥ or of B⊥: the Kullback-Leibler divergence, in bits.
 
-    The marginals are as for `summarise`, and the results are [batch, lane].
+        D = Σ m log2(m / p)
+
+    Here m and p are the probabilities of a cell under the posterior and the prior. One bit is what halving
+    the allowed range gives. The marginals are as for `summarise`, and the results are [batch, lane].
     """
     edges, masses, out = as_lanes(all_edges), as_lanes(all_masses), as_lanes(results)
     for batch in range(len(out)):

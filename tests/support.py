@@ -53,9 +53,9 @@ def observe(scan="imax", count=64, noise=1e-3, seed=0, **fields):
 
 
 def invert(cube, scan="imax", **options):
-    """Plain, flattened maps."""
-    usual = {"axes": "stokes,wave,y,x", "noise": 1e-3, "continuum_level": 1, "fill": 1, "engine": "direct"}
-    maps = weakfield_cli.invert(cube, **(usual | SCANS[scan] | options))
+    """Plain, flattened maps of a cube from `observe`. It is only described: all else is the default."""
+    described = {"axes": "stokes,wave,y,x", "continuum_level": 1} | SCANS[scan]
+    maps = weakfield_cli.invert(cube, **(described | options))
     return {name: np.asarray(values).ravel() for name, values in maps.items()}
 
 

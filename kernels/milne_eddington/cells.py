@@ -22,6 +22,9 @@ CLEAR = 6.5  # errors above 0, beyond which the prior is smooth across the likel
 BLUR = 0.55  # a cell's Gaussian has this share of the cell's width, so that neighbours join smoothly
 _SCALES = 9  # of the prior of B∥, over which it is summed near 0
 _LEAST_WEIGHT = 1e-4  # of the heaviest cell
+_DEEPEST_SLICE = 16.0  # e-foldings below the best, beyond which a slice is left out
+_MOST_LOG_ODDS = 30.0  # these only set a flag
+_LEAST_GAIN = 0.02  # a smaller one is as good as an added error
 _CELL_NUMBERS = len(Cell)
 _NOTHING = -1e30  # ln of no weight
 
@@ -94,7 +97,7 @@ def _misfit(part: Floats, square: Lanes) -> Lanes:
         estimate, 1e-30
     )
     deviates = (square - estimate) * (1 / error)
-    if gain >= 0.02 and estimate >= 2 * part[Slice.TURN_ERROR]:
+    if gain >= _LEAST_GAIN and estimate >= 2 * part[Slice.TURN_ERROR]:
         floor = part[Slice.TURN_ERROR] / gain
         deviates = (
             log((square + math.sqrt(square * square + floor * floor)) / (estimate + error / gain)) / gain
@@ -208,7 +211,7 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Array,
     for k in range(len(slices)):
         part = slices[k]
         centre, width, conflict = _conflict(part, parallel, transverse)
-        if part[Slice.LOG_EVIDENCE] - conflict < top - 16:
+        if part[Slice.LOG_EVIDENCE] - conflict < top - _DEEPEST_SLICE:
             continue
         error, slope = part[Slice.BPAR_ERROR], part[Slice.BPAR_BY_SQUARE]
         level = (
@@ -236,6 +239,6 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Array,
                     without_parallel += at_none / (math.sqrt(2 * math.pi) * error)
     kept, log_total = _keep_heavy(cells, blocks)
     evidence[0], per_total = top + log_total, math.exp(-log_total)
-    evidence[1] = -math.log(without_parallel * per_total + math.exp(-30))
-    evidence[2] = -math.log(without_transverse * per_total + math.exp(-30))
+    evidence[1] = -math.log(without_parallel * per_total + math.exp(-_MOST_LOG_ODDS))
+    evidence[2] = -math.log(without_transverse * per_total + math.exp(-_MOST_LOG_ODDS))
     return kept

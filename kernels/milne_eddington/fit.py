@@ -27,6 +27,8 @@ from .stokes import FITTED, VALUE, ZeemanPattern, synthesise
 _ROWS = len(Parameter)
 _CLOSE_ENOUGH = 0.15  # a fit ends when a further step promises to lower χ² by less
 _LEAST_SQUARE = 1.0  # G²: B⊥² stays above 0, so that the azimuth keeps a meaning
+_MOST_SHRINKING = 0.95  # the share of B⊥² that one step may take away
+_REACH_GROWTH = 0.3  # and the share of its strength by which it may change a strong field
 
 
 class FitRow(IntEnum):
@@ -68,7 +70,7 @@ def _bounded_move(factors: Array, square: Lanes, move: Array) -> Lanes:
     for i in range(FITTED - 1, -1, -1):
         move[i] = back_substitute(factors, i, move)
         if i == Parameter.SQUARE.value:
-            excess = max(-0.95 * square - move[i], 0)
+            excess = max(-_MOST_SHRINKING * square - move[i], 0)
             move[i], lost = move[i] + excess, excess * excess * factors[i, i]
     return lost
 
@@ -78,7 +80,7 @@ def _advance(atmosphere: Array, move: Array, reach: Array, out: Array) -> None:
     """Take a step, cut so that no parameter moves beyond its `reach`; the field's grows with its strength."""
     bpar, square = atmosphere[Parameter.BPAR], atmosphere[Parameter.SQUARE]
     strength = math.sqrt(bpar * bpar + square)
-    field = reach[Parameter.BPAR] + 0.3 * strength
+    field = reach[Parameter.BPAR] + _REACH_GROWTH * strength
     size = max(abs(move[Parameter.BPAR]) / field, 1)
     size = max(
         size, (abs(move[Parameter.SQUARE]) + abs(move[Parameter.TURN])) / (field * (field + 2 * strength))

@@ -1,6 +1,6 @@
 """The marginals of a Milne-Eddington posterior."""
 
-from ..cell_marginals import Cell, Output, Quantity, cell_at, pad, write_marginal, write_points
+from ..cell_marginals import Cell, Output, Variable, cell_at, pad, write_marginal, write_points
 from ..priors import Prior
 from ..runtime.jit import Array, Floats, inline, kernel
 from .cells import make_cells
@@ -30,7 +30,7 @@ def marginalise_slices(
     for p in range(len(slices)):
         count = make_cells(slices[p], priors[0], priors[1], cells, evidence[p])
         for n in range(len(out.quantities) if count else 0):
-            if out.quantities[n] == Quantity.FILL.value:
+            if out.quantities[n] == Variable.FILL.value:
                 _below_fills(cells, count, fill_edges[p], out.points)
                 write_points(out, n, p, fill_edges.shape[1])
             else:

@@ -45,7 +45,15 @@ def _group(pattern: ZeemanPattern, group: int, v: Lanes, split: Lanes, damping: 
 
 @inline
 def _solve(total: Lanes, q: Lanes, v: Lanes, r: Lanes, s: Lanes) -> tuple[Stokes, Lanes, Lanes]:
-    """K⁻¹ (1, 0, 0, 0) for 1 + η_I, η_Q, η_V, ρ_Q and ρ_V; then η·ρ, and 1 over the determinant."""
+    """K⁻¹ (1, 0, 0, 0) for 1 + η_I, η_Q, η_V, ρ_Q and ρ_V; then η·ρ, and 1 over the determinant.
+
+    K is the propagation matrix, in units of the continuum's opacity. With η = (η_Q, 0, η_V), ρ likewise, and
+    t = 1 + η_I, its determinant is Δ = t² (t² - η² + ρ²) - (η·ρ)², and
+
+        I = t (t² + ρ²) / Δ        (Q, U, V) = -[t² η + t ρ × η + (η·ρ) ρ] / Δ
+
+    The cross product is all that U has in this frame: it is the magneto-optical turn.
+    """
     square, product, dispersion = total * total, q * r + v * s, r * r + s * s
     inverse = 1 / (square * (square - q * q - v * v + dispersion) - product * product)
     stokes = (
@@ -83,7 +91,19 @@ def _response(at: Elements, solved: tuple[Stokes, Lanes, Lanes], change: Element
 
 @step
 def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Array) -> None:
-    """Fill out[Stokes, node, parameter or VALUE], before any filter. What is always 0 is left as it is."""
+    """The Stokes profiles of a Milne-Eddington atmosphere, and their derivatives, before any filter.
+
+    The field, the flow and the line's opacity are the same at all depths, and the source function rises
+    linearly with optical depth. The transfer equation then has the solution of Unno and Rachkovsky (Landi
+    Degl'Innocenti and Landolfi 2004):
+
+        (I, Q, U, V) = Ic [(1 - d) e + d K⁻¹ e]        e = (1, 0, 0, 0)
+
+    Here d is the share of the continuum that comes from the source function's gradient, which is all that the
+    line can absorb. The field fills the share f of the pixel, and the rest has the same line with no field.
+
+    It fills out[Stokes, node, parameter or VALUE], at nodes in mÅ. What is always 0 is left as it is.
+    """
     continuum, depth = atmosphere[Parameter.CONTINUUM], atmosphere[Parameter.DEPTH]
     bpar, square, fill = atmosphere[Parameter.BPAR], atmosphere[Parameter.SQUARE], atmosphere[Parameter.FILL]
     per_width, opacity = exp(-atmosphere[Parameter.LOG_WIDTH]), exp(atmosphere[Parameter.LOG_OPACITY])
@@ -166,7 +186,14 @@ def _elements(
     n: int,
     angle: tuple[Lanes, Lanes],
 ) -> Elements:
-    """From members n and n + 1, absorption and dispersion, of the three parts. `angle` is sin²θ and cos θ."""
+    """The elements of the propagation matrix, where `angle` is sin²θ and cos θ of the inclination.
+
+        η_I = σ + η_Q        η_Q = ½ (π - σ) sin²θ        η_V = ½ (red - blue) cos θ
+
+    σ is the mean opacity of the blue and the red components, and π that of the central ones. ρ_Q and ρ_V
+    follow alike from the dispersion. Members n and n + 1 of the three parts are the absorption and the
+    dispersion, or their derivatives.
+    """
     sine2, cosine = angle
     across = linear[n] * sine2
     return sigma[n] + across, across, circular[n] * cosine, linear[n + 1] * sine2, circular[n + 1] * cosine

@@ -81,9 +81,13 @@ def _polynomial(coefficients: tuple[float, ...], real: Lanes, imaginary: Lanes) 
 
 @inline
 def faddeeva(v: Lanes, damping: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """The Voigt and Faraday-Voigt profiles, to 1e-4 of the peak, and then their derivatives by v.
+    """The Voigt and Faraday-Voigt profiles H and F, to 1e-4 of the peak, and then their derivatives by v.
 
-    They are the two parts of w(z) at z = v + i damping, and w' = 2i/√π - 2 z w.
+        H + iF = w(z) = exp(-z²) erfc(-iz)        z = v + i damping        w′ = 2i/√π - 2 z w
+
+    v is the distance from the centre, and `damping` the Lorentzian's half width, both in Doppler widths. H is
+    the absorption of atoms in thermal motion. F is the change of the refractive index that goes with it, and
+    gives the magneto-optical effects.
     """
     v = min(max(v, -_FARTHEST), _FARTHEST)
     a, b = _polynomial(_NUMERATOR, damping, -v)

@@ -21,6 +21,9 @@ from ..runtime.jit import Array, inline, step
 from ..runtime.lane_arrays import zeros
 from ..runtime.lanes import LANES, Lanes, Mask, as_lanes, where
 
+_FAIR, _GOOD = 0.1, 0.5  # shares of its promise that a step achieves
+_EASING, _TIGHTENING, _LEAST_TIGHTENING = 0.2, 6.0, 3e-4  # of the damping, after a good and a bad step
+
 
 class State(IntEnum):
     """Of a fit. A new one starts from its DAMPING, and so can go on where an earlier one stopped."""
@@ -121,7 +124,8 @@ def refill(work: Work, problems: Problems, size: int, steps: int, outcome: Array
 @inline
 def _next_damping(damping: Lanes, achieved: Lanes) -> Lanes:
     """From the share of its promise that the last step achieved: bolder after a good one, shy after a bad."""
-    return where(achieved > 0.1, damping * where(achieved > 0.5, 0.2, 1.0), 6 * damping + 3e-4)
+    tightened = _TIGHTENING * damping + _LEAST_TIGHTENING
+    return where(achieved > _FAIR, damping * where(achieved > _GOOD, _EASING, 1.0), tightened)
 
 
 @inline

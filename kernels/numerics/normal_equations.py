@@ -31,7 +31,13 @@ def add_sample(normal: Array, count: int, row: Array, weight: Lanes) -> None:
 
 @inline
 def add_priors(normal: Array, count: int, at: Array, means: Array, precisions: Array) -> None:
-    """Each is Gaussian near its mean, with exponential tails: its χ² is 2k² (√(1 + z²/k²) - 1)."""
+    """Add each parameter's prior, which at z standard deviations from its mean has
+
+        χ² = 2k² (√(1 + z²/k²) - 1)
+
+    That is Gaussian near the mean, and has exponential tails beyond k. So a line that is unlike the usual one
+    can still be fitted, if the data insist.
+    """
     for i in range(count):
         pull = means[i] - at[i]
         square = precisions[i] * pull * pull

@@ -10,7 +10,7 @@ from ..runtime.lanes import as_lanes, spread, where
 from .marginal import evaluate, highest_peak, moments, shortest_interval, table_quantile, tabulate
 
 
-class Summary(IntEnum):
+class SummaryRow(IntEnum):
     MODE = 0
     MEAN = 1
     STD = 2
@@ -21,7 +21,7 @@ class Summary(IntEnum):
 def summarise(
     all_edges: Array, all_masses: Array, least_mode: float, probabilities: Floats, room: Array, results: Array
 ) -> None:
-    """Fill results[batch, Summary, lane].
+    """Fill results[batch, SummaryRow, lane].
 
     The first probability is 0.5. A mode at `least_mode` counts as 0.
     """
@@ -30,10 +30,10 @@ def summarise(
         row = out[batch]
         tabulate(edges[batch], masses[batch], table)
         mode = highest_peak(table, least_mode)
-        row[Summary.MODE] = where(mode > least_mode, mode, 0.0)
+        row[SummaryRow.MODE] = where(mode > least_mode, mode, 0.0)
         for n in range(len(probabilities)):
-            row[Summary.QUANTILES + n] = table_quantile(table, spread(probabilities[n]))
-        row[Summary.MEAN], row[Summary.STD] = moments(table, row[Summary.QUANTILES])
+            row[SummaryRow.QUANTILES + n] = table_quantile(table, spread(probabilities[n]))
+        row[SummaryRow.MEAN], row[SummaryRow.STD] = moments(table, row[SummaryRow.QUANTILES])
 
 
 @kernel

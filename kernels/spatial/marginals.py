@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..cell_marginals import Cell, Output, Quantity, cell_at, pad, write_marginal
+from ..cell_marginals import Cell, Output, Variable, cell_at, pad, write_marginal
 from ..runtime.jit import Array, Floats, kernel, step
 from .patches import Group
 
@@ -120,9 +120,9 @@ def marginalise_groups(
         both = _joint_cells(cells[0], along, cells[1], across, cells[2])
         for n in range(len(out.quantities)):
             quantity, kind, count = out.quantities[n], 2, both
-            if quantity == Quantity.BPAR.value:
+            if quantity == Variable.BPAR.value:
                 kind, count = 0, along
-            elif quantity == Quantity.BPERP.value or quantity == Quantity.AZIMUTH.value:
+            elif quantity == Variable.BPERP.value or quantity == Variable.AZIMUTH.value:
                 kind, count = 1, across
             if count:
                 write_marginal(cells[kind], count, out, n, p)

@@ -16,9 +16,15 @@ def mix_azimuths(
     room: Array,
     results: Array,
 ) -> None:
-    """Add up the laws of shares[batch, law, lane] in results[batch, angle, lane].
+    """The posterior of the azimuth, as a mixture over T of von Mises laws.
 
-    Each angle has its 1 - cos 2(χ - χ̂) and its weight in the quadrature. `room` is [angle, lane].
+        p(χ | T) ∝ exp(κ cos 2(χ - χ̂))        κ = T T̂ / s_T²
+
+    This is the part of the paper's eq:likelihood that depends on χ. A clear signal gives a Gaussian of width
+    s_T / 2T̂ radians. Where T may be 0, so may κ, and that share of the posterior is flat.
+
+    It adds up the laws of shares[batch, law, lane] in results[batch, angle, lane]. Each angle has its 1 - cos
+    2(χ - χ̂) and its weight in the quadrature. `room` is [angle, lane].
     """
     shares, concentrations, law = as_lanes(all_shares), as_lanes(all_concentrations), as_lanes(room)
     versines, weights, out = as_lanes(all_versines), as_lanes(all_weights), as_lanes(results)

@@ -15,7 +15,7 @@ from ..numerics.special import i0e
 from ..priors import Prior, look_up
 from ..runtime.jit import Array, inline, kernel, step
 from ..runtime.lanes import any_lane, as_lanes, spread, where
-from .signal import Signal, tilted
+from .signal import SignalRow, tilted
 
 COLUMNS_AT_ONCE = 4  # the grid of B∥ has a multiple of this many nodes
 _LEAST_SHARE = 1e-13  # smaller shares are taken as 0: their products would be slow subnormal numbers
@@ -29,7 +29,7 @@ class Component(NamedTuple):
     """x = |B∥| or B⊥². All arrays have lanes behind."""
 
     prior: Prior
-    signals: Array  # [batch, noise, Signal]
+    signals: Array  # [batch, noise, SignalRow]
     axes: Array  # [batch, Axis]
     grids: Array  # [batch, Grid, node]
     room: Array  # for [3, node]
@@ -51,12 +51,12 @@ def _fill_rows(part: Component, batch: int, m: int, fills: Array, weights: Array
                 for i in range(count):
                     rows[side, i, k] = spread(0)
             continue
-        error = signal[Signal.ERROR] / fills[Grid.NODE, k]
-        peak, width, pull = tilted(prior, signal[Signal.RATIO], error)
+        error = signal[SignalRow.ERROR] / fills[Grid.NODE, k]
+        peak, width, pull = tilted(prior, signal[SignalRow.RATIO], error)
         blur = _BLUR * max(
             fills[Grid.WEIGHT, k] / fills[Grid.NODE, k], step_at(axis, distance_of(axis, peak))
         )
-        per_width, concentration, total = 1 / width, signal[Signal.RATIO] / error, spread(0)
+        per_width, concentration, total = 1 / width, signal[SignalRow.RATIO] / error, spread(0)
         # The variance grows in proportion to x: that is even in ln x, and keeps the likelihood at 0.
         sharpness = peak * per_width
         widening = max(blur * blur * sharpness - 1 / sharpness, 0.0) * per_width
@@ -114,9 +114,15 @@ def _add_products(along: Array, across: Array, weights: Array, out: Array) -> No
 def mix_components(
     parallel: Component, transverse: Component, all_fills: Array, all_weights: Array, all_joints: Array
 ) -> None:
-    """Fill the components' masses, and add to all_joints[batch, sign, node of B∥, node of B⊥², lane].
+    """The posteriors of B∥ and of B⊥², and their joint one, as mixtures over the noise and f.
 
-    The members are at all_fills[batch, Grid, fill, lane], with all_weights[batch, noise, fill, lane]. The
+        p(B∥, B⊥² | data) = Σ weight(noise, f) p(B∥ | noise, f, data) p(B⊥² | noise, f, data)
+
+    This is the paper's eq:marginal_bpar_bperp_knownnoise, summed over f. The two components are correlated
+    only through the f that they share: a small f needs a strong field in both.
+
+    It fills the components' masses, and adds to all_joints[batch, sign, node of B∥, node of B⊥², lane]. The
+    members are at all_fills[batch, Grid, fill, lane], with all_weights[batch, noise, fill, lane]. The
     transverse part is left out if it has no batches, and so are the joints.
     """
     fills, joints = as_lanes(all_fills), as_lanes(all_joints)

@@ -10,7 +10,7 @@ from ..numerics.special import i0e
 from ..priors import Prior, look_up
 from ..runtime.jit import Array, kernel, step
 from ..runtime.lanes import as_lanes, spread, where
-from .signal import Signal, tilted
+from .signal import SignalRow, tilted
 
 
 @step
@@ -42,10 +42,17 @@ def integrate_signal(
     all_likelihoods: Array,
     all_evidence: Array,
 ) -> None:
-    """Fill priors[fill, node], likelihoods[noise, sign of y, node] and their sums, evidence[noise, fill].
+    """The evidence of one signal ŷ ± s, at each level of the noise and each f.
 
+        Z(f) = ∫ L(y) p(y / f) dy / f
+        L(F) = exp(-(F - F̂)² / 2s²)        L(T) = exp(-(T² + T̂²) / 2s²) I0(T T̂ / s²)
+
+    These are the two factors of the paper's eq:likelihood, the second with the azimuth integrated out. As Z_V
+    and Z_L share only f, the posterior of f is their product, and no grid of three dimensions is needed.
+
+    It fills priors[fill, node], likelihoods[noise, sign of y, node] and their sums, evidence[noise, fill].
     All arrays have a batch in front and lanes behind. Likelihoods include the prior's tail at the largest f,
-    and are 1 at their peak. The signals are [noise, Signal].
+    and are 1 at their peak. The signals are [noise, SignalRow].
     """
     signals, grids, fills = as_lanes(all_signals), as_lanes(all_grids), as_lanes(all_fills)
     priors, likelihoods, evidence = as_lanes(all_priors), as_lanes(all_likelihoods), as_lanes(all_evidence)
@@ -53,7 +60,7 @@ def integrate_signal(
         grid, masses, per_fill = grids[batch], priors[batch], 1 / fills[batch, fills.shape[1] - 1]
         _prior_masses(prior, grid, fills[batch], masses)
         for m in range(signals.shape[1]):
-            ratio, error = signals[batch, m, Signal.RATIO], signals[batch, m, Signal.ERROR]
+            ratio, error = signals[batch, m, SignalRow.RATIO], signals[batch, m, SignalRow.ERROR]
             peak, width, pull = tilted(prior, ratio, error * per_fill)
             positive, negative = likelihoods[batch, m, 0], likelihoods[batch, m, 1]
             for i in range(grid.shape[1]):

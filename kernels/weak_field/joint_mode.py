@@ -5,8 +5,8 @@ import math
 from ..runtime.jit import Floats, kernel, step
 from .signal import Number
 
-_SCAN = 48
-_DEEPEST = -24.0  # ln f
+_SCAN, _ZOOMS = 48, 5
+ANY_FILL = (math.exp(-24), 1.0)
 
 
 @step
@@ -35,16 +35,19 @@ def _best_field(
 
 
 @kernel
-def joint_mode(pixels: Floats, sigma_par: float, sigma_perp: float, fill: float, out: Floats) -> None:
-    """Fill out[:, pixel] with f, |B∥| and B⊥. A `fill` of 0 is free; a `sigma_perp` of 0 means V alone."""
+def joint_mode(
+    pixels: Floats, sigma_par: float, sigma_perp: float, fills: tuple[float, float], out: Floats
+) -> None:
+    """Fill out[:, pixel] with f, |B∥| and B⊥. `fills` bounds f; a `sigma_perp` of 0 means V alone."""
     for p in range(len(pixels)):
-        best, top, low, high = 0.0, -math.inf, _DEEPEST, 0.0
-        for _ in range(0 if fill else 5):  # scan ln f, and again around the best node
+        low, highest = math.log(fills[0]), math.log(fills[1])
+        best, high, top = highest, highest, -math.inf
+        for _ in range(_ZOOMS if low < high else 0):  # scan ln f, and again around the best node
             stride = (high - low) / _SCAN
             for i in range(_SCAN + 1):
                 height = _best_field(pixels[p], sigma_par, sigma_perp, math.exp(high - i * stride))[2]
                 if height > top:
                     best, top = high - i * stride, height
-            low, high = best - stride, min(best + stride, 0.0)
-        out[0, p] = fill or math.exp(best)
+            low, high = best - stride, min(best + stride, highest)
+        out[0, p] = math.exp(best)
         out[1, p], out[2, p], _ = _best_field(pixels[p], sigma_par, sigma_perp, out[0, p])

@@ -18,7 +18,7 @@ class Number(IntEnum):
     NOISE = 4  # σ_n of the residuals
 
 
-class Signal(IntEnum):
+class SignalRow(IntEnum):
     """F̂ or T̂, at one level of the noise."""
 
     RATIO, ERROR = range(2)  # the estimate over its error, and that error
@@ -26,9 +26,15 @@ class Signal(IntEnum):
 
 @inline
 def tilted(prior: Prior, ratio: Lanes, error: Lanes) -> tuple[Lanes, Lanes, Lanes]:
-    """A Gaussian in x = |B∥| or B⊥², times the prior's tail: its peak in x ≥ 0, its width, and its pull.
+    """A Gaussian likelihood in x = |B∥| or B⊥², times the prior's tail: its peak in x ≥ 0, its width and
+    pull.
 
-    At z = (x - peak) / width it has fallen by exp(-z (z + pull) / 2). The pull is 0 unless the peak is.
+    The tail of B∥ is exp(-k x²), which narrows the Gaussian by (1 + 2 k s²)^-½ and shrinks its mean by the
+    square of that. The tail of B⊥² is exp(-k x), which only moves it down by k s². Taking them in exactly
+    keeps the sums finite when a signal lies far beyond the prior.
+
+    At z = (x - peak) / width the product has fallen by exp(-z (z + pull) / 2). The pull is 0 unless the peak
+    is.
     """
     if prior.power == 2:
         steepness = error * math.sqrt(2 * prior.decay)

@@ -31,7 +31,7 @@ def offsets(scan):
 
 def run(cube, scan="imax", **options):
     """The maps, and all warnings as one text."""
-    usual = {"noise": None, "continuum_level": None, "quantities": "flux", "statistics": "ML"}
+    usual = {"continuum_level": None, "quantities": "flux", "statistics": "ML"}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         maps = invert(cube, scan, **(usual | options))

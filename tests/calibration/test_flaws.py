@@ -164,7 +164,7 @@ def test_a_telluric_line_in_one_profile_is_left_out_but_a_zeeman_component_is_no
 )
 def test_a_hint_names_the_option_that_settles_it(scan, spoil, hint, option):
     cube = spoil(clean(scan))
-    assert hint in run(cube, scan, strong_fields="flag")[1]
+    assert hint in run(cube, scan, strong_fields="flag", engine="direct")[1]
     maps, said = run(cube, scan, **option)
     assert said == ""
     assert_sound(maps, scan)

@@ -64,13 +64,13 @@ def test_without_a_continuum_sample_the_residuals_serve():
 def test_the_inversion_uses_the_same_estimate():
     cube = observe(count=200, bpar=40)
     noise = estimate_noise(cube, axes="stokes,wave,y,x", continuum_level=1, **SCANS["imax"])
-    measured, given = invert(cube, noise=None), invert(cube, noise=(noise.Q, noise.U, noise.V))
+    measured, given = invert(cube), invert(cube, noise=(noise.Q, noise.U, noise.V))
     np.testing.assert_array_equal(measured["BPAR_HI68"], given["BPAR_HI68"])
 
 
 def test_data_without_noise_ask_for_it():
     with pytest.raises(WeakFieldError, match="Give --noise"):
-        invert(observe(noise=0), noise=None)
+        invert(observe(noise=0))
 
 
 @pytest.mark.parametrize(
@@ -83,7 +83,7 @@ def test_data_without_noise_ask_for_it():
 )
 def test_doubtful_levels_are_warned_of(options, words):
     with pytest.warns(WeakFieldWarning, match=words):
-        invert(observe(count=4), **options)
+        invert(observe(count=4), **({"noise": 1e-3} | options))
 
 
 @pytest.mark.parametrize("shares", [(0.5, 0.5, 1), (1, 1, 0.5)])

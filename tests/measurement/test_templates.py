@@ -30,7 +30,7 @@ def test_the_usual_line_gives_a_weak_field_exactly(scan):
     offsets, fwhm = SCANS[scan]["offsets"], SCANS[scan]["filter_fwhm"]
     sharp, blurred = (synthesize(atmosphere, line, offsets, np.hypot(fwhm, m)) for m in (0, motion))
     cube = (sharp + share * (blurred - sharp))[:, :, None]
-    maps = invert(cube, scan, noise=1e-6, statistics="ML")
+    maps = invert(cube, scan, noise=1e-6, statistics="ML", fill=1)
     assert_allclose(maps["BPAR_ML"], -20, rtol=0.01)
     assert_allclose(maps["BPERP_ML"], 40, rtol=0.01)
     assert_allclose(maps["AZIMUTH_ML"], 150, atol=0.05)
@@ -43,7 +43,7 @@ def test_intervals_hold_the_field_of_varied_milne_eddington_lines(scan):
     rng = np.random.default_rng(1)
     truth = {"bpar": rng.uniform(-350, 350, 800), "bperp": rng.uniform(230, 400, 800)}
     truth["azimuth"] = rng.uniform(0, 180, 800)
-    maps = invert(observe(scan, 800, **truth), scan)
+    maps = invert(observe(scan, 800, **truth), scan, noise=1e-3, fill=1)
     truth["azimuth"] = maps["AZIMUTH_MEDIAN"] + turn(truth["azimuth"] - maps["AZIMUTH_MEDIAN"])
     for quantity, values in truth.items():
         for level, low, high in ((68, 0.56, 0.95), (95, 0.88, 1.01)):
@@ -54,7 +54,7 @@ def test_intervals_hold_the_field_of_varied_milne_eddington_lines(scan):
 
 
 def test_photon_noise_alone_misses_the_transverse_field():
-    maps = invert(observe(count=300, noise=2e-4, bperp=350), noise=2e-4, template_error="0,0")
+    maps = invert(observe(count=300, noise=2e-4, bperp=350), noise=2e-4, template_error="0,0", fill=1)
     assert np.mean((maps["BPERP_LO68"] < 350) & (maps["BPERP_HI68"] > 350)) < 0.25
 
 
@@ -62,14 +62,18 @@ def test_the_noise_of_a_shallow_line_widens_the_flux():
     cube = observe(count=600, noise=3e-3, bpar=250, depth=0.12, velocity=0)
     cube[1:] = observe(count=600, noise=0, bpar=250, depth=0.12, velocity=0)[1:]
     cube[1:] += np.random.default_rng(2).normal(0, 3e-3, cube[1:].shape)
-    maps, photon = (invert(cube, noise=3e-3, statistics="ML", template_error=e) for e in (None, "0,0"))
+    maps, photon = (
+        invert(cube, noise=3e-3, statistics="ML", template_error=e, fill=1) for e in (None, "0,0")
+    )
     assert np.median(maps["FLUX_ML_ERR"] / photon["FLUX_ML_ERR"]) > 1.015
     assert np.std((maps["FLUX_ML"] - 250) / maps["FLUX_ML_ERR"]) == pytest.approx(1, abs=0.12)
 
 
 @pytest.mark.parametrize("velocity", [-4, 4])
 def test_a_scan_without_continuum_may_be_shifted(velocity):
-    maps = invert(observe("hmi", 200, bpar=150, velocity=velocity), "hmi", continuum_level=None)
+    maps = invert(
+        observe("hmi", 200, bpar=150, velocity=velocity), "hmi", continuum_level=None, noise=1e-3, fill=1
+    )
     assert np.median(maps["BPAR_MEDIAN"]) == pytest.approx(150, rel=0.03)
     assert np.median(maps["VLOS"]) == pytest.approx(velocity, abs=0.1)
     assert not (maps["FLAGS"] & 64).any()
@@ -77,10 +81,12 @@ def test_a_scan_without_continuum_may_be_shifted(velocity):
 
 def test_the_magneto_optical_rotation_is_removed_after_the_sense_and_before_the_offset():
     cube = observe(noise=0, bpar=300, bperp=300, azimuth=30)
-    assert np.abs(np.median(invert(cube, no_magneto_optics=True)["AZIMUTH_MEDIAN"]) - 30) > 5
-    assert np.median(invert(cube)["AZIMUTH_MEDIAN"]) == pytest.approx(30, abs=1)
+    assert (
+        np.abs(np.median(invert(cube, no_magneto_optics=True, noise=1e-3, fill=1)["AZIMUTH_MEDIAN"]) - 30) > 5
+    )
+    assert np.median(invert(cube, noise=1e-3, fill=1)["AZIMUTH_MEDIAN"]) == pytest.approx(30, abs=1)
     cube[2] *= -1
-    turned = invert(cube, azimuth_sense="cw", azimuth_offset=170)
+    turned = invert(cube, azimuth_sense="cw", azimuth_offset=170, noise=1e-3, fill=1)
     assert np.median(turned["AZIMUTH_MEDIAN"]) == pytest.approx(20, abs=1)
 
 
@@ -89,7 +95,7 @@ def test_gaussian_templates_are_the_derivatives_of_a_gaussian():
     dip = 0.5 * np.exp(-(x**2))
     linear = -(z**2) / 4 * 9 * 200**2 * (2 - 4 * x**2) * dip / 70**2
     cube = np.array([1 - dip, linear * 0.6, linear * 0.8, -z * 3 * 90 * 2 * x * dip / 70])[..., None, None]
-    maps = invert(cube, templates="gaussian", statistics="ML")
+    maps = invert(cube, templates="gaussian", statistics="ML", noise=1e-3, fill=1)
     assert_allclose([maps["BPAR_ML"], maps["BPERP_ML"]], [[90], [200]], rtol=2e-3)
     assert_allclose(maps["AZIMUTH_ML"], np.degrees(np.arctan2(0.8, 0.6)) / 2, atol=1e-3)
     assert_allclose(maps["VLOS"], 0.012 / 5250.208 * 299792.458, rtol=2e-3)
@@ -107,12 +113,12 @@ def test_a_chromospheric_line_takes_the_wing_law_around_its_own_centre(emission,
     cube = np.array([0.8 - wide + core, -linear, 0 * x, z * 1.1 * 300 * slope_by_x * x])[..., None, None]
     line = tmp_path / "plain.toml"  # with none of the corrections of the catalogue's Ca II
     line.write_text("wavelength = 8542.091\ng_eff = 1.1\ng_lin = 1.2053\ndoppler_velocity = 4\nshape = false")
-    maps = invert(cube, line=line, offsets=offsets, filter_fwhm=0, noise=1e-4, statistics="ML")
+    maps = invert(cube, line=line, offsets=offsets, filter_fwhm=0, noise=1e-4, statistics="ML", fill=1)
     assert_allclose([maps["BPAR_ML"], maps["BPERP_ML"], maps["AZIMUTH_ML"]], [[-300], [500], [90]], rtol=0.02)
     assert_allclose(maps["VLOS"], 0.055 / 8542.091 * 299792.458, rtol=0.02)
     assert maps["FLAGS"] & (8 | 64) == 0
     with pytest.raises(UsageError, match="--templates wing"):
-        invert(cube, line="ca8542", offsets=offsets, templates="saturated")
+        invert(cube, line="ca8542", offsets=offsets, templates="saturated", noise=1e-3, fill=1)
 
 
 def test_a_dense_asymmetric_line_follows_its_own_slope():
@@ -124,7 +130,7 @@ def test_a_dense_asymmetric_line_follows_its_own_slope():
     )
     cube = np.array([1 - dip, 0 * x, 0 * x, -splitting(6302.4936) * 2.5 * 100 * slope])[..., None, None]
     automatic, symmetric = (
-        invert(cube, "dense", statistics="ML", templates=t) for t in ("auto", "saturated")
+        invert(cube, "dense", statistics="ML", templates=t, noise=1e-3, fill=1) for t in ("auto", "saturated")
     )
     assert automatic["BPAR_ML"] == pytest.approx(100, rel=0.01)
     assert automatic["CHI2"] < 0.02 * symmetric["CHI2"]
@@ -133,12 +139,14 @@ def test_a_dense_asymmetric_line_follows_its_own_slope():
 def test_three_samples_give_wide_intervals_and_no_failure():
     cube = observe(count=300, bpar=200)[:, [0, 3, 4]]
     with pytest.warns(WeakFieldWarning, match="Three samples"):
-        maps = invert(cube, offsets=(-80, 80, 227))
+        maps = invert(cube, offsets=(-80, 80, 227), noise=1e-3, fill=1)
     assert np.mean((maps["BPAR_LO95"] < 200) & (maps["BPAR_HI95"] > 200)) > 0.85
 
 
 def test_a_given_template_error_keeps_the_correction_of_the_bias():
     cube = observe(count=200, bperp=500)
-    usual, given = (invert(cube, statistics="ML", template_error=e) for e in (None, "0.02,0.05"))
+    usual, given = (
+        invert(cube, statistics="ML", template_error=e, noise=1e-3, fill=1) for e in (None, "0.02,0.05")
+    )
     assert_allclose(given["BPERP_ML"], usual["BPERP_ML"], rtol=0.01)
     assert np.median(given["BPERP_ML"]) == pytest.approx(500, rel=0.025)

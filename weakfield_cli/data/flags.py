@@ -28,6 +28,7 @@ class Solver(enum.IntEnum):
     MILNE_EDDINGTON = 2
 
 
+FROM_PRIOR = {"BPAR": Flag.BPAR_FROM_PRIOR, "BPERP": Flag.BPERP_FROM_PRIOR}
 SOLVER_NAMES = {
     Solver.NONE: "none",
     Solver.WEAK_FIELD: "weak-field",

@@ -64,12 +64,26 @@ class Line:
 
     @property
     def splitting(self) -> float:
-        """Zeeman splitting at unit Landé factor, mÅ per G."""
+        """The Zeeman splitting at unit Landé factor, in mÅ per G.
+
+        A level with the Landé factor g moves by g M times the Larmor energy, and so a line by
+
+            Δλ = g z B        z = e λ0² / (4π m c²) = 4.6686e-13 λ0²   in Å per G, with λ0 in Å
+
+        The paper's α is -g z. As z grows with λ0² and the Doppler width only with λ0, infrared lines are the
+        more sensitive.
+        """
         return 1e3 * ZEEMAN_CONSTANT * self.wavelength**2
 
     @property
     def saturating_field(self) -> float:
-        """The field that splits the line by its usual Doppler width, G. The weak-field series ends there."""
+        """The field that splits the line by its usual Doppler width, in G.
+
+            B_sat = Δλ_D / (z max(|g|, √|G|))
+
+        The weak-field series runs in powers of x = B / B_sat, so it ends here. That is near 780 G for the
+        common iron lines.
+        """
         return self.doppler_width / (self.splitting * max(abs(self.g_eff), abs(self.g_lin) ** 0.5))
 
     @property

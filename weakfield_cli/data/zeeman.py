@@ -19,7 +19,16 @@ class Pattern(NamedTuple):
 
 
 def zeeman_pattern(line: Line) -> Pattern:
-    """From the line's levels; a triplet with its effective Landé factor if they are not known."""
+    """Where the components of a line lie, and how strong they are.
+
+    A field splits each level J into the sublevels M = -J … J. A transition from M_l to M_u is shifted to the
+    blue by (g_u M_u - g_l M_l) z B, and its strength is the square of the 3-j symbol (J_u J_l 1; -M_u M_l
+    ΔM). Light is circularly polarised along the field for ΔM = ±1, the σ components, and linearly for ΔM = 0,
+    the π components (Landi Degl'Innocenti and Landolfi 2004).
+
+    A line whose levels are not known is taken as a triplet with its effective Landé factor. That is right to
+    first order in B.
+    """
     if line.levels is None:
         return Pattern(*((Component(change * line.g_eff, 1.0),) for change in (1, 0, -1)))
     return Pattern(*(_group(*line.levels, change) for change in (1, 0, -1)))

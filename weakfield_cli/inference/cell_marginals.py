@@ -4,8 +4,9 @@ from collections.abc import Collection
 
 import numpy as np
 
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.arrays import Array
-from weakfield_kernels.cell_marginals import Cell, Output, Quantity
+from weakfield_kernels.cell_marginals import Cell, Output, Variable
 from weakfield_kernels.numerics.gaussian_mixture import MOST_POINTS, Part
 from weakfield_kernels.runtime.lane_arrays import scratch, zeros
 from weakfield_kernels.runtime.lanes import LANES
@@ -14,13 +15,11 @@ from .marginals import Marginals, arccot_degrees
 
 
 class CellMarginals:
-    """Of the quantities `names`, for so many pixels. `fill` is f where it is fixed, and else 0."""
+    """Of the quantities `names`, for so many pixels. `fill` is f, or None if it is free."""
 
-    def __init__(self, names: Collection[str], fill: float, pixels: int, most_cells: int) -> None:
-        self._fill, self._pixels = fill, pixels
-        stand_ins = {"EMAG": "BTOT"} | ({"FLUX": "BPAR"} if fill else {})
-        self._sources = {name: Quantity[stand_ins.get(name, name)].value for name in names}
-        quantities = np.array(sorted(set(self._sources.values())))
+    def __init__(self, names: Collection[str], fill: float | None, pixels: int, most_cells: int) -> None:
+        self._pixels, self._sources = pixels, {name: QUANTITIES[name].source(fill) for name in names}
+        quantities = np.array(sorted({Variable[variable].value for variable, _ in self._sources.values()}))
         shape = len(quantities), -(-pixels // LANES), MOST_POINTS
         self.cell_shape = -(-most_cells // LANES), len(Cell)
         components = scratch(len(Part), self.cell_shape[0])
@@ -40,19 +39,19 @@ class CellMarginals:
     def marginals(self) -> dict[str, Marginals]:
         """Once a kernel has filled `output`."""
         out, found = self.output, {}
-        for name, source in self._sources.items():
-            n = out.quantities.tolist().index(source)
+        for name, (variable, factor) in self._sources.items():
+            n = out.quantities.tolist().index(Variable[variable])
             count = int(out.counts[n].max(initial=2))
-            edges = self._from_variable(name, out.edges[n, :, :count])
-            found[name] = Marginals.of(name, edges, out.masses[n, :, : count - 1], self._pixels)
+            edges, masses = _in_own_units(variable, out.edges[n, :, :count]), out.masses[n, :, : count - 1]
+            found[name] = Marginals.of(variable, edges, masses, self._pixels).as_quantity(name, factor)
         return found
 
-    def _from_variable(self, name: str, values: Array) -> Array:
-        if name in ("BPERP", "BTOT"):
-            return np.exp(values)
-        if name == "EMAG":
-            return np.exp(2 * values) / (8 * np.pi)
-        if name == "INCL":
-            grown = np.exp(values)
-            return arccot_degrees(0.5 * (1 / grown - grown))
-        return values * self._fill if name == "FLUX" and self._fill else values
+
+def _in_own_units(variable: str, values: Array) -> Array:
+    """From the scale on which a cell is Gaussian."""
+    if variable in ("BPERP", "BTOT"):
+        return np.exp(values)
+    if variable == "INCL":
+        grown = np.exp(values)
+        return arccot_degrees(0.5 * (1 / grown - grown))
+    return values

@@ -10,7 +10,6 @@ LEAST_INFORMATION = 1.0  # bits
 LEAST_LOG_BAYES = 3.0  # for one component of the field against its absence: odds of 20 to 1
 POOR_FIT_DEVIATES = 5.0
 USUAL_MISFIT = 1e-3  # rms, of the continuum: what asymmetries leave in the quiet Sun, however low the noise
-FROM_PRIOR = {"BPAR": Flag.BPAR_FROM_PRIOR, "BPERP": Flag.BPERP_FROM_PRIOR}
 
 
 def is_from_prior(log_bayes: Array, information: Array) -> Array:
@@ -19,9 +18,14 @@ def is_from_prior(log_bayes: Array, information: Array) -> Array:
 
 
 def unexplained_power(misfit: Array, freedom: Array, noise: float) -> Array:
-    """The part of a χ² that is beyond noise, and beyond the usual misfit of quiet profiles."""
+    """The part of a χ² that is beyond noise, and beyond the usual misfit of quiet profiles.
+
+    After Wilson and Hilferty, the cube root of χ²/ν is nearly Gaussian, with the mean 1 - 2/9ν and the
+    variance 2/9ν. The limit is `POOR_FIT_DEVIATES` standard deviations up that law, so that noise alone
+    passes it in under one pixel of a frame.
+    """
     variance = 2 / (9 * freedom)
-    root = 1 - variance + POOR_FIT_DEVIATES * np.sqrt(variance)  # of χ²/freedom, after Wilson and Hilferty
+    root = 1 - variance + POOR_FIT_DEVIATES * np.sqrt(variance)
     return np.maximum(misfit - freedom * (root * root * root + (USUAL_MISFIT / noise) ** 2), 0)
 
 

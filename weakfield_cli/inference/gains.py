@@ -5,8 +5,11 @@ come near zero, for it would turn a detection into none, which no gain can do. W
 the intervals afterwards; under a scale-free prior the gain just blurs the posterior in ln B.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.arrays import Array, Floats
 
 _LEAST_RATIO = 3.0  # below this signal over error, the intervals are the prior's and the noise's
@@ -16,11 +19,15 @@ _LEAST_EFFECT = 0.02  # of the variance; less is not worth the widening
 def fold_in(
     estimate: Floats, error: Floats, variance: Floats, skew: float, clear: float
 ) -> tuple[Floats, Floats, Floats]:
-    """The estimate and error of the widened likelihood, and the gain's variance that is left over.
+    """The estimate and error of a signal's widened likelihood, and the gain's variance that is left over.
 
-    The estimate stays `clear` errors above zero. A log-normal has a longer upper tail than a Gaussian, and
-    raising the estimate by `skew` ε² restores its median: 1 for F, and 1.5 for T, whose likelihood also has a
-    factor T^-1/2.
+    A signal that is known up to a gain of relative variance ε² has the error
+
+        s′² = s² + ε² × estimate²
+
+    As much of ε² is taken as leaves the estimate `clear` errors above zero. A log-normal has a longer upper
+    tail than a Gaussian, and raising the estimate by `skew` ε² restores its median: 1 for F, and 1.5 for T,
+    whose likelihood also has a factor T^-1/2.
     """
     relative = (error / np.maximum(estimate, 1e-30)) ** 2
     folded = np.clip(clear**-2 - relative, 0, variance)
@@ -29,13 +36,35 @@ def fold_in(
     return estimate * (1 + skew * folded), np.sqrt(error**2 + folded * estimate**2), left
 
 
-def log_spreads(left: Floats, flux: Floats, linear: Floats, fill: float) -> dict[str, Floats]:
-    """How far the gains of V and L, with the variances `left`, blur ln of each quantity, or of cot θ."""
-    circular, transverse = left[0], left[1] / 4  # B⊥ goes as √T
-    share = flux**2 / (flux**2 + linear * fill + 1e-30)  # B∥²/B²
-    strength = share**2 * circular + (1 - share) ** 2 * transverse
-    variances = {"FLUX": circular, "BPAR": circular, "BPERP": transverse, "INCL": circular + transverse}
-    return {name: np.sqrt(v) for name, v in (variances | {"BTOT": strength, "EMAG": 4 * strength}).items()}
+class Gains(NamedTuple):
+    """The log-normal gains of some pixels' signals, as far as their posteriors do not hold them."""
+
+    pixels: Array
+    variances: Floats  # [circular or linear, pixel], in ln
+    parallel_share: Floats  # B∥²/B²
+
+    @classmethod
+    def of(cls, pixels: Array, variances: Floats, flux: Array, linear: Array, fill: Array | float) -> "Gains":
+        """`flux` and `linear` are those pixels' f B∥ and f B⊥²."""
+        return cls(pixels, variances, flux**2 / (flux**2 + linear * fill + 1e-30))
+
+    def spread_of(self, name: str) -> Floats | None:
+        """How far the gains blur ln of a quantity, or of cot θ; None for one that no gain touches.
+
+        B∥ goes as the circular signal, and B⊥ as the root of the linear one. With s = B∥²/B²,
+
+            δ ln B = s δ ln B∥ + (1 - s) δ ln B⊥        δ ln cot θ = δ ln B∥ - δ ln B⊥
+
+        and the two gains are independent, so that their variances add.
+        """
+        quantity, share = QUANTITIES[name], self.parallel_share
+        variable = (quantity.at_fixed_fill or [quantity.variable])[0]
+        weights: dict[str, tuple[Floats | float, Floats | float]]
+        weights = {"BPAR": (1, 0), "BPERP": (0, 1), "INCL": (1, 1), "BTOT": (share, 1 - share)}
+        if variable not in weights:
+            return None
+        along, across = weights[variable]
+        return quantity.power * np.sqrt(along**2 * self.variances[0] + across**2 * self.variances[1] / 4)
 
 
 def widen(quantity: str, value: Array, centre: Array, deviates: float, spread: Array) -> Array:
@@ -46,13 +75,13 @@ def widen(quantity: str, value: Array, centre: Array, deviates: float, spread: A
     if quantity in ("FLUX", "BPAR"):
         return _beyond(value, centre, deviates, spread)
     if quantity == "INCL":
-        slant = _beyond(cotangent(value), cotangent(centre), -deviates, spread)
+        slant = _beyond(_cotangent(value), _cotangent(centre), -deviates, spread)
         return 90 - np.degrees(np.arctan(slant))
     distance = np.abs(np.log(np.maximum(value, 1e-15) / np.maximum(centre, 1e-15)))
     return value * np.exp(np.sign(deviates) * (np.sqrt(distance**2 + (deviates * spread) ** 2) - distance))
 
 
-def cotangent(degrees: Array) -> Floats:
+def _cotangent(degrees: Array) -> Floats:
     return np.tan(np.radians(90 - degrees.astype(float)))
 
 

@@ -1,19 +1,24 @@
 """The marginal posteriors of some pixels, as every solver gives them, and their statistics."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.data.quantities import QUANTITIES
+from weakfield_cli.options.requested_maps import RequestedMaps
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics import lane_functions, summaries
 from weakfield_kernels.numerics.marginal import Row
-from weakfield_kernels.numerics.summaries import Summary
+from weakfield_kernels.numerics.summaries import SummaryRow
 from weakfield_kernels.priors import Prior, information_gain
 from weakfield_kernels.runtime.lane_arrays import from_batches, scratch, to_batches
 from weakfield_kernels.runtime.lanes import LANES
 
 LEAST_FLUX_MODE = 0.01  # G. The flux's density diverges at 0, so its mode is sought from here up
+
+Statistic = str | float  # MMAP, MEAN, STD or INFO; or a quantile's probability
+Summary = dict[Statistic, Array]  # of one quantity, over some pixels
 
 
 class Marginals(NamedTuple):
@@ -35,18 +40,39 @@ class Marginals(NamedTuple):
             pixels,
         )
 
+    def summary(
+        self,
+        wanted: Collection[Statistic],
+        probabilities: Sequence[float],
+        hpd: bool,
+        priors: tuple[Prior, Prior],
+    ) -> Summary:
+        """Every solver's statistics are defined here. The `probabilities` are as `summarise` takes them."""
+        found: Summary = {}
+        if "INFO" in wanted:
+            found["INFO"] = self.information(priors[self.quantity == "BPERP"])
+        if len(wanted) > len(found):
+            names: list[Statistic] = ["MMAP", "MEAN", "STD", *probabilities]
+            found |= zip(names, self.summarise(probabilities, hpd), strict=True)
+        return {statistic: found[statistic] for statistic in wanted}
+
+    def as_quantity(self, name: str, factor: float = 1.0) -> "Marginals":
+        """That of a quantity whose variable is `factor` times this one."""
+        edges = self.edges if factor == 1 else self.edges * np.float32(factor)
+        return self._replace(quantity=name, edges=QUANTITIES[name].of(edges))
+
     def summarise(self, probabilities: Sequence[float], hpd: bool = False) -> Array:
-        """[Summary, pixel]. The probabilities are 0.5, and then pairs of central bounds."""
+        """[SummaryRow, pixel]. The probabilities are 0.5, and then pairs of central bounds."""
         levels, out = (
             np.array(probabilities, float),
-            scratch(len(self.edges), Summary.QUANTILES + len(probabilities)),
+            scratch(len(self.edges), SummaryRow.QUANTILES + len(probabilities)),
         )
         summaries.summarise(self.edges, self.masses, self.least_mode, levels, self._room(), out)
         found = from_batches(out, self.pixels)
         if self.quantity == "FLUX":
-            found[Summary.MODE] *= np.abs(found[Summary.MODE]) > LEAST_FLUX_MODE
+            found[SummaryRow.MODE] *= np.abs(found[SummaryRow.MODE]) > LEAST_FLUX_MODE
         if hpd:
-            found[Summary.QUANTILES + 1 :] = self.shortest_intervals(probabilities, found[Summary.MODE])
+            found[SummaryRow.QUANTILES + 1 :] = self.shortest_intervals(probabilities, found[SummaryRow.MODE])
         return found
 
     def shortest_intervals(self, probabilities: Sequence[float], modes: Array) -> Array:
@@ -82,6 +108,14 @@ class Marginals(NamedTuple):
 
     def _room(self) -> Array:
         return scratch(len(Row), self.edges.shape[1])
+
+
+def summarise_all(
+    marginals: Mapping[str, Marginals], requested: RequestedMaps, priors: tuple[Prior, Prior]
+) -> dict[str, Summary]:
+    """What the maps need, for a solver that gives each pixel marginals of its own."""
+    how = requested.probabilities, requested.hpd, priors
+    return {name: marginals[name].summary(wanted, *how) for name, wanted in requested.wanted.items()}
 
 
 def arccot_degrees(cotangents: Array) -> Array:

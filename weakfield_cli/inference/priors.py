@@ -37,7 +37,7 @@ class Priors:
     parallel: tuple[float, float]  # σ_min, σ_max
     transverse: tuple[float, float]
     noise: NoisePrior
-    fill: float
+    fill: float | None  # None if it is free
     longitudinal: bool
 
     @classmethod
@@ -49,7 +49,15 @@ class Priors:
         if options.noise_bounds:
             fitted = 1 if longitudinal else 3
             noise = NoisePrior(*options.noise_bounds, fitted * wavelengths, fitted * (wavelengths - 1))
-        return cls(parallel, transverse, noise, options.fill or 0.0, longitudinal)
+        return cls(parallel, transverse, noise, options.fill, longitudinal)
+
+    @property
+    def largest_fill(self) -> float:
+        return self.fill or 1.0
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return ("BPAR",) if self.longitudinal else ("BPAR", "BPERP")
 
     def with_tails(self, ratios: Floats) -> Floats:
         """The signals over error that are as significant as `ratios` are with known noise."""

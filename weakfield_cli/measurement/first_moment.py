@@ -16,7 +16,13 @@ _CONTINUUM_BAND = 0.15  # about each end of that range, in half extents
 
 
 def first_moment(cube: Cube, observed: Mapping[str, Floats], errors: Floats) -> tuple[float, float] | None:
-    """F = -∫ (λ - λc) V dλ / (z g ∫ (1 - I) dλ) and its error from the noise of V; None for a sparse scan.
+    """The classical flux in G, and its error from the noise of V; None for a sparse scan.
+
+        F = -∫ (λ - λc) V dλ / (z g ∫ (1 - I) dλ)
+
+    It follows from V = -z g F I′ by integrating by parts. It is also the distance between the centres of
+    gravity of I + V and I - V, over 2 z g, and so holds beyond the weak field in a line that is not
+    saturated.
 
     The integrals take in the wings, where V has its longest lever. The continuum is the level at their ends,
     so that what is cut off V is also cut off the equivalent width.

@@ -24,6 +24,13 @@ _STENCIL = 8  # nodes from which a profile is interpolated, under a filter too n
 
 
 def make_instrument(offsets: Floats, filter_fwhm: float, line: Line) -> Instrument:
+    """The weights that turn a profile on even nodes into the samples at these offsets, all in mÅ.
+
+    The filter is a Gaussian of σ = FWHM / √(8 ln 2). Motions that a pixel does not resolve are another, and
+    Gaussians add their variances. The fit of those motions mixes two tabulated filters, one without them and
+    one with `_BLURRING_MOTION`, which is right to first order in the variance and needs no new weights at
+    each step.
+    """
     plain = filter_fwhm / FWHM_PER_SIGMA
     blurred = math.hypot(plain, 1e3 * line.wavelength * _BLURRING_MOTION / LIGHT_SPEED / math.sqrt(2))
     step = line.doppler_width * float(np.clip(1.3 * plain / line.doppler_width, 0.36, _NODE_STEP))

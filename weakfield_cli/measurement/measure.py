@@ -4,20 +4,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from weakfield_cli.calibration.calibrate import Calibration
 from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.options.groups import TemplateOptions
 from weakfield_cli.util.arrays import Array, Floats
 
-from . import template_error
 from .projection import Projection, project
-from .template_error import TemplateGains, exact_gains, saturated_gains, wing_gains
+from .template_gains import TemplateGains, exact_gains, saturated_gains, wing_gains
 from .templates.choice import TemplateChoice
 from .templates.shapes import Shapes
 
-_FAINT_SHARE, _MOST_DRAWS = 0.02, 3  # see `Measurer.noise_draws`
+_FAINT_SHARE, _MOST_DRAWS = 0.02, 3  # see `Projector.noise_draws`
+_SURE_ERRORS = 2.0  # a signal less so many of its errors is the least that the data allow
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,8 @@ class Measurement:
     linear_error: Floats
     gain_variances: tuple[Floats, Floats]  # ε² of the templates of V, and of Q and U
     azimuth: Floats  # degrees in [0, 180), corrected
-    azimuth_scatter: Floats  # degrees: what the magneto-optical correction leaves
+    turn: Floats  # degrees: the magneto-optical rotation that was taken out of it
+    azimuth_scatter: Floats  # degrees: what that correction leaves
     residual_noise: Floats  # of Q and U, as the residuals show it
     noise: Floats  # of V, as used
     signal: Floats  # the χ² that the templates explain, at the calibration's noise
@@ -42,19 +42,12 @@ class Measurement:
     velocity: Floats  # km/s
     fell_back: Array  # whether the fit of I failed, so that `wing` templates were used
 
-    def plain_maps(self) -> dict[str, Array]:
-        """The maps that no prior bears on."""
-        return {
-            "CHI2": self.misfit / self.freedom,
-            "CONTINUUM": self.continuum.copy(),
-            "VLOS": self.velocity.copy(),
-            "NOISE": self.noise,
-        }
-
-    def without_signal(self, pixels: Array) -> "Measurement":
-        """With those pixels all alike and blank, so that an engine spends next to nothing on them."""
-        if not len(pixels):
+    def with_signal_only_in(self, chosen: Array) -> "Measurement":
+        """With the other pixels all alike and blank, so that an engine spends next to nothing on them."""
+        if len(chosen) == len(self.flux):
             return self
+        pixels = np.ones(len(self.flux), bool)
+        pixels[chosen] = False
         blank = {"flux": 0, "flux_error": 5, "linear": 0, "linear_error": 5e3, "residual_noise": 1e-3}
         changed = {name: getattr(self, name).copy() for name in blank}
         for name, value in blank.items():
@@ -62,30 +55,21 @@ class Measurement:
         return replace(self, **changed)
 
 
-class Measurer:
-    """Measures any pixels of a cube. Threads may share one."""
+class Projector:
+    """Measures any pixels of a cube, by projecting them on their templates. Threads may share one."""
 
-    def __init__(
-        self,
-        cube: Cube,
-        calibration: Calibration,
-        choice: TemplateChoice,
-        options: TemplateOptions,
-        fill: float | None,
-    ) -> None:
-        self.choice, self._cube, self._calibration, self._fill = choice, cube, calibration, fill
-        self._given_errors = options.template_error
-        self._corrects_rotation = not (choice.is_the_papers or options.no_magneto_optics or cube.longitudinal)
+    def __init__(self, cube: Cube, choice: TemplateChoice, errors: ErrorBudget, fill: float | None) -> None:
+        self.choice, self._cube, self._errors, self._fill = choice, cube, errors, fill
 
     @property
     def saturation(self) -> float:
         """A field B lowers F̂ by 1 / (1 + this B²). It is 0 where the errors are the paper's or the user's."""
-        is_known = self.choice.name == "saturated" and self._given_errors is None
-        return is_known * template_error.SERIES.flux_loss / self._cube.line.saturating_field**2
+        is_known = self.choice.name == "saturated" and self._errors.calibration.given_gains is None
+        return is_known * self._errors.series.flux_loss / self._cube.line.saturating_field**2
 
-    def describe(self) -> str:
-        rotation = ""
-        if self._corrects_rotation and (self.choice.name == "saturated" or self._cube.line.wings.turn):
+    def describe(self, keeps_turn: bool) -> str:
+        rotation, is_corrected = "", not (keeps_turn or self.choice.is_the_papers or self._cube.longitudinal)
+        if is_corrected and (self.choice.name == "saturated" or self._cube.line.wings.turn):
             rotation = "; magneto-optical rotation removed" + (
                 "" if self._fill else " as for f = 1, its least"
             )
@@ -100,23 +84,23 @@ class Measurer:
         flux_error, linear_error = projection.flux_error * error_scale, projection.linear_error * error_scale
         linear = projection.linear
         least = (
-            np.maximum(np.abs(projection.flux) - 2 * flux_error, 0),
-            np.maximum(linear - 2 * linear_error, 0),
+            np.maximum(np.abs(projection.flux) - _SURE_ERRORS * flux_error, 0),
+            np.maximum(linear - _SURE_ERRORS * linear_error, 0),
         )
         splitting = splitting_of(line, *least, self._fill or 1.0)
         gains = self._gains(shapes, projection, splitting)
         flux, flux_error = projection.flux / gains.flux, flux_error / gains.flux
-        azimuth, scatter = self._azimuth(projection, gains)
         return Measurement(
             flux=flux,
             flux_error=flux_error,
             linear=linear / gains.linear,
             linear_error=linear_error / gains.linear,
             gain_variances=(gains.flux_variance, gains.linear_variance),
-            azimuth=azimuth,
-            azimuth_scatter=scatter,
+            azimuth=half_turn(self._azimuth(projection) - gains.turn),
+            turn=gains.turn,
+            azimuth_scatter=gains.turn_error,
             residual_noise=noise,
-            noise=self._calibration.noise.V * profiles.noise_scale * error_scale,
+            noise=self._errors.noise.V * profiles.noise_scale * error_scale,
             signal=projection.signal,
             misfit=misfit,
             freedom=freedom,
@@ -165,7 +149,7 @@ class Measurer:
 
     def _residual_noise(self, reduced_misfit: Floats, noise_scale: Array) -> tuple[Floats, Floats | float]:
         """The noise that the residuals show; and, if the noise is unknown, what that does to the errors."""
-        usual, bounds = self._calibration.noise.linear * noise_scale, self._calibration.noise_bounds
+        usual, bounds = self._errors.noise.linear * noise_scale, self._errors.noise_bounds
         noise = usual * np.sqrt(np.maximum(reduced_misfit, 1e-12))
         return noise, np.clip(noise, *bounds) / usual if bounds else 1.0
 
@@ -175,28 +159,31 @@ class Measurer:
         if self.choice.is_the_papers:
             gains = exact_gains(len(splitting))
         else:
-            gains = saturated_gains(shapes, projection, splitting, fill, template_error.SERIES)
+            gains = saturated_gains(shapes, projection, splitting, fill, self._errors.series)
             if len(unfitted):
                 of_wings = wing_gains(shapes, projection, splitting, fill, line.wings)
                 for values, others in zip(gains, of_wings, strict=True):
                     values[unfitted] = others[unfitted]
-        if self._given_errors is None:
+        if self._errors.calibration.given_gains is None:
             return gains
-        flux, linear = (np.full_like(splitting, error**2) for error in self._given_errors)
+        flux, linear = (np.full_like(splitting, error**2) for error in self._errors.calibration.given_gains)
         return gains._replace(flux_variance=flux, linear_variance=linear)
 
-    def _azimuth(self, projection: Projection, gains: TemplateGains) -> tuple[Floats, Floats]:
-        """In the user's frame; and the error of the magneto-optical correction."""
+    def _azimuth(self, projection: Projection) -> Floats:
+        """In the user's frame, as Q and U show it."""
         handedness = 1 if self._cube.azimuth_sense == "ccw" else -1
-        azimuth = np.degrees(0.5 * np.arctan2(handedness * projection.linear_u, projection.linear_q))
-        turn, error = (
-            (gains.turn, gains.turn_error) if self._corrects_rotation else (0, np.zeros_like(azimuth))
-        )
-        return half_turn(azimuth - turn + self._cube.azimuth_offset), error
+        twice = np.arctan2(handedness * projection.linear_u, projection.linear_q)
+        return np.degrees(twice) / 2 + self._cube.azimuth_offset
 
 
 def splitting_of(line: Line, flux: Floats, linear: Floats, fill: float) -> Floats:
-    """The Zeeman splitting of B² = F²/f² + T/f, in usual Doppler widths."""
+    """The Zeeman splitting x, in usual Doppler widths, of the field that gives these signals at this f.
+
+        x = B / B_sat        B² = (F / f)² + T / f
+
+    The same signals need a stronger field at a smaller f. That is why a thin flux tube can break the
+    weak-field series while its polarisation is still faint.
+    """
     return np.sqrt((flux / fill) ** 2 + linear / fill) / line.saturating_field
 
 

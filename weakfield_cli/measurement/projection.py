@@ -17,6 +17,8 @@ from .templates.shapes import Shapes, Templates
 
 _TRIAL_NOISE = 1e-4  # of I: low, so that no shallow line is passed over
 _LARGEST_ERROR = 1e15  # stands for no information at all
+_LEAST_LIGHT, _LIGHT_DEVIATES = 0.005, 5.0  # of the continuum, and of the noise: a darker pixel is sky
+_MOST_NOISE = 0.01  # of I. A higher figure is that of the polarisation, and would blank sound lines
 
 
 class Projection(NamedTuple):
@@ -51,17 +53,28 @@ def usable_profiles(profiles: Profiles) -> tuple[Profiles, Array]:
 def _status(profiles: Profiles) -> Array:
     """NO_DATA where a sample is bad or there is no light; NO_LINE where I scatters no more than noise."""
     intensity, count = profiles.stokes[0], profiles.stokes.shape[1]
-    noise = np.minimum(np.float32(np.median(profiles.errors[0])) * profiles.noise_scale, 0.01)
+    noise = np.minimum(np.float32(np.median(profiles.errors[0])) * profiles.noise_scale, _MOST_NOISE)
     with np.errstate(all="ignore"):
         mean = intensity.mean(axis=0)
-        is_lit = (intensity.max(axis=0) > np.maximum(0.005, 5 * noise)) & (mean > 0)
+        is_lit = (intensity.max(axis=0) > np.maximum(_LEAST_LIGHT, _LIGHT_DEVIATES * noise)) & (mean > 0)
         has_data = np.isfinite(profiles.stokes.sum(axis=(0, 1))) & is_lit
         has_line = ((intensity - mean) ** 2).sum(axis=0) > noise**2 * (count + 6 * math.sqrt(2 * count) + 6)
     return np.where(has_data, np.where(has_line, 0, Flag.NO_LINE.value), Flag.NO_DATA.value).astype(np.int32)
 
 
 def project(profiles: Profiles, shapes: Shapes) -> Projection:
-    """Noise in a measured slope adds to Σ t², and so would shrink the signals; they are scaled back."""
+    """The least-squares signals of each pixel, and their errors from photon noise.
+
+    In a weak field the profiles are linear in F = f B∥ (G) and in T = f B⊥² (G²), by the paper's
+    eq:circ_lin_pol. With the weights w = 1/σ²,
+
+        F̂ = Σ w V t_V / Σ w t_V²                       s_F = (Σ w t_V²)^-½
+        T̂ e^(2iχ̂) = Σ w (Q + iU) t_L / Σ w t_L²        s_T = (Σ w t_L²)^-½
+
+    Under Gaussian noise these few numbers hold all that the profiles say of the field, so no solver of weak
+    fields looks at the profiles again. Noise in a measured slope adds to Σ t², and so would shrink the
+    signals; they are scaled back.
+    """
     scale, boost = profiles.noise_scale, 1 / (1 - shapes.noise_share)
     circular = _least_squares(
         profiles, slice(-1, None), shapes.circular, profiles.errors[2], shapes.left_out[1]

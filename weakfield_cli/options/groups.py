@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from weakfield_cli.data.map_names import QUANTITIES
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.errors import UsageError, suggestion
 from weakfield_cli.util.threads import available_cores
 

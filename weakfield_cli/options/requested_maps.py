@@ -1,15 +1,18 @@
 """Which maps a run gives."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from weakfield_cli.data.map_names import QUANTITIES, TRANSVERSE_QUANTITIES
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.errors import UsageError
 
 from .groups import MapOptions
+from .settings import Settings
 
 # The statistics that only some quantities have.
 _HOLDERS = {"ML": ("FLUX", "BPAR", "BPERP", "AZIMUTH"), "INFO": ("BPAR", "BPERP")}
+_POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")  # which are no statistics of a marginal
 
 
 @dataclass(frozen=True)
@@ -19,10 +22,41 @@ class RequestedMaps:
     quantiles: Mapping[str, float]  # the probability of MEDIAN, and then of each pair of bounds
     hpd: bool
     engine: str
+    keeps_turn: bool  # whether the azimuths keep their magneto-optical rotation
+
+    @property
+    def centre(self) -> str:
+        """The statistic around which the intervals lie."""
+        return "MMAP" if self.hpd else "MEDIAN"
+
+    @functools.cached_property
+    def needed(self) -> dict[str, tuple[str, ...]]:
+        """The statistics of each marginal that the maps and the flags rest on."""
+        needed = {part: ["INFO"] for part in _HOLDERS["INFO"] if part in self.inferred}
+        for quantity, statistic in self.pairs:
+            if statistic not in _POINT_ESTIMATES:
+                centres = [self.centre] * statistic.startswith(("LO", "HI", "STD"))
+                needed.setdefault(quantity, []).extend([statistic, *centres])
+        if "AZIMUTH" in needed:
+            needed["AZIMUTH"].append("MEDIAN")
+        return {quantity: tuple(dict.fromkeys(statistics)) for quantity, statistics in needed.items()}
+
+    @property
+    def wanted(self) -> dict[str, list[str | float]]:
+        """The same as solvers name them, with each quantile by its probability."""
+        return {name: [self.quantiles.get(it, it) for it in names] for name, names in self.needed.items()}
+
+    @property
+    def probabilities(self) -> tuple[float, ...]:
+        return tuple(self.quantiles.values())
+
+    def has(self, statistic: str) -> bool:
+        return any(statistic == it for _, it in self.pairs)
 
 
-def request_maps(options: MapOptions, fill: float | None, longitudinal: bool) -> RequestedMaps:
-    inferred = inferred_quantities(options, fill, longitudinal)
+def request_maps(settings: Settings, longitudinal: bool) -> RequestedMaps:
+    options = settings.maps
+    inferred = inferred_quantities(options, settings.inference.fill, longitudinal)
     tails = [round(0.5 - level / 200, 12) for level in options.credible]
     probabilities = (0.5, *(p for tail in tails for p in (tail, opposite(tail))))
     hpd = options.interval == "hpd"
@@ -32,6 +66,7 @@ def request_maps(options: MapOptions, fill: float | None, longitudinal: bool) ->
         dict(zip(("MEDIAN", *options.bounds), probabilities, strict=True)),
         hpd,
         "table" if options.engine == "auto" else options.engine,
+        settings.measurement.no_magneto_optics,
     )
 
 
@@ -40,7 +75,9 @@ def opposite(probability: float) -> float:
 
 
 def inferred_quantities(options: MapOptions, fill: float | None, longitudinal: bool) -> tuple[str, ...]:
-    missing = dict.fromkeys(TRANSVERSE_QUANTITIES if longitudinal else (), "V alone says nothing of it")
+    missing = {
+        q: "V alone says nothing of it" for q, it in QUANTITIES.items() if longitudinal and it.needs_linear
+    }
     if fill is not None:
         missing["FILL"] = "--fill fixes it"
     for quantity in options.quantities or ():
@@ -52,7 +89,7 @@ def inferred_quantities(options: MapOptions, fill: float | None, longitudinal: b
 
 
 def _pairs(options: MapOptions, inferred: tuple[str, ...]) -> tuple[tuple[str, str], ...]:
-    quantities = dict.fromkeys(options.quantities or (q for q in inferred if q != "EMAG"))
+    quantities = dict.fromkeys(options.quantities or (q for q in inferred if QUANTITIES[q].is_default))
     statistics = dict.fromkeys(options.statistics or ("MMAP", "MEDIAN", *options.bounds))
     pairs = [(q, s) for q in quantities for s in statistics if q in _HOLDERS.get(s, QUANTITIES)]
     if ("FLUX", "ML") in pairs:

@@ -11,8 +11,9 @@ import numpy as np
 from astropy.io import fits
 
 from weakfield_cli.data.flags import DETECTION, MEANINGS, SOLVER_NAMES, Flag, Solver
-from weakfield_cli.data.map_names import QUANTITIES, unit_of
+from weakfield_cli.data.map_names import unit_of
 from weakfield_cli.data.posterior import MARGINAL, Posterior, false_alarm_verdict
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.errors import UsageError
 
 

@@ -99,9 +99,9 @@ def _concluded(provenance: Provenance, tally: Tally) -> Provenance:
 
 def _blocks(pipeline: Pipeline) -> list[range]:
     (rows, columns), threads = pipeline.cube.shape, pipeline.settings.run.thread_count
-    engine = "table" if pipeline.spatial else pipeline.requested.engine
+    engine = "table" if pipeline.learnt else pipeline.requested.engine
     pixels = min(_BLOCK_PIXELS[engine], _BLOCK_VALUES // (4 * len(pipeline.cube.offsets)))
     height = max(min(pixels // columns, -(-rows // threads)), 1)
-    if pipeline.spatial:  # or its halo would cost more than a block itself
+    if pipeline.learnt:  # or its halo would cost more than a block itself
         height = max(height, 3 * HALO)
     return [range(start, min(start + height, rows)) for start in range(0, rows, height)]

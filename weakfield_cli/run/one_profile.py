@@ -5,16 +5,13 @@ import os
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag, Solver
-from weakfield_cli.data.map_names import INTEGER_MAPS, TRANSVERSE_QUANTITIES
+from weakfield_cli.data.map_names import INTEGER_MAPS
 from weakfield_cli.data.posterior import MARGINAL, Posterior
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington.curves import Curves, strong_curves
-from weakfield_cli.inference.spatial.curves import spatial_curves
-from weakfield_cli.inference.weak_field.curves import posterior_curves
+from weakfield_cli.data.quantities import QUANTITIES
+from weakfield_cli.inference.curves import pixel_curves
 from weakfield_cli.measurement.false_alarm import false_alarm
 from weakfield_cli.measurement.first_moment import first_moment
 from weakfield_cli.measurement.measure import Measurement
@@ -22,7 +19,6 @@ from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.options.requested_maps import inferred_quantities
 from weakfield_cli.options.settings import Settings
-from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 
 from .opening import PathLike, StokesSource, open_cube
@@ -48,15 +44,15 @@ def posterior(
     pipeline = Pipeline(cube, _everything(settings, cube.longitudinal))
     cube, inverted = pipeline.cube, pipeline.invert(range(y, y + 1), slice(x, x + 1))
     name = cube.name if pixel is None else f"{cube.name}, pixel {pixel[0]} {pixel[1]}"
-    summaries, profiles = _summaries(inverted, name), inverted.measured.profiles
-    (marginals, joints), fitted = _curves(pipeline, inverted)
+    summaries, profiles = _summaries(inverted, name), inverted.block.profiles
+    marginals, joints, fitted = pixel_curves(pipeline.setup, pipeline.solvers, inverted.block)
     observed = dict(zip(cube.stokes, profiles.stokes[..., 0].astype(float), strict=True))
     errors = {
         letter: profiles.errors[1 + (letter == "V")] * profiles.noise_scale for letter in cube.stokes[1:]
     }
     moment = first_moment(cube, observed, errors["V"])
     if moment and summaries["SOLVER"] == Solver.WEAK_FIELD:
-        _warn_if_at_odds(moment, inverted.measured.measurement)
+        _warn_if_at_odds(moment, inverted.block.measurement)
     null, null_false_alarm = _null_results(cube.null, settings) if cube.null else (None, None)
     return Posterior(
         name,
@@ -71,34 +67,9 @@ def posterior(
         null,
         tuple(pipeline.describe()),
         (*cube.sources, *([Path(os.fspath(config))] if config else [])),
-        _false_alarm(inverted.measured.profiles),
+        _false_alarm(inverted.block.profiles),
         null_false_alarm,
     )
-
-
-def _curves(pipeline: Pipeline, inverted: Inverted) -> tuple[Curves, dict[str, Floats]]:
-    """The posterior's curves and the fitted profiles, from the solver that the pixel got."""
-    profiles, measured, solver = (
-        inverted.measured.profiles,
-        inverted.measured.measurement,
-        pipeline.strong_field,
-    )
-    inferred, place = pipeline.requested.inferred, inverted.measured.places
-    if pipeline.spatial:
-        around = pipeline.rows.around(
-            range(place[0, 0], place[0, 0] + 1), inverted.measured, pipeline.spatial.learnt.gain
-        )
-        curves = spatial_curves(pipeline.spatial, inferred, measured, around, place)
-    else:
-        curves = posterior_curves(pipeline.priors, inferred, measured)
-    if solver is None or inverted.maps["SOLVER"][0] != Solver.MILNE_EDDINGTON:
-        return curves, pipeline.measurer.fitted_profiles(profiles)
-    found = solver.fit(profiles, measured, np.array([0]))
-    azimuth = float(found.slices.azimuth[0]) + pipeline.cube.azimuth_offset
-    fitted = {
-        letter: found.model["IQUV".index(letter), :, 0].astype(float) for letter in pipeline.cube.stokes
-    }
-    return strong_curves(found.slices, pipeline.priors, azimuth, solver.shares(measured)[0], curves), fitted
 
 
 def _warn_if_at_odds(moment: tuple[float, float], measured: Measurement) -> None:
@@ -153,12 +124,12 @@ def _false_alarm(profiles: Profiles) -> float:
 
 def _null_results(null: Cube, settings: Settings) -> tuple[dict[str, float], float]:
     """The summaries and the false-alarm probability. A null has no Q and U, whatever the profile has."""
-    quantities = tuple(it for it in settings.maps.quantities or () if it not in TRANSVERSE_QUANTITIES)
+    quantities = tuple(it for it in settings.maps.quantities or () if not QUANTITIES[it].needs_linear)
     pipeline = Pipeline(null, _everything(settings.changed(quantities=quantities or None), longitudinal=True))
     inverted = pipeline.invert(range(1))
     summaries, probability = (
         _summaries(inverted, "The null profile"),
-        _false_alarm(inverted.measured.profiles),
+        _false_alarm(inverted.block.profiles),
     )
     if summaries["LOG_BAYES"] > DETECTION or probability < MARGINAL:
         warn("The null profile gives a detection too, so the signal in V may be spurious.")

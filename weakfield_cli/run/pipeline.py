@@ -7,18 +7,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakfield_cli.calibration.calibrate import Calibration, calibrate
+from weakfield_cli.calibration.calibrate import calibrate
 from weakfield_cli.calibration.screening import screen
 from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.data.map_names import data_type
-from weakfield_cli.inference.milne_eddington.blending import NO_STRONG_PIXELS, blend
-from weakfield_cli.inference.milne_eddington.solver import StrongFieldSolver
+from weakfield_cli.inference.infer import infer
+from weakfield_cli.inference.milne_eddington.solver import MilneEddingtonSolver
 from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_options
-from weakfield_cli.inference.spatial.learning import FEWEST_PIXELS
+from weakfield_cli.inference.shape import Setup
+from weakfield_cli.inference.solvers import choose_solvers
+from weakfield_cli.inference.spatial.learning import Learnt
 from weakfield_cli.inference.spatial.solver import SpatialSolver
 from weakfield_cli.inference.weak_field import precompile
-from weakfield_cli.inference.weak_field.solver import WeakFieldSolver
-from weakfield_cli.measurement.measure import Measurer
+from weakfield_cli.measurement.blocks import Block, BlockReader
+from weakfield_cli.measurement.measure import Projector
 from weakfield_cli.measurement.projection import trial_templates
 from weakfield_cli.measurement.templates.choice import choose_templates
 from weakfield_cli.options.requested_maps import request_maps
@@ -27,13 +30,11 @@ from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import recorded_warnings, warn
 from weakfield_kernels.runtime.cache import find_cache
 
-from .measured_rows import Measured, RowMeasurer
-
 
 class Inverted(NamedTuple):
     """Some pixels, as the stages left them. `maps` holds them all, also those without data or a line."""
 
-    measured: Measured
+    block: Block
     maps: dict[str, Array]
 
 
@@ -42,68 +43,55 @@ class Pipeline:
 
     def __init__(self, cube: Cube, settings: Settings) -> None:
         self.as_read, self.settings, model = cube, settings, settings.inference
-        self.requested = request_maps(settings.maps, model.fill, cube.longitudinal)
+        self.requested = request_maps(settings, cube.longitudinal)
         _warn_of_unsafe_cache()
         if settings.run.thread_count > 1 and not settings.run.dry_run and model.model != "spatial":
             precompile.start()
         with recorded_warnings() as doubts:
             warn_of_idle_options(model)
-            self.cube, self.calibration, self.measurer = _prepare(cube, settings)
-            self.rows = RowMeasurer(self.cube, self.calibration, self.measurer)
-            self.priors = Priors.of(model, cube.longitudinal, self.calibration.polarised_samples)
-            self.weak_field = WeakFieldSolver(
-                self.priors, self.requested, self.calibration.noise.V, self.measurer.saturation
-            )
-            self.spatial = self._learn() if model.model == "spatial" else None
-        self.strong_field = None
-        if model.strong_fields == "invert" and cube.line.shape and not self.measurer.choice.is_the_papers:
-            with_rotation = not settings.measurement.no_magneto_optics
-            self.strong_field = StrongFieldSolver(
-                self.cube, self.calibration, self.priors, self.requested, with_rotation
-            )
+            self.reader, errors = _prepare(cube, settings)
+            self.cube, self.calibration, self.projector = self.reader
+            priors = Priors.of(model, cube.longitudinal, self.calibration.polarised_samples)
+            self.setup = Setup(self.reader, priors, errors, self.requested, settings.run.thread_count)
+            self.solvers = choose_solvers(self.setup, model)
         self.warnings = (*cube.warnings, *doubts)
 
     def invert(self, rows: range, pixels: slice = slice(None)) -> Inverted:
         """The maps of these rows; or of those among their pixels that `pixels` picks."""
-        measured = self.rows.measure(rows, pixels)
-        status, places, profiles, measurement = measured
-        strong = self.strong_field.solve(profiles, measurement) if self.strong_field else NO_STRONG_PIXELS
-        if self.spatial:
-            around = self.rows.around(rows, measured, self.spatial.learnt.gain)
-            values = self.spatial.infer(measurement, around, places)
-        else:
-            values = self.weak_field.infer(measurement.without_signal(strong.alone))
-        blend(values, strong)
-        return Inverted(measured, _with_blanks(values, status, self.map_names))
-
-    def _learn(self) -> SpatialSolver | None:
-        if learnt := self.rows.learn(self.settings.run.thread_count):
-            return SpatialSolver(learnt, self.priors.fill, self.requested, self.calibration.noise.V)
-        warn(
-            f"The spatial model needs {FEWEST_PIXELS} pixels with weak fields to learn from, and these data "
-            f"have fewer. Each is inverted alone, with the hierarchical model at f = {self.priors.fill:g}."
+        block = self.reader.read(rows, pixels)
+        return Inverted(
+            block, _with_blanks(infer(self.setup, self.solvers, block), block.status, self.map_names)
         )
-        return None
+
+    @property
+    def learnt(self) -> Learnt | None:
+        """The prior from the frame, if the spatial model is in use."""
+        return self.solvers[0].learnt if isinstance(self.solvers[0], SpatialSolver) else None
+
+    @property
+    def inverts_strong_fields(self) -> bool:
+        return any(isinstance(solver, MilneEddingtonSolver) for solver in self.solvers)
 
     @property
     def map_names(self) -> list[str]:
         statistics = (f"{quantity}_{statistic}" for quantity, statistic in self.requested.pairs)
-        velocity = [] if self.measurer.choice.name == "lagrange" else ["VLOS"]
+        velocity = [] if self.projector.choice.name == "lagrange" else ["VLOS"]
         return [*statistics, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS", "SOLVER", "NOISE"]
 
     def describe(self) -> list[str]:
         """What was read and assumed, for the user."""
         options = self.settings.inference
-        if options.model == "spatial" and not self.spatial:
+        if options.model == "spatial" and not self.learnt:
             options = replace(options, model="hierarchical")
         model = describe_model(options, self.cube.longitudinal)
-        treatment = "inverted with Milne-Eddington profiles" if self.strong_field else "only flagged"
+        treatment = "inverted with Milne-Eddington profiles" if self.inverts_strong_fields else "only flagged"
         model += f" Strong fields are {treatment}."
-        learnt = [self.spatial.learnt.describe(self.priors.fill)] if self.spatial else []
-        return [*self.cube.notes, self.calibration.describe(), self.measurer.describe(), model, *learnt]
+        learnt = [self.learnt.describe(self.setup.priors.largest_fill)] if self.learnt else []
+        templates = self.projector.describe(self.requested.keeps_turn)
+        return [*self.cube.notes, self.calibration.describe(), templates, model, *learnt]
 
 
-def _prepare(cube: Cube, settings: Settings) -> tuple[Cube, Calibration, Measurer]:
+def _prepare(cube: Cube, settings: Settings) -> tuple[BlockReader, ErrorBudget]:
     """Screen and calibrate the frame, and tell the user what was mended."""
     model = settings.inference
     cube, sample, mends = screen(cube, clean=not settings.calibration.no_clean)
@@ -113,7 +101,8 @@ def _prepare(cube: Cube, settings: Settings) -> tuple[Cube, Calibration, Measure
     )
     for mend in (*mends, *calibration.mends):
         warn(f"{mend} --no-clean turns this off.")
-    return cube, calibration, Measurer(cube, calibration, choice, settings.measurement, model.fill)
+    errors = ErrorBudget.of(calibration.noise, model.noise_bounds, settings.measurement.template_error)
+    return BlockReader(cube, calibration, Projector(cube, choice, errors, model.fill)), errors
 
 
 @functools.cache

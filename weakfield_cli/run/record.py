@@ -23,9 +23,9 @@ def provenance_of(pipeline: Pipeline) -> Provenance:
         "continuum_level": calibration.level,
         "noise": dataclasses.asdict(calibration.noise),
         "samples_used": [round(float(offset), 6) for offset in pipeline.cube.offsets],
-        "learnt": pipeline.spatial.learnt.record() if pipeline.spatial else None,
-        "templates": pipeline.measurer.choice.name,
-        "strong_fields": "invert" if pipeline.strong_field else "flag",
+        "learnt": pipeline.learnt.record() if pipeline.learnt else None,
+        "templates": pipeline.projector.choice.name,
+        "strong_fields": "invert" if pipeline.inverts_strong_fields else "flag",
         "longitudinal": cube.longitudinal,
         "engine": pipeline.requested.engine,
     }

@@ -7,8 +7,10 @@ from numpy.testing import assert_allclose
 
 from weakfield_cli.catalog import find_line
 from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.error_budget import ErrorBudget
+from weakfield_cli.data.noise import noise_of
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington.fitting import Fitter, _kernel_pattern, spectra_of
+from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter, _kernel_pattern
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
 from weakfield_kernels.milne_eddington.stokes import FITTED, VALUE, synthesise
 from weakfield_kernels.profiles.atmosphere import Parameter
@@ -26,8 +28,9 @@ def test_the_true_atmosphere_leaves_no_residuals(name, filter_widths, fill):
     field["azimuth"] = rng.uniform(0, 180, 40)
     shape = {"opacity": 9.0, "damping": 0.15, "depth": 0.8, "doppler_width": 1.1 * line.doppler_width}
     stokes = synthesize(Atmosphere(velocity=1.0, fill=fill, **shape, **field), line, offsets, fwhm)
-    spectra = spectra_of(Profiles(np.float32(stokes), np.full((3, 23), 1e-3), np.ones(40, "f4")), False)
-    fitter = Fitter(Cube("", (), (1, 40), "IQUV", offsets, line, fwhm, None), magneto_optics=True)
+    cube = Cube("", (), (1, 40), "IQUV", offsets, line, fwhm, None)
+    fitter = AtmosphereFitter(cube, ErrorBudget.of(noise_of([1e-3] * 3, "given")))
+    spectra = fitter.spectra_of(Profiles(np.float32(stokes), np.full((3, 23), 1e-3), np.ones(40, "f4")))
     truth = fitter.start(spectra, field["bpar"], field["bperp"] ** 2, field["azimuth"], fill)
     truth[Parameter.CONTINUUM], truth[Parameter.DEPTH] = 1 / stokes[0].max(axis=0), shape["depth"]
     truth[Parameter.CENTRE], truth[Parameter.LOG_MOTION] = 1e3 * line.wavelength / 299792.458, -20

@@ -44,7 +44,7 @@ def assert_recovered(maps, field):
 @pytest.mark.parametrize("scan", SCANS)
 def test_a_sunspot_at_any_sampling(scan):
     field = spot_field()
-    assert_recovered(invert(observe(scan, COUNT, **field), scan), field)
+    assert_recovered(invert(observe(scan, COUNT, **field), scan, noise=1e-3, fill=1), field)
 
 
 @pytest.mark.parametrize(
@@ -54,7 +54,9 @@ def test_a_sunspot_at_any_sampling(scan):
 )
 def test_each_model_and_interval(options):
     field = spot_field()
-    assert_recovered(invert(observe("dense", COUNT, **field), "dense", **options), field)
+    assert_recovered(
+        invert(observe("dense", COUNT, **field), "dense", noise=1e-3, **({"fill": 1} | options)), field
+    )
 
 
 @pytest.mark.parametrize("name", ["fe6301", "fe5251", "fe15648"])
@@ -64,30 +66,30 @@ def test_other_zeeman_patterns(name):
     atmosphere = Atmosphere(opacity=10, damping=0.1, doppler_width=line.doppler_width, depth=0.7, **field)
     cube = synthesize(atmosphere, line, offsets, 25)[:, :, None]
     cube += np.random.default_rng(0).normal(0, 1e-3, cube.shape)
-    assert_recovered(invert(cube, line=name, offsets=offsets, filter_fwhm=25), field)
+    assert_recovered(invert(cube, line=name, offsets=offsets, filter_fwhm=25, noise=1e-3, fill=1), field)
 
 
 def test_the_weak_field_result_is_kept_on_request_and_is_flagged():
     field = spot_field(1500)
-    maps = invert(observe(count=COUNT, **field), strong_fields="flag")
+    maps = invert(observe(count=COUNT, **field), strong_fields="flag", noise=1e-3, fill=1)
     assert (maps["SOLVER"] == 1).all() and (maps["FLAGS"] & 4).all()
     assert np.median(misses(maps, field)) > 0.1
 
 
 def test_i_and_v_alone():
     field = spot_field()
-    maps = invert(observe("dense", COUNT, **field), "dense", longitudinal=True)
+    maps = invert(observe("dense", COUNT, **field), "dense", longitudinal=True, noise=1e-3, fill=1)
     assert "BPERP_MEDIAN" not in maps and held(maps, "BPAR", field["bpar"]).mean() > 0.9
     assert np.median(maps["BPAR_MEDIAN"] / field["bpar"]) == pytest.approx(1, abs=0.02)
 
 
 def test_a_flux_tube_separates_f_from_b_and_a_weak_field_does_not():
-    tube = invert(observe("dense", COUNT, bpar=1400, bperp=300, fill=0.2), "dense", fill=None)
+    tube = invert(observe("dense", COUNT, bpar=1400, bperp=300, fill=0.2), "dense", noise=1e-3)
     assert np.median(tube["BPAR_MEDIAN"]) == pytest.approx(1400, rel=0.05)
     assert np.median(tube["FILL_MEDIAN"]) == pytest.approx(0.2, rel=0.1)
     assert held(tube, "FILL", 0.2).mean() > 0.9 and held(tube, "FLUX", 280).mean() > 0.88
     assert np.mean(tube["FLAGS"] & 4 > 0) > 0.95
-    weak = invert(observe("dense", COUNT, bpar=280), "dense", fill=None)
+    weak = invert(observe("dense", COUNT, bpar=280), "dense", noise=1e-3)
     assert np.median(weak["FILL_HI95"] / weak["FILL_LO95"]) > 1.5
     assert held(weak, "FLUX", 280).mean() > 0.9
 
@@ -102,17 +104,19 @@ def test_a_flux_tube_separates_f_from_b_and_a_weak_field_does_not():
 )
 def test_hard_pixels_are_right_or_flagged(spoil):
     field = spot_field()
-    maps = invert(spoil(field), "dense", continuum_level=None if spoil(field)[0].max() > 0.5 else 1)
+    maps = invert(
+        spoil(field), "dense", continuum_level=None if spoil(field)[0].max() > 0.5 else 1, noise=1e-3, fill=1
+    )
     is_flagged = maps["FLAGS"] & 8 > 0
     assert is_flagged.mean() < 0.1 and np.mean((misses(maps, field) > 0.25) & ~is_flagged) < 0.01
 
 
 def test_three_lobes_and_heavy_blends_are_poor_fits():
     up, down = (observe("dense", 40, bpar=b, velocity=v) for b, v in ((1500, 0), (-1500, 5)))
-    assert (invert((up + down) / 2, "dense")["FLAGS"] & 8).all()
+    assert (invert((up + down) / 2, "dense", noise=1e-3, fill=1)["FLAGS"] & 8).all()
     blended = observe("dense", 40, bpar=2500, bperp=1000)
     blended[0] *= 1 - 0.3 * np.random.default_rng(0).random(blended[0].shape)
-    assert np.mean(invert(blended, "dense")["FLAGS"] & 8 > 0) > 0.9
+    assert np.mean(invert(blended, "dense", noise=1e-3, fill=1)["FLAGS"] & 8 > 0) > 0.9
 
 
 @pytest.mark.parametrize("fill", [1, None])
@@ -120,7 +124,7 @@ def test_there_is_no_seam_between_the_solvers(fill):
     strength = np.linspace(100, 2000, 951)
     shape = {"opacity": 9, "damping": 0.1, "doppler_width": 31, "depth": 0.8, "velocity": 0}
     cube = observe(count=951, noise=0, bpar=0.8 * strength, bperp=0.6 * strength, azimuth=40, **shape)
-    maps = invert(cube, fill=fill)
+    maps = invert(cube, fill=fill, noise=1e-3)
     assert set(maps["SOLVER"]) == {1, 2}
     # Below 250 G the widths change fast under either solver, as B⊥ rises out of the noise.
     for quantity in ("FLUX", "BPERP", "AZIMUTH"):
@@ -131,14 +135,14 @@ def test_there_is_no_seam_between_the_solvers(fill):
 
 def test_a_pixel_does_not_depend_on_the_others():
     cube = observe(count=COUNT, **spot_field(100))
-    whole, part = invert(cube, fill=None), invert(cube[..., 7:60], fill=None)
+    whole, part = invert(cube, noise=1e-3), invert(cube[..., 7:60], noise=1e-3)
     for name, values in part.items():
         assert_array_equal(values, whole[name][7:60], err_msg=name)
 
 
 def test_the_posterior_of_one_pixel_is_that_of_the_maps():
     cube, options = observe(count=4, bpar=1500, bperp=900), {"noise": 1e-3, "continuum_level": 1}
-    maps = invert(cube, fill=None)
+    maps = invert(cube, noise=1e-3)
     found = posterior(cube, (2, 0), axes="stokes,wave,y,x", **options, **SCANS["imax"])
     assert found.summaries["SOLVER"] == 2
     assert_allclose(
@@ -161,13 +165,41 @@ def test_a_frame_without_strong_pixels_loads_no_second_solver():
 @pytest.mark.parametrize("scan", ["imax", "dense"])
 def test_a_sharp_peak_in_f_is_found_wherever_it_lies(scan):
     fill = np.geomspace(0.15, 0.95, COUNT)
-    maps = invert(observe(scan, COUNT, 2e-4, bpar=1800, bperp=500, fill=fill), scan, noise=2e-4, fill=None)
+    maps = invert(observe(scan, COUNT, 2e-4, bpar=1800, bperp=500, fill=fill), scan, noise=2e-4)
     assert held(maps, "FILL", fill).mean() > 0.9 and held(maps, "BPAR", 1800).mean() > 0.9
 
 
 def test_the_flux_of_a_tube_too_thin_to_show_is_allowed_to_be_higher():
     cube = observe(count=COUNT, bpar=-1100, bperp=0, fill=0.07)
-    free, resolved = invert(cube, fill=None), invert(cube)
+    free, resolved = invert(cube, noise=1e-3), invert(cube, noise=1e-3, fill=1)
     assert (free["SOLVER"] == 1).mean() > 0.9
     assert held(resolved, "FLUX", -77).mean() < 0.3 < 0.6 < held(free, "FLUX", -77).mean()
     assert_allclose(free["FLUX_HI95"], resolved["FLUX_HI95"], atol=2)
+
+
+@pytest.mark.parametrize("fill", [1, None])
+def test_the_users_template_errors_act_on_strong_pixels(fill):
+    """A relative error e of the linear signal is one of e/2 in B⊥."""
+    cube = observe("dense", 40, bpar=-1400, bperp=1200)
+    maps = invert(
+        cube, "dense", noise=1e-3, fill=fill, template_error="0.2,0.3", statistics="median,lo68,hi68,ml"
+    )
+    assert (maps["SOLVER"] == 2).all()
+    assert_allclose(np.log(maps["FLUX_LO68"] / maps["FLUX_HI68"]) / 2, 0.2, rtol=0.1)
+    assert_allclose(np.log(maps["BPERP_HI68"] / maps["BPERP_LO68"]) / 2, 0.15, rtol=0.1)
+    assert_allclose(maps["FLUX_ML_ERR"] / 1400, 0.2, rtol=0.1)
+
+
+@pytest.mark.parametrize("options", [{}, {"fill": 1}, {"model": "spatial"}], ids=str)
+def test_keeping_the_magneto_optical_turn_changes_the_azimuth_alone(options):
+    """It is then that of Q and U themselves, which in a line of one shape is their principal axis."""
+    strength = np.r_[np.linspace(150, 300, 250), np.linspace(300, 1200, 50)]
+    cube = observe("dense", COUNT, 1e-4, bpar=0.6 * strength, bperp=0.8 * strength, azimuth=40)
+    usual, kept = (invert(cube, "dense", noise=1e-4, no_magneto_optics=it, **options) for it in (False, True))
+    for name in (name for name in usual if not name.startswith("AZIMUTH")):
+        assert_array_equal(kept[name], usual[name], err_msg=name)
+    axis = np.angle(((cube[1, :, 0] + 1j * cube[2, :, 0]) ** 2).sum(axis=0), deg=True) / 4
+    assert np.median(np.abs(usual["AZIMUTH_MEDIAN"] - 40)) < 1
+    for pixels in (strength < 300, strength > 700):
+        assert np.median(np.abs(kept["AZIMUTH_MEDIAN"] - 40)[pixels]) > 2
+        assert np.median(np.abs((kept["AZIMUTH_MEDIAN"] - axis + 45) % 90 - 45)[pixels]) < 1

@@ -13,7 +13,7 @@ from weakfield_cli.inference.spatial.neighbourhood import Neighbourhood
 from weakfield_cli.inference.spatial.noise_correlation import noise_correlation, white_noise
 from weakfield_cli.inference.spatial.patch_model import AMPLITUDES, FLUX_VARIANTS, LENGTHS, LINEAR_VARIANTS
 from weakfield_cli.inference.spatial.patch_posterior import PatchPosterior, SignalPrior
-from weakfield_kernels.numerics.summaries import Summary
+from weakfield_kernels.numerics.summaries import SummaryRow
 from weakfield_kernels.priors import mixture_prior
 from weakfield_kernels.runtime.lane_arrays import zeros
 from weakfield_kernels.spatial import marginals
@@ -89,7 +89,7 @@ def test_every_marginal_is_that_of_random_draws(offset):
     found = room.marginals()
     for name, values in draws.items():
         below = np.mean(
-            values[:, None] < found[name].summarise(probabilities)[Summary.QUANTILES :, 0], axis=0
+            values[:, None] < found[name].summarise(probabilities)[SummaryRow.QUANTILES :, 0], axis=0
         )
         assert_allclose(below, probabilities, atol=0.02, err_msg=name)
     masses, edges = np.histogram(bpar, 200, density=True)

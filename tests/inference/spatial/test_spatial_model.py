@@ -40,7 +40,7 @@ def noisy(cube, width=0):
 
 
 def spatial(cube, **options):
-    return invert(cube, **({"model": "spatial", "fill": None, "statistics": STATISTICS} | options))
+    return invert(cube, **({"noise": 1e-3, "model": "spatial", "statistics": STATISTICS} | options))
 
 
 def error(maps, quantity, field, where=True):
@@ -59,7 +59,10 @@ def assert_intervals_hold(maps, field, where=True):
 def test_errors_shrink_as_far_as_neighbours_are_related(length, noise_width, most):
     field, cube = scene(length)
     # The line is the usual one, so the templates have no error to allow for.
-    maps, alone = spatial(noisy(cube, noise_width), template_error="0,0"), invert(noisy(cube, noise_width))
+    maps, alone = (
+        spatial(noisy(cube, noise_width), template_error="0,0"),
+        invert(noisy(cube, noise_width), noise=1e-3, fill=1),
+    )
     assert_intervals_hold(maps, field)
     assert all(
         error(maps, quantity, field) < most * error(alone, quantity, field) for quantity in ("BPAR", "BPERP")
@@ -93,7 +96,7 @@ def test_a_strong_pixel_keeps_its_result_and_is_a_gap_for_its_neighbours():
     cube = noisy(scene()[1])
     blank = cube.copy()
     cube[..., 20, 30], blank[..., 20, 30] = profiles(bpar=np.array([1800]), bperp=900)[..., 0, 0], np.nan
-    maps, without, alone, at = spatial(cube), spatial(blank), invert(cube), 20 * SIDE + 30
+    maps, without, alone, at = spatial(cube), spatial(blank), invert(cube, noise=1e-3, fill=1), 20 * SIDE + 30
     for name in ("BPAR_MEDIAN", "BPERP_HI95", "SOLVER"):
         assert maps[name][at] == alone[name][at]
         assert_allclose(np.delete(maps[name], at), np.delete(without[name], at), rtol=1e-5)
@@ -102,7 +105,10 @@ def test_a_strong_pixel_keeps_its_result_and_is_a_gap_for_its_neighbours():
 def test_i_and_v_alone_a_single_slit_and_another_filling_factor():
     field, cube = scene()
     slit = noisy(cube).reshape(4, 5, -1, 1)
-    maps, alone = spatial(slit, longitudinal=True, fill=0.5), invert(slit, longitudinal=True)
+    maps, alone = (
+        spatial(slit, longitudinal=True, fill=0.5),
+        invert(slit, longitudinal=True, noise=1e-3, fill=1),
+    )
     assert "BPERP_MEDIAN" not in maps
     assert_allclose(maps["BPAR_MEDIAN"], 2 * maps["FLUX_MEDIAN"], rtol=1e-6)
     assert error({"BPAR_MEDIAN": maps["FLUX_MEDIAN"]}, "BPAR", field) < 0.8 * error(alone, "BPAR", field)
@@ -140,14 +146,14 @@ def test_every_statistic_is_given(options):
     maps = spatial(noisy(scene()[1]), **options)
     assert all(np.isfinite(values).all() for values in maps.values())
     assert list(maps) == list(
-        invert(noisy(scene()[1])[..., :2, :2], **({"statistics": STATISTICS} | options))
+        invert(noisy(scene()[1])[..., :2, :2], noise=1e-3, fill=1, **({"statistics": STATISTICS} | options))
     )
 
 
 def test_a_small_frame_falls_back_with_a_warning():
     cube = noisy(scene()[1])[..., :10, :10]
     with pytest.warns(WeakFieldWarning, match="needs 200 pixels.*hierarchical model at f = 1"):
-        assert_same_maps(spatial(cube), invert(cube, statistics=STATISTICS))
+        assert_same_maps(spatial(cube), invert(cube, statistics=STATISTICS, noise=1e-3, fill=1))
 
 
 def test_the_run_says_what_it_learnt_and_other_models_suggest_this_one(tmp_path):

@@ -37,13 +37,7 @@ def inferred(options):
 def invert(profiles, offsets=IMAX, rows=1, **options):
     """Each map as plain numbers, one for each of the (pixel, Stokes, wavelength) profiles."""
     cube = np.moveaxis(np.asarray(profiles), 0, -1).reshape(4, len(offsets), rows, -1)
-    usual = {
-        "line": "fe5250",
-        "templates": "lagrange",
-        "continuum_level": 1,
-        "noise": 1e-3,
-        "engine": "direct",
-    }
+    usual = {"line": "fe5250", "templates": "lagrange", "continuum_level": 1}
     usual |= {"axes": "stokes,wave,y,x", "offsets": offsets, "quantities": inferred(options)}
     maps = weakfield_cli.invert(cube, **(usual | options))
     return {name: np.asarray(maps[name], dtype=float).ravel() for name in maps}

@@ -47,7 +47,8 @@ class Case:
         return self.run(statistics=("MMAP", "MEDIAN", *BOUNDS, "MEAN", "STD", "ML", "INFO", *joint))
 
     def run(self, **more):
-        maps = invert([self.stokes], self.offsets, **self.options, **more)
+        options = {"noise": 1e-3, "engine": "direct"} | self.options | more
+        maps = invert([self.stokes], self.offsets, **options)
         return {name: values[0] for name, values in maps.items()}
 
 

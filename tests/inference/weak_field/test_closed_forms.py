@@ -28,7 +28,7 @@ def average(function, low, high):
 
 def test_no_signal_gives_the_isotropic_gaussian_prior():
     options = {"model": "gaussian", "sigma_par": 3, "sigma_perp": 3}
-    maps = invert([profile(0, 0)], noise=0.05, statistics=ALL, **options)
+    maps = invert([profile(0, 0)], noise=0.05, statistics=ALL, engine="direct", **options)
     laws = {
         "BPAR": stats.norm(0, 3),
         "BPERP": stats.rayleigh(0, 3),
@@ -52,7 +52,7 @@ def test_no_signal_gives_the_isotropic_gaussian_prior():
     ids=str,
 )
 def test_no_signal_gives_the_hierarchical_prior(options):
-    maps = invert([profile(0, 0)], noise=0.05, sigma_max=5, statistics=ALL, **options)
+    maps = invert([profile(0, 0)], noise=0.05, sigma_max=5, statistics=ALL, engine="direct", **options)
     for name, law in (("BPAR", stats.norm), ("BPERP", stats.rayleigh)):
         assert_follows(
             maps, name, lambda b, law=law: average(lambda s: law.cdf(b / np.exp(s)), *np.log([0.1, 5]))
@@ -67,7 +67,7 @@ def test_no_signal_gives_the_hierarchical_prior(options):
 def test_strong_signal_gives_the_gaussian_flux(model, options, signal):
     stokes = profile(signal, 2, noise=1e-5)
     maps, law = (
-        invert([stokes], noise=1e-5, model=model, statistics=ALL, **options),
+        invert([stokes], noise=1e-5, model=model, statistics=ALL, engine="direct", **options),
         gaussian_flux(stokes, 1e-5),
     )
     assert_follows(maps, "FLUX", law.cdf)
@@ -79,7 +79,7 @@ def test_strong_signal_gives_the_gaussian_flux(model, options, signal):
 
 @pytest.mark.parametrize("signal", [100, 5000])
 def test_strong_linear_signal_gives_a_gaussian_azimuth(signal):
-    maps = invert([profile(3, signal, noise=1e-5, azimuth=179.9)], noise=1e-5)
+    maps = invert([profile(3, signal, noise=1e-5, azimuth=179.9)], noise=1e-5, engine="direct")
     assert_follows(maps, "AZIMUTH", lambda angle: special.ndtr(2 * signal * np.radians(turn(angle - 179.9))))
 
 
@@ -87,7 +87,7 @@ def test_a_sharp_flux_leaves_the_prior_over_b_above_it():
     """With f = F / B∥, p(B∥) ∝ p∥(B∥) / B∥ from F upwards: an exponential integral for a Gaussian prior."""
     stokes = profile(4000, 0, noise=1e-5)
     maps, flux = (
-        invert([stokes], noise=1e-5, model="gaussian", longitudinal=True),
+        invert([stokes], noise=1e-5, model="gaussian", longitudinal=True, engine="direct"),
         gaussian_flux(stokes, 1e-5),
     )
 
@@ -103,7 +103,10 @@ def test_a_sharp_flux_leaves_the_prior_over_b_above_it():
 def test_a_gaussian_prior_is_conjugate_however_far_the_signal_lies_beyond_it(signal, scale):
     stokes, fill = profile(signal, 0), 0.8
     options = {"model": "gaussian", "sigma_par": scale, "fill": fill, "longitudinal": True}
-    maps, flux = invert([stokes], statistics=(*ALL, "MAP"), **options), gaussian_flux(stokes, 1e-3)
+    maps, flux = (
+        invert([stokes], statistics=(*ALL, "MAP"), noise=1e-3, engine="direct", **options),
+        gaussian_flux(stokes, 1e-3),
+    )
     variance = 1 / (1 / scale**2 + fill**2 / flux.var())
     law = stats.norm(variance * fill * flux.mean() / flux.var(), np.sqrt(variance))
     assert_follows(maps, "BPAR", law.cdf)
@@ -121,14 +124,24 @@ def test_unknown_noise_turns_a_strong_flux_into_students_t(longitudinal, freedom
     pairs = [(stokes[3], circular), (stokes[1], linear), (stokes[2], linear)][: 1 if longitudinal else 3]
     residual = sum(values @ values - (values @ shape) ** 2 / (shape @ shape) for values, shape in pairs)
     flux = gaussian_flux(stokes, np.sqrt(residual / freedom))
-    maps = invert([stokes], model="unknown-noise", noise_min=0, noise_max=np.inf, longitudinal=longitudinal)
+    maps = invert(
+        [stokes],
+        model="unknown-noise",
+        noise_min=0,
+        noise_max=np.inf,
+        longitudinal=longitudinal,
+        noise=1e-3,
+        engine="direct",
+    )
     assert_follows(maps, "FLUX", stats.t(freedom, flux.mean(), flux.std()).cdf)
 
 
 def test_tight_noise_bounds_give_the_known_noise_posterior():
     profiles = [profile(3, 3.5), profile(-20, 1), profile(0.5, 10)]
-    known = invert(profiles)
-    pinned = invert(profiles, model="unknown-noise", noise_min=0.9999e-3, noise_max=1.0001e-3)
+    known = invert(profiles, noise=1e-3, engine="direct")
+    pinned = invert(
+        profiles, model="unknown-noise", noise_min=0.9999e-3, noise_max=1.0001e-3, noise=1e-3, engine="direct"
+    )
     assert_allclose(pinned["LOG_BAYES"], known["LOG_BAYES"], atol=0.02)
     for name in ("FLUX_LO95", "FLUX_HI68", "BPAR_HI68", "BPERP_HI68", "FILL_MEDIAN", "BTOT_MEDIAN"):
         assert_allclose(pinned[name], known[name], rtol=0.02, err_msg=name)

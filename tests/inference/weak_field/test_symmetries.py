@@ -21,6 +21,7 @@ RUNS = {
         "strong_fields": "flag",
     },
 }
+RUNS = {name: {"engine": "direct"} | options for name, options in RUNS.items()}
 every_run = pytest.mark.parametrize("run", RUNS)
 
 
@@ -34,7 +35,7 @@ def profiles():
 
 @cache
 def original(run):
-    return invert(profiles(), **RUNS[run])
+    return invert(profiles(), noise=1e-3, **RUNS[run])
 
 
 def opposite(name):
@@ -59,7 +60,7 @@ def test_reversing_v_reverses_the_field(run):
     for name, values in original(run).items():
         if name.startswith(("BPAR", "FLUX", "INCL")):
             expected[opposite(name)] = 180 * name.startswith("INCL") - values
-    assert_same(invert(profiles() * np.array([[1], [1], [1], [-1]]), **RUNS[run]), expected, 1e-5)
+    assert_same(invert(profiles() * np.array([[1], [1], [1], [-1]]), noise=1e-3, **RUNS[run]), expected, 1e-5)
 
 
 @every_run
@@ -70,27 +71,30 @@ def test_rotating_q_and_u_turns_the_azimuth_alone(run, angle):
     turned[:, 1], turned[:, 2] = linear.real, linear.imag
     expected = {name: values + angle * name.startswith("AZIMUTH") for name, values in original(run).items()}
     # Turning rounds Q and U anew, and a mode is defined only to within the flat top of its peak.
-    assert_same(invert(turned, **RUNS[run]), expected, 1e-3, mode_rtol=0.02)
+    assert_same(invert(turned, noise=1e-3, **RUNS[run]), expected, 1e-3, mode_rtol=0.02)
 
 
 @every_run
 @pytest.mark.parametrize("factor", [2.0**-27, 2.0**14])
 def test_the_unit_of_intensity_does_not_matter(run, factor):
-    found, expected = invert(profiles() * factor, continuum_level=factor, **RUNS[run]), dict(original(run))
+    found, expected = (
+        invert(profiles() * factor, continuum_level=factor, noise=1e-3, **RUNS[run]),
+        dict(original(run)),
+    )
     del found["CONTINUUM"], expected["CONTINUUM"]
     assert_same(found, expected, 1e-5)
 
 
 @every_run
 def test_the_order_of_wavelengths_does_not_matter(run):
-    assert_same(invert(profiles()[..., ::-1], IMAX[::-1], **RUNS[run]), original(run), 0)
+    assert_same(invert(profiles()[..., ::-1], IMAX[::-1], noise=1e-3, **RUNS[run]), original(run), 0)
 
 
 @every_run
 @pytest.mark.parametrize(("threads", "rows"), [(1, 4), (3, 24)])
 def test_a_pixel_depends_neither_on_its_place_nor_on_the_threads(run, threads, rows):
     order = np.random.default_rng(rows).permutation(24)
-    found = invert(profiles()[order], rows=rows, threads=threads, **RUNS[run])
+    found = invert(profiles()[order], rows=rows, threads=threads, noise=1e-3, **RUNS[run])
     for name, values in original(run).items():
         assert_array_equal(found[name], values[order], err_msg=name)
 
@@ -98,7 +102,7 @@ def test_a_pixel_depends_neither_on_its_place_nor_on_the_threads(run, threads, r
 @pytest.mark.filterwarnings("ignore:--noise is well below")  # 24 profiles are no fair sample of it
 def test_threads_that_share_a_frame_give_the_same_maps():
     frame = np.tile(profiles(), (400, 1, 1))
-    found = invert(frame, rows=400, threads=3, **RUNS["table"])
+    found = invert(frame, rows=400, threads=3, noise=1e-3, **RUNS["table"])
     for name, values in original("table").items():
         assert_array_equal(found[name], np.tile(values, 400), err_msg=name)
 
@@ -120,7 +124,10 @@ def test_bounds_are_in_order_and_in_range(run):
 def test_a_stronger_lande_factor_is_a_weaker_field():
     """Doubling g, quadrupling G and halving the prior's scales halves every field."""
     line = {"line": None, "lambda0": 5250.208, "g_eff": 6, "g_lin": 36}
-    found, expected = invert(profiles(), sigma_min=0.05, sigma_max=2000, **line), original("hierarchical")
+    found, expected = (
+        invert(profiles(), sigma_min=0.05, sigma_max=2000, noise=1e-3, engine="direct", **line),
+        original("hierarchical"),
+    )
     assert_allclose(found["LOG_BAYES"], expected["LOG_BAYES"], atol=0.01, rtol=1e-5)
     for name in ("BPAR_HI95", "BPERP_HI68", "FLUX_LO95", "BTOT_MEDIAN"):
         assert_allclose(2 * found[name], expected[name], rtol=0.01, atol=0.01, err_msg=name)

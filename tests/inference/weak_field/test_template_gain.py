@@ -21,7 +21,7 @@ CASES += [(20, "unknown-noise", error) for error in (0.14, 0.2, 0.3)]
 def checked_quantiles(linear, model, error):
     stokes, scales = profile(10, linear), GAINS ** (error / 2)
     photon = Posterior(stokes, templates_of(stokes), fineness=0.6, fill=1, model=model)["BPERP"]
-    maps = invert([stokes], fill=1, model=model, template_error=(0, error))
+    maps = invert([stokes], fill=1, model=model, template_error=(0, error), noise=1e-3, engine="direct")
     found = [photon.cdf(maps[f"BPERP_{statistic}"] * scales).mean() for statistic in LEVELS]
     assert found == pytest.approx(list(LEVELS.values()), abs=0.03)
     return maps, photon, scales

@@ -12,7 +12,7 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import Budget, FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fitting import Fits, Fitter, Spectra
+from .fitting import AtmosphereFitter, Fits, Spectra
 
 _STEP = 0.45  # in ln f
 _NODES = 11  # down to f = 0.011
@@ -29,7 +29,7 @@ class Scan(NamedTuple):
     residuals: Array  # of the best node
 
 
-def scan_fill(fitter: Fitter, spectra: Spectra, at_one: Fits, residuals: Array) -> Scan:
+def scan_fill(fitter: AtmosphereFitter, spectra: Spectra, at_one: Fits, residuals: Array) -> Scan:
     nodes = np.repeat(at_one[: FitRow.COST + 1, None], _NODES, axis=1)
     nodes[FitRow.COST, 1:], residuals, last = np.inf, residuals.copy(), at_one
     best, active = at_one[FitRow.COST].copy(), np.arange(spectra.size)
@@ -51,7 +51,11 @@ def scan_fill(fitter: Fitter, spectra: Spectra, at_one: Fits, residuals: Array) 
 
 
 def _carried_on(before: Fits, saturating_field: float) -> Fits:
-    """A start for the next node. A weak field keeps f B∥ and f B⊥², and a strong one its strength."""
+    """A start for the next node, whose f is lower.
+
+    A weak field shows only in f B∥ and f B⊥², so those must stay, and B∥ and B⊥² grow as 1/f. A strong field
+    shows in the splitting, so its strength must stay. The growth passes from one to the other near x = 1.7.
+    """
     start = before.copy()
     squared = (start[Parameter.BPAR] ** 2 + start[Parameter.SQUARE]) / saturating_field**2
     growth = np.exp(_STEP / (1 + squared**2 / 8))
@@ -62,7 +66,7 @@ def _carried_on(before: Fits, saturating_field: float) -> Fits:
     return start
 
 
-def refine_fill(fitter: Fitter, spectra: Spectra, scan: Scan, widening: Array) -> Array:
+def refine_fill(fitter: AtmosphereFitter, spectra: Spectra, scan: Scan, widening: Array) -> Array:
     """Fits[row, node, pixel], from the top of the allowed range of f to its bottom.
 
     `spectra` may have variances up to `widening` times those of the scan. Where the range then turns out to
@@ -84,7 +88,7 @@ def refine_fill(fitter: Fitter, spectra: Spectra, scan: Scan, widening: Array) -
     return nodes
 
 
-def _refit(fitter: Fitter, spectra: Spectra, nodes: Array, top: Array, bottom: Array) -> Array:
+def _refit(fitter: AtmosphereFitter, spectra: Spectra, nodes: Array, top: Array, bottom: Array) -> Array:
     """New nodes from `top` to `bottom`, which count in the old ones. Each starts between its neighbours.
 
     Below f = 1, χ² runs level until the field grows strong enough to show, and then dips and rises steeply.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from weakfield_cli.data.cube import Cube
+from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.data.line import Line
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.data.zeeman import zeeman_pattern
@@ -18,12 +19,10 @@ from weakfield_kernels.numerics.levenberg_marquardt import Problems, workspace
 from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
 from weakfield_kernels.runtime.lane_arrays import zeros
 
-from . import model_error
-from .model_error import SMOOTHNESS, STRAY_LIGHT
-
 _FIELD_RANGE = 2e4  # G: the fit's own prior on the field, which is only there to keep its matrices regular
 _FIELD_REACH = 0.4  # the most that one step moves a weak field, in units of the saturating field
 _FIRST_DAMPING = 3e-3
+_SMOOTHNESS = 0.25  # of the line's width: samples closer than this have the same model error
 
 Fits = Array  # [Parameter and FitRow, pixel]
 
@@ -59,39 +58,39 @@ class Spectra:
         )
 
 
-def spectra_of(profiles: Profiles, is_clockwise: bool) -> Spectra:
-    top = profiles.stokes[0].max(axis=0)
-    observed = np.zeros((4, *profiles.stokes.shape[1:]), np.float32)
-    observed[[0, 3] if profiles.longitudinal else slice(None)] = profiles.stokes / top
-    observed[2] *= -1 if is_clockwise else 1
-    errors = profiles.errors[[0, 1, 1, 2]].astype(np.float32)
-    errors[1:] *= (1 + profiles.shared_noise) ** 0.5  # taken as independent: the model's error outweighs it
-    if profiles.longitudinal:
-        errors[1:3] = np.inf
-    spectra = Spectra(
-        observed, (errors[..., None] * (profiles.noise_scale / top)) ** 2, np.empty((4, len(top)), np.float32)
-    )
-    squares, shares = spectra.extent()[1], model_error.MODEL_ERROR
-    spectra.error[0] = shares.intensity**2 * squares[0] + (STRAY_LIGHT / top) ** 2
-    spectra.error[1:] = shares.polarisation**2 * squares[1:] + shares.leak**2 * squares[[3, 3, 1]]
-    return spectra
-
-
-class Fitter:
+class AtmosphereFitter:
     """For the line and the instrument of one cube. Threads may share one."""
 
-    def __init__(self, cube: Cube, magneto_optics: bool) -> None:
-        self.line, self.offsets = cube.line, cube.offsets
+    def __init__(self, cube: Cube, errors: ErrorBudget, magneto_optics: bool = True) -> None:
+        self.line, self.offsets, self.errors = cube.line, cube.offsets, errors
+        self.handedness = 1 if cube.azimuth_sense == "ccw" else -1
         self._pattern = _kernel_pattern(cube.line, magneto_optics)
         self._instrument = make_instrument(cube.offsets, cube.filter_fwhm, cube.line)
         self.samples_in_a_width = float(np.median(oversampling(cube, 1.0)))
-        self._oversampling = oversampling(cube, SMOOTHNESS).astype(np.float32)
+        self._oversampling = oversampling(cube, _SMOOTHNESS).astype(np.float32)
         field = [
             [0, 0, 0],
             np.array([_FIELD_RANGE, _FIELD_RANGE**2, _FIELD_RANGE**2]) ** -2,
             [_FIELD_REACH * cube.line.saturating_field] * 3,
         ]
         self._priors = ParameterPriors(*np.hstack([line_priors(cube.line), field]).astype(np.float32))
+
+    def spectra_of(self, profiles: Profiles) -> Spectra:
+        """With the errors that every fit starts from: the noise, and what the model is known to miss."""
+        top = profiles.stokes[0].max(axis=0)
+        observed = np.zeros((4, *profiles.stokes.shape[1:]), np.float32)
+        observed[[0, 3] if profiles.longitudinal else slice(None)] = profiles.stokes / top
+        observed[2] *= self.handedness
+        errors = profiles.errors[[0, 1, 1, 2]].astype(np.float32)
+        errors[1:] *= (1 + profiles.shared_noise) ** 0.5  # as if independent: the model's error outweighs it
+        if profiles.longitudinal:
+            errors[1:3] = np.inf
+        noise = (errors[..., None] * (profiles.noise_scale / top)) ** 2
+        spectra = Spectra(observed, noise, np.empty((4, len(top)), np.float32))
+        squares, shares = spectra.extent()[1], self.errors.profile
+        spectra.error[0] = shares.intensity**2 * squares[0] + (self.errors.calibration.stray_light / top) ** 2
+        spectra.error[1:] = shares.polarisation**2 * squares[1:] + shares.leak**2 * squares[[3, 3, 1]]
+        return spectra
 
     def start(self, spectra: Spectra, bpar: Array, square: Array, azimuth: Array, fill: float) -> Fits:
         """The usual line, at the centroid of I, with this field. The azimuth is in degrees."""
@@ -109,10 +108,11 @@ class Fitter:
     def improve(self, spectra: Spectra, start: Fits, steps: int | Budget) -> tuple[Fits, Array]:
         """The fits after up to so many steps, and residuals[Stokes, sample, pixel] in the field's frame."""
         check_for_stop()
-        weights = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
+        precision = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
         shape, (means, precisions, reach) = (4 * len(self.offsets), spectra.size), self._priors
         observed, weights = (
-            np.ascontiguousarray(values, np.float32).reshape(shape) for values in (spectra.observed, weights)
+            np.ascontiguousarray(values, np.float32).reshape(shape)
+            for values in (spectra.observed, precision)
         )
         found, residuals = np.array(start, np.float32, order="C"), np.empty(shape, np.float32)
         fit.fit_atmospheres(

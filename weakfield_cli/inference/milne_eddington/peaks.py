@@ -1,10 +1,7 @@
-"""Point estimates of a strong pixel: maximum likelihood, and the gaussian model's joint MAP."""
-
-from collections.abc import Collection
+"""The peaks of a strong pixel's likelihood, and of the gaussian model's joint posterior."""
 
 import numpy as np
 
-from weakfield_cli.inference.joint_mode_maps import joint_mode_maps
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.cells import Slice
@@ -14,34 +11,17 @@ from .posterior import StrongFit
 from .slices import Slices
 
 
-def peak_estimates(
-    found: StrongFit, priors: Priors, azimuth: Array, statistics: Collection[str]
-) -> dict[str, Array]:
-    values: dict[str, Array] = {}
-    if "ML" in statistics:
-        values |= _best_fit(found, priors.fill or 1.0) | {"AZIMUTH_ML": azimuth}
-    if "MAP" in statistics:
-        values |= joint_mode_maps(*_joint_mode(found.slices, priors), azimuth)
-    return values
-
-
-def _best_fit(found: StrongFit, fill: float) -> dict[str, Array]:
-    """As for a weak pixel, B∥ and B⊥ are those that give the best f B∥ and f B⊥² at f = `fill`."""
+def best_signals(found: StrongFit) -> tuple[Array, Array, Array]:
+    """f B∥ of the best fit, its error at that f, and f B⊥²."""
     best, slices = found.best, found.slices.values
-    own_fill = best[Parameter.FILL]
-    nearest = np.abs(slices[..., Slice.LOG_FILL] - np.log(own_fill)[:, None]).argmin(axis=1)
+    fill = best[Parameter.FILL]
+    nearest = np.abs(slices[..., Slice.LOG_FILL] - np.log(fill)[:, None]).argmin(axis=1)
     part = slices[np.arange(len(slices)), nearest].T
-    flux = own_fill * best[Parameter.BPAR]
-    return {
-        "FLUX_ML": flux,
-        "FLUX_ML_ERR": own_fill
-        * np.hypot(part[Slice.BPAR_ERROR], part[Slice.BPAR_BY_SQUARE] * part[Slice.SQUARE_ERROR]),
-        "BPAR_ML": flux / fill,
-        "BPERP_ML": np.sqrt(own_fill * best[Parameter.SQUARE] / fill),
-    }
+    error = np.hypot(part[Slice.BPAR_ERROR], part[Slice.BPAR_BY_SQUARE] * part[Slice.SQUARE_ERROR])
+    return fill * best[Parameter.BPAR], fill * error, fill * best[Parameter.SQUARE]
 
 
-def _joint_mode(slices: Slices, priors: Priors) -> tuple[Array, Array, Array]:
+def joint_mode(slices: Slices, priors: Priors) -> tuple[Array, Array, Array]:
     """f, B∥ and B⊥ at the peak of the density in f, B∥, B⊥ and χ."""
     part, (parallel, transverse) = (
         np.moveaxis(slices.values, -1, 0),
@@ -56,7 +36,7 @@ def _joint_mode(slices: Slices, priors: Priors) -> tuple[Array, Array, Array]:
     square = np.where(b > 0, (b + np.sqrt(b * b + 2 * a)) / (2 * a), square)
     bpar = at_zero + slope * square
     height = part[Slice.LOG_EVIDENCE] - np.log(part[Slice.BPAR_ERROR] * error * part[Slice.TURN_ERROR])
-    height -= np.log(np.diff(slices.fill_edges) + (priors.fill > 0))
+    height -= np.log(np.diff(slices.fill_edges) + bool(priors.fill))
     height += 0.5 * (
         np.log(square) - square / transverse**2 - ((square - estimate) / error) ** 2 - bpar**2 / variance
     )

@@ -11,7 +11,7 @@ from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
 from .fill_scan import refine_fill, scan_fill
-from .fitting import Fits, Fitter, Spectra, spectra_of
+from .fitting import AtmosphereFitter, Fits, Spectra
 from .residuals import is_poor, log_likelihood_ratio, misfit_of, with_own_errors
 from .search import Guess, best_fit
 from .slices import Slices, make_slices
@@ -24,21 +24,21 @@ class StrongFit(NamedTuple):
     spectra: Spectra  # with the errors of the last fit
     best: Fits
     model: Array  # [Stokes, sample, pixel] of the best fit, in the data's frame and units
+    turn: Array  # degrees, by which magneto-optical effects turn Q and U beyond the azimuth
     chi2: Array  # reduced, of Q, U and V at the run's noise
     log_ratio: Array  # ln of the likelihood of the best fit over that of no polarisation
     is_poor: Array
 
 
 def fit_pixels(
-    fitter: Fitter,
+    fitter: AtmosphereFitter,
     profiles: Profiles,
     guess: Guess,
-    is_clockwise: bool,
     fill: float | None,
     noise_range: tuple[Array, Array] | None,
 ) -> StrongFit:
     """Fit; raise the model's error by what that leaves over; fit again. `guess` is for f = `fill` or 1."""
-    first = spectra_of(profiles, is_clockwise)
+    first = fitter.spectra_of(profiles)
     best, residuals = best_fit(fitter, first, guess, fill or 1.0)
     if fill:
         spectra = with_own_errors(fitter, first, residuals, noise_range)
@@ -54,19 +54,27 @@ def fit_pixels(
         best = nodes[:, nodes[FitRow.COST].argmin(axis=0), np.arange(spectra.size)]
         best, residuals = fitter.improve(spectra, best, 0)
     misfit = misfit_of(first, residuals)
+    model, turn = _model(first, best, residuals)
+    model[2] *= fitter.handedness
     return StrongFit(
-        make_slices(nodes),
+        make_slices(nodes, fitter.errors),
         spectra,
         best,
-        _model(first, best, residuals, is_clockwise) * profiles.stokes[0].max(axis=0),
+        model * profiles.stokes[0].max(axis=0),
+        turn,
         misfit.chi2 / misfit.freedom,
         log_likelihood_ratio(misfit, noise_range),
         is_poor(replace(first, noise=spectra.noise), residuals),
     )
 
 
-def _model(spectra: Spectra, best: Fits, residuals: Array, is_clockwise: bool) -> Array:
-    linear = (residuals[1] + 1j * residuals[2]) * (best[Parameter.COSINE] + 1j * best[Parameter.SINE])
-    model = spectra.observed - np.array([residuals[0], linear.real, linear.imag, residuals[3]])
-    model[2] *= -1 if is_clockwise else 1
-    return model
+def _model(spectra: Spectra, best: Fits, residuals: Array) -> tuple[Array, Array]:
+    """The fitted profiles, and their magneto-optical turn in degrees.
+
+    In the field's own frame, only those effects give a U. Its share along Q is tan 2δχ, as for a weak field.
+    """
+    direction = best[Parameter.COSINE] + 1j * best[Parameter.SINE]
+    own = (spectra.observed[1] + 1j * spectra.observed[2]) / direction - (residuals[1] + 1j * residuals[2])
+    model = spectra.observed - residuals
+    model[1], model[2] = (own * direction).real, (own * direction).imag
+    return model, np.degrees(np.angle((own.real * own).sum(axis=0))) / 2

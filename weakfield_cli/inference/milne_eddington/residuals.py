@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.inference.noise_evidence import log_evidence
 from weakfield_cli.util.arrays import Array
 
-from . import model_error
-from .fitting import Fitter, Spectra
+from .fitting import AtmosphereFitter, Spectra
 
 # A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. On the synthetic
 # and the real sunspot spectra of docs/calibration.md, sound fits leave a third of that.
@@ -43,7 +43,7 @@ def misfit_of(spectra: Spectra, residuals: Array) -> Misfit:
 
 
 def with_own_errors(
-    fitter: Fitter, spectra: Spectra, residuals: Array, noise_range: tuple[Array, Array] | None
+    fitter: AtmosphereFitter, spectra: Spectra, residuals: Array, noise_range: tuple[Array, Array] | None
 ) -> Spectra:
     """The spectra with the model's error raised by what the fit left over.
 
@@ -56,7 +56,7 @@ def with_own_errors(
         # Two degrees of freedom fewer give the variance of Student's t, which the unknown noise makes.
         variance = np.clip(misfit.chi2 / max(misfit.freedom - 2, 1), *np.square(noise_range))
         spectra = replace(spectra, noise=spectra.noise * variance.astype(np.float32))
-    share = model_error.MODEL_ERROR.residuals**2 / fitter.samples_in_a_width
+    share = fitter.errors.profile.residuals**2 / fitter.samples_in_a_width
     added = np.nan_to_num(share * misfit_of(spectra, residuals).excess)
     return replace(spectra, error=spectra.error + added.astype(np.float32))
 
@@ -69,10 +69,9 @@ def is_poor(spectra: Spectra, residuals: Array, strictness: float = 1.0) -> Arra
 
 
 def log_likelihood_ratio(misfit: Misfit, noise_range: tuple[Array, Array] | None) -> Array:
-    """Of the fit over no polarisation. An unknown noise is taken at its best value for each."""
-
-    def log_likelihood(chi2: Array) -> Array:
-        variance = np.clip(chi2 / misfit.samples, *np.square(noise_range)) if noise_range else 1.0
-        return -0.5 * (chi2 / variance + misfit.samples * np.log(variance))
-
-    return log_likelihood(misfit.chi2) - log_likelihood(misfit.null_chi2)
+    """Of the fit over no polarisation."""
+    bounds = None
+    if noise_range:
+        bounds = np.log(np.maximum(noise_range[0], 1e-30)), np.log(noise_range[1])
+    fitted, null = (log_evidence(chi2, misfit.samples, bounds) for chi2 in (misfit.chi2, misfit.null_chi2))
+    return fitted - null

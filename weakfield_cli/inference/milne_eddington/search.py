@@ -9,7 +9,7 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fitting import Fits, Fitter, Spectra
+from .fitting import AtmosphereFitter, Fits, Spectra
 from .residuals import is_poor
 
 _SURE_BELOW = 0.9  # in saturating fields: a weaker estimate is the only start that is needed
@@ -19,6 +19,8 @@ _STARTS = (1.2, 2.4)  # further strengths to start from, in saturating fields
 # line misleads the centroid and the templates.
 _LAST_RESORTS = ((3.2, 25), (3.2, 65), (1.6, 45), (0.6, 45))
 _TRIAL_STEPS, _MOST_STEPS = 3, 16
+_LOBE_SHARE = 0.1  # of the peak of the polarised power: fainter samples belong to no lobe
+_STEEPEST = 0.98  # cos γ of a start, so that its azimuth has a meaning
 
 
 class Guess(NamedTuple):
@@ -32,7 +34,7 @@ class Guess(NamedTuple):
         return Guess(*(values[pixels] for values in self))
 
 
-def best_fit(fitter: Fitter, spectra: Spectra, guess: Guess, fill: float) -> tuple[Fits, Array]:
+def best_fit(fitter: AtmosphereFitter, spectra: Spectra, guess: Guess, fill: float) -> tuple[Fits, Array]:
     """The fits, and their residuals."""
     unit = fitter.line.saturating_field
     strength = np.sqrt(guess.bpar**2 + guess.square) + 1e-3
@@ -64,24 +66,34 @@ def best_fit(fitter: Fitter, spectra: Spectra, guess: Guess, fill: float) -> tup
     return best, residuals
 
 
-def _fully_split_field(fitter: Fitter, spectra: Spectra) -> tuple[Array, Array]:
-    """The strength and the inclination, if the outer lobes of the polarisation are the σ components."""
+def _fully_split_field(fitter: AtmosphereFitter, spectra: Spectra) -> tuple[Array, Array]:
+    """The strength in G and the inclination γ in radians, if the outer lobes are the σ components.
+
+    They then lie g z B from the centre. In each of them, an optically thin line has
+
+        |V| / √(Q² + U²) = 2 |cos γ| / sin² γ
+
+    which is solved for cos γ. Neither rests on the line's depth, so this start suits an umbra.
+    """
     squares, distances = spectra.observed[1:] ** 2, fitter.offsets[:, None] ** 2
     power = squares.sum(axis=0)
-    weights = distances * np.maximum(power - 0.1 * power.max(axis=0), 0)
+    weights = distances * np.maximum(power - _LOBE_SHARE * power.max(axis=0), 0)
     splitting = np.sqrt((weights * distances).sum(axis=0) / (weights.sum(axis=0) + 1e-30))
-    # In a σ component, V over the linear polarisation is 2 cos γ / sin² γ.
     ratio = np.sqrt(
         (weights * squares[2]).sum(axis=0) / ((weights * (power - squares[2])).sum(axis=0) + 1e-30)
     )
     line = fitter.line
     return splitting / line.doppler_width * line.saturating_field, np.arccos(
-        0.98 * ratio / (1 + np.hypot(1, ratio))
+        _STEEPEST * ratio / (1 + np.hypot(1, ratio))
     )
 
 
 def _start_at_rest(
-    fitter: Fitter, spectra: Spectra, strength: Array | float, inclination: Array | float, fill: float
+    fitter: AtmosphereFitter,
+    spectra: Spectra,
+    strength: Array | float,
+    inclination: Array | float,
+    fill: float,
 ) -> Fits:
     """In absorption, Q of the σ components is positive along the azimuth, and that of the π negative."""
     offsets, (_, q, u, v) = fitter.offsets[:, None], spectra.observed
@@ -100,7 +112,12 @@ def _start_at_rest(
 
 
 def _try(
-    fitter: Fitter, spectra: Spectra, best: tuple[Fits, Array], pixels: Array, start: Fits, steps: int
+    fitter: AtmosphereFitter,
+    spectra: Spectra,
+    best: tuple[Fits, Array],
+    pixels: Array,
+    start: Fits,
+    steps: int,
 ) -> None:
     """Fit those pixels from another start, and keep what is better."""
     if len(pixels):

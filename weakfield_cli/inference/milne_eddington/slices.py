@@ -4,17 +4,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.milne_eddington.cells import BLUR, Slice
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter
 
-from . import model_error
-from .model_error import LEAST_AZIMUTH_ERROR, LEAST_FIELD_ERROR
-
 _SLICES = 10
 _FINE_POINTS = 48
 _NEGLIGIBLE = 7.5  # e-foldings of evidence
+_NEAR_ONE, _GRADING = -0.02, 1.7  # from this ln f up, the edges of the slices go as this power
 
 
 class Slices(NamedTuple):
@@ -24,9 +23,9 @@ class Slices(NamedTuple):
     peak: Floats  # [pixel]: ln of the likelihood at the best fit, on the scale of the slices' evidence
 
 
-def make_slices(nodes: Array) -> Slices:
+def make_slices(nodes: Array, errors: ErrorBudget) -> Slices:
     """From fits[row, node, pixel]: at one f, or at falling f, whose logarithm is smooth from node to node."""
-    values, heights = _likelihood(nodes.astype(float))
+    values, heights = _likelihood(nodes.astype(float), errors)
     pixels, best = np.arange(nodes.shape[2]), nodes[FitRow.COST].argmin(axis=0)
     azimuth = values[Slice.AZIMUTH, best, pixels]
     values[Slice.AZIMUTH] = (values[Slice.AZIMUTH] - azimuth + 90) % 180 - 90
@@ -36,8 +35,17 @@ def make_slices(nodes: Array) -> Slices:
     return Slices(values.T.copy(), edges.T.copy(), azimuth, heights[best, pixels])
 
 
-def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
-    """[Slice, node, pixel]; and ln of its height, with the line's parameters integrated out."""
+def _likelihood(nodes: Floats, errors: ErrorBudget) -> tuple[Floats, Floats]:
+    """The likelihood of the field at each f, as [Slice, node, pixel]; and ln of its height.
+
+    By Laplace's method, χ² is taken as a parabola about the best fit, with the curvature L D Lᵀ. Integrating
+    the line's parameters out then leaves a Gaussian in B∥, B⊥² and the step across the azimuth, whose
+    covariance comes from the last three rows of L and D, and whose integral is
+
+        evidence = exp(-χ²_min / 2) (2π)^(n/2) / √(Π D)
+
+    The root is Occam's factor: an f that needs finely tuned parameters counts for less.
+    """
     out = np.zeros((len(Slice), *nodes.shape[1:]))
     field = slice(Parameter.BPAR, Parameter.COSINE)
     variances, steps = (
@@ -46,10 +54,11 @@ def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
     )
     (along, square, turn), (l_sb, l_tb, l_ts) = variances[field], nodes[FitRow.COUPLING : FitRow.END]
     bpar, estimate = nodes[Parameter.BPAR] + steps[0], nodes[Parameter.SQUARE] + steps[1]
+    least = 0 if errors.calibration.given_gains else errors.calibration.least_field
     # The covariance is L⁻ᵀ D⁻¹ L⁻¹.
     bpar_by_turn = l_sb * l_ts - l_tb
-    bpar_variance = along + l_sb**2 * square + bpar_by_turn**2 * turn + (LEAST_FIELD_ERROR * bpar) ** 2
-    square_variance = square + l_ts**2 * turn + (2 * LEAST_FIELD_ERROR * estimate) ** 2
+    bpar_variance = along + l_sb**2 * square + bpar_by_turn**2 * turn + (least * bpar) ** 2
+    square_variance = square + l_ts**2 * turn + (2 * least * estimate) ** 2
     regression = (-l_sb * square - bpar_by_turn * l_ts * turn) / square_variance
     height = 0.5 * (
         nodes[FitRow.PROMISE] - nodes[FitRow.COST] + np.log(variances[:LINE_PARAMETERS]).sum(axis=0)
@@ -60,7 +69,7 @@ def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
     out[Slice.BPAR_BY_SQUARE], out[Slice.SQUARE_ERROR] = regression, np.sqrt(square_variance)
     out[Slice.TURN_ERROR], out[Slice.AZIMUTH_SCATTER] = (
         np.sqrt(turn),
-        np.hypot(LEAST_AZIMUTH_ERROR, model_error.MODEL_ERROR.turn * bpar / 1000),
+        np.hypot(errors.calibration.least_azimuth, errors.profile.turn * bpar / 1000),
     )
     twice = np.arctan2(nodes[Parameter.SINE], nodes[Parameter.COSINE])
     out[Slice.AZIMUTH] = (
@@ -76,7 +85,7 @@ def _over_fill(values: Floats) -> tuple[Floats, Floats]:
     """
     log_fill, count = values[Slice.LOG_FILL], values.shape[1]
     top, bottom = _range_with_weight(values[Slice.LOG_EVIDENCE])
-    grading = np.where(log_fill[0] + top * (log_fill[1] - log_fill[0]) > -0.02, 1.7, 1.0)
+    grading = np.where(log_fill[0] + top * (log_fill[1] - log_fill[0]) > _NEAR_ONE, _GRADING, 1.0)
     edges = top + (bottom - top) * np.linspace(1, 0, _SLICES + 1)[:, None] ** grading
     places = (edges[1:] + edges[:-1]) / 2
     positive = [Slice.BPAR_ERROR, Slice.SQUARE_ERROR, Slice.TURN_ERROR]

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.inference.shape import Setup
+from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.threads import map_all
 
-from .linear_gain import LinearGain
-from .neighbourhood import Neighbourhood, one_signal
+from .linear_gain import LinearGain, learn_linear_gain
+from .neighbourhood import Neighbourhood, neighbourhood_of, one_signal
 from .noise_correlation import noise_correlation
 from .patch_model import AMPLITUDES, FLUX_VARIANTS, LENGTHS, LINEAR_VARIANTS, REACH, Variants
 from .patch_posterior import PatchPosterior, SignalPrior
@@ -20,6 +22,8 @@ FEWEST_PIXELS = 200
 _WHOLE_FRAME, _BANDS = 70_000, 14  # pixels, up to which all are looked at; else, bands of one patch's height
 _MOST_PATCHES, _ROUNDS = 5000, 25
 _UNSEEN_PATCHES = 2.0  # as many again are spread over all kinds, so that none is ruled out
+_WILDEST_NOISE = 4.0  # standard deviations: a larger residual is a misfit
+_GOLDEN_STRIDE = 0.6180339887  # irrational, and so following no pattern of the frame's
 
 
 class Band(NamedTuple):
@@ -68,7 +72,29 @@ class Learnt:
         return np.exp(self.gain.log_gains / 2).round(3).tolist() if self.gain else []
 
 
-def bands_to_learn_from(shape: tuple[int, int]) -> list[tuple[range, range]]:
+def learn_from_frame(setup: Setup) -> Learnt | None:
+    """None if there are too few pixels."""
+    spans = _bands_to_learn_from(setup.reader.cube.shape)
+    blocks = map_all(lambda span: setup.reader.read(span[0]), spans, setup.threads)
+    gain = learn_linear_gain(setup, blocks)
+    bands = map_all(lambda n: _band(setup, blocks[n], spans[n][1], gain), range(len(spans)), setup.threads)
+    return _learn(bands, setup.priors.longitudinal, gain, setup.threads)
+
+
+def _band(setup: Setup, block: Block, centres: range, gain: LinearGain | None) -> Band:
+    around = neighbourhood_of(setup, block.rows, [block], gain)
+    noise = np.zeros((0, *around.signals.shape[:2]))
+    if block.size:
+        draws = setup.reader.projector.noise_draws(block.profiles)
+        draws -= np.median(draws, axis=1, keepdims=True)
+        noise = np.zeros((len(draws), *noise.shape[1:]))
+        noise[:, block.places[0] - block.rows.start, block.places[1]] = draws * (
+            np.abs(draws) < _WILDEST_NOISE
+        )
+    return Band(around, centres, noise * np.isfinite(around.signals[..., 0]))
+
+
+def _bands_to_learn_from(shape: tuple[int, int]) -> list[tuple[range, range]]:
     """The rows of each band, and those of its centres."""
     rows, columns = shape
     height = max(_WHOLE_FRAME // (_BANDS * columns) - 2 * REACH, 1)
@@ -78,15 +104,13 @@ def bands_to_learn_from(shape: tuple[int, int]) -> list[tuple[range, range]]:
     return [(range(start - REACH, start + height + REACH), range(start, start + height)) for start in starts]
 
 
-def learn(bands: Sequence[Band], longitudinal: bool, gain: LinearGain | None, threads: int) -> Learnt | None:
-    """None if there are too few pixels."""
+def _learn(bands: Sequence[Band], longitudinal: bool, gain: LinearGain | None, threads: int) -> Learnt | None:
     places = [_usable_places(band) for band in bands]
     count = sum(at.shape[1] for at in places)
     if count < FEWEST_PIXELS:
         return None
     share = min(_MOST_PATCHES / count, 1)
-    # An irrational stride follows no pattern of the frame's.
-    places = [at[:, np.arange(at.shape[1]) * 0.6180339887 % 1 < share] for at in places]
+    places = [at[:, np.arange(at.shape[1]) * _GOLDEN_STRIDE % 1 < share] for at in places]
     patches = PatchPosterior(noise_correlation([band.noise for band in bands]))
 
     def prior_of(variants: Variants) -> SignalPrior:

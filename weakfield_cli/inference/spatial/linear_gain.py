@@ -10,13 +10,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington.fitting import Fitter
+from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter
 from weakfield_cli.inference.milne_eddington.posterior import fit_pixels
 from weakfield_cli.inference.milne_eddington.search import Guess
 from weakfield_cli.inference.milne_eddington.selection import BLEND_FROM
-from weakfield_cli.measurement.measure import Measurement, Measurer
+from weakfield_cli.inference.shape import Setup
+from weakfield_cli.measurement.blocks import Block
+from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.milne_eddington.cells import Slice
 
@@ -47,26 +48,25 @@ class LinearGain:
         )
 
 
-def learn_linear_gain(
-    cube: Cube, measurer: Measurer, parts: Sequence[tuple[Profiles, Measurement]]
-) -> LinearGain | None:
+def learn_linear_gain(setup: Setup, blocks: Sequence[Block]) -> LinearGain | None:
     """None if too few pixels have a clear linear signal, or if the templates have no gain to learn."""
-    if not measurer.saturation or cube.longitudinal or cube.is_dense:
+    cube, _, projector = setup.reader
+    if not projector.saturation or cube.longitudinal or cube.is_dense:
         return None
-    picked = [profiles.pick(np.flatnonzero(_is_telling(measured))) for profiles, measured in parts]
+    picked = [it.profiles.pick(np.flatnonzero(_is_telling(it.measurement))) for it in blocks]
     stokes = np.concatenate([part.stokes for part in picked], axis=2)
     if stokes.shape[2] < _LEAST_PIXELS:
         return None
     profiles = replace(
         picked[0], stokes=stokes, noise_scale=np.concatenate([it.noise_scale for it in picked])
     )
-    measured, along = measurer.measure(profiles), measurer.linear_along_azimuth(profiles)
+    measured, along = projector.measure(profiles), projector.linear_along_azimuth(profiles)
     classes = [
         _split(group, measured.velocity, _VELOCITY_CLASSES)
         for group in _split(np.arange(stokes.shape[2]), measured.depth, _DEPTH_CLASSES)
     ]
     stacks = [pixels for group in classes for pixels in group]
-    log_gains, variances = _fit_stacks(cube, profiles, measured, along, stacks)
+    log_gains, variances = _fit_stacks(setup, profiles, measured, along, stacks)
     of_class = np.repeat(np.arange(len(classes)), [len(group) for group in classes])
     depths = np.array([measured.depth[pixels].mean() for pixels in stacks])
     rows = [
@@ -89,7 +89,7 @@ def _split(pixels: Array, values: Array, most: int) -> list[Array]:
 
 
 def _fit_stacks(
-    cube: Cube, profiles: Profiles, measured: Measurement, along: Array, stacks: Sequence[Array]
+    setup: Setup, profiles: Profiles, measured: Measurement, along: Array, stacks: Sequence[Array]
 ) -> tuple[Floats, Floats]:
     """ln of each stack's gain, or NaN if its fit is poor; and the variance of that.
 
@@ -110,6 +110,7 @@ def _fit_stacks(
     stacked = replace(profiles, stokes=stokes, noise_scale=noise.astype(np.float32))
     with np.errstate(all="ignore"):
         # The stacks lie along each pixel's own azimuth, so nothing is left of the magneto-optical turn.
-        found = fit_pixels(Fitter(cube, False), stacked, Guess(flux, linear, 0 * flux), False, 1.0, None)
+        fitter = AtmosphereFitter(setup.reader.cube, setup.errors, magneto_optics=False)
+        found = fit_pixels(fitter, stacked, Guess(flux, linear, 0 * flux), 1.0, None)
         square, error = found.slices.values[:, 0, [Slice.SQUARE, Slice.SQUARE_ERROR]].T
         return np.where(found.is_poor, np.nan, np.log(square / linear)), (error / square) ** 2

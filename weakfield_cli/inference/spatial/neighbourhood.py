@@ -1,13 +1,17 @@
 """The measured signals of some whole rows, and the patch that each pixel finds among them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.inference.flag_rules import fit_flags
+from weakfield_cli.inference.shape import Setup
+from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array
 
+from .linear_gain import LinearGain
 from .patch_model import REACH, Extent
 
 HALO = REACH + 1  # rows: whether a pixel at a patch's edge is lone rests on one more
@@ -55,6 +59,28 @@ class Neighbourhood(NamedTuple):
         order = np.argsort(codes, kind="stable")
         for pixels in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(order) else ():
             yield Extent(*extents[:, pixels[0]].tolist()), pixels, np.take(places, pixels, axis=1)
+
+
+def neighbourhood_of(
+    setup: Setup, rows: range, blocks: Sequence[Block], gain: LinearGain | None
+) -> Neighbourhood:
+    """From blocks that fill those rows. A pixel whose fit is in doubt is a gap, and so drags no other."""
+    signals = np.full((len(rows), setup.reader.cube.shape[1], 5), np.nan, np.float32)
+    for block in blocks:
+        is_sound = fit_flags(block.measurement, setup.errors.noise.V) == 0
+        found = signals_of(gain.corrected(block.measurement) if gain else block.measurement)
+        signals[block.places[0, is_sound] - rows.start, block.places[1, is_sound]] = found[is_sound]
+    return Neighbourhood(signals, rows.start)
+
+
+def around(setup: Setup, block: Block, gain: LinearGain | None) -> Neighbourhood:
+    """The rest of the block's patches is measured here."""
+    (height, width), rows, read = setup.reader.cube.shape, block.rows, setup.reader.read
+    span = range(max(rows.start - HALO, 0), min(rows.stop + HALO, height))
+    if len(block.status) < len(rows) * width:
+        return neighbourhood_of(setup, span, [read(span)], gain)
+    halo = (range(span.start, rows.start), range(rows.stop, span.stop))
+    return neighbourhood_of(setup, span, [block, *(read(part) for part in halo if part)], gain)
 
 
 def _is_lone(signals: Array) -> Array:

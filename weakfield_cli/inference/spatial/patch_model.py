@@ -57,7 +57,13 @@ class Extent(NamedTuple):
 
 
 def matern(distance: Floats, length: float) -> Floats:
-    """The correlation of a field that is twice differentiable."""
+    """The correlation of a signal between two pixels, at a distance and a length in pixels.
+
+        ρ = (1 + x + x²/3) e^-x        x = √5 distance / length
+
+    This is Matérn's function of order 5/2, that of a field which is twice differentiable. A Gaussian would
+    make the Sun infinitely smooth, and let neighbours overrule a sharp feature.
+    """
     if not length:
         return (distance == 0).astype(float)
     x = 5**0.5 * distance / length

@@ -1,20 +1,18 @@
-"""The infer stage under the spatial model: from a measurement and its neighbours' to named maps."""
+"""The spatial solver: each pixel's posterior from its own signals and its neighbours'."""
 
 import math
 from collections.abc import Collection
-from statistics import NormalDist
 from typing import NamedTuple
 
 import numpy as np
 
 from weakfield_cli.data.flags import Solver
+from weakfield_cli.data.quantities import variables_of
 from weakfield_cli.inference.cell_marginals import CellMarginals
-from weakfield_cli.inference.flag_rules import FROM_PRIOR, fit_flags, is_from_prior
-from weakfield_cli.inference.gains import log_spreads, widen
-from weakfield_cli.inference.marginals import Marginals
-from weakfield_cli.inference.summary_maps import summary_maps
-from weakfield_cli.measurement.measure import Measurement
-from weakfield_cli.options.requested_maps import RequestedMaps
+from weakfield_cli.inference.gains import Gains
+from weakfield_cli.inference.marginals import Marginals, Summary, summarise_all
+from weakfield_cli.inference.shape import BestFit, Densities, Posteriors, Setup
+from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.priors import mixture_prior
 from weakfield_kernels.runtime.lane_arrays import zeros
@@ -22,13 +20,13 @@ from weakfield_kernels.spatial import marginals as kernel
 from weakfield_kernels.spatial.patches import Group
 
 from .learning import Learnt
-from .neighbourhood import Neighbourhood, signals_of
+from .neighbourhood import around, signals_of
 from .patch_posterior import SignalPrior
 
 _PIXELS_AT_ONCE = 2048  # their marginals stay in the processor's cache
 
 
-class PixelPosteriors(NamedTuple):
+class SignalMixtures(NamedTuple):
     """The Gaussians are [pixel, group, Group]. Those of the linear signal are turned by `azimuth`."""
 
     flux: Floats
@@ -38,98 +36,80 @@ class PixelPosteriors(NamedTuple):
 
 
 class SpatialSolver:
-    """Gives the maps of any pixels of a cube. Threads may share one."""
+    """f is fixed under this model."""
 
-    def __init__(self, learnt: Learnt, fill: float, requested: RequestedMaps, noise: float) -> None:
-        """`noise` is that of V, over the continuum."""
-        self.learnt, self.fill, self._requested, self._noise = learnt, fill, requested, noise
-        self._parts = ("BPAR", "BPERP") if learnt.linear else ("BPAR",)
-        self._quantities = {quantity for quantity, _ in requested.pairs}.union(self._parts)
-        flux, linear = _prior_groups(learnt.flux), _prior_groups(learnt.linear or learnt.flux)
-        self.prior = PixelPosteriors(flux, linear, np.zeros(1), np.zeros(1))
+    def __init__(self, setup: Setup, learnt: Learnt) -> None:
+        self._setup, self.learnt, self._fill = setup, learnt, setup.priors.largest_fill
+        self._prior = flux, linear = _prior_groups(learnt.flux), _prior_groups(learnt.linear or learnt.flux)
         self._tables = (
-            mixture_prior(flux[0, :, Group.VARIANCE] / fill**2, flux[0, :, Group.WEIGHT], 2),
-            mixture_prior(linear[0, :, Group.VARIANCE] / fill**2, linear[0, :, Group.WEIGHT], 1),
+            mixture_prior(flux[0, :, Group.VARIANCE] / self._fill**2, flux[0, :, Group.WEIGHT], 2),
+            mixture_prior(linear[0, :, Group.VARIANCE] / self._fill**2, linear[0, :, Group.WEIGHT], 1),
         )
 
-    def posteriors(self, measured: Measurement, around: Neighbourhood, places: Array) -> PixelPosteriors:
-        """Of the pixels at places[row or column, pixel]."""
-        learnt = self.learnt
+    def shares(self, block: Block) -> Floats:
+        return np.ones(block.size)
+
+    def solve(self, block: Block, chosen: Array) -> Posteriors:
+        found, measured = self._mixtures(block), block.measurement
+        log_odds = {
+            part: _log_odds_against_zero(self._prior[n], found[n], n + 1)
+            for n, part in enumerate(self._setup.priors.components)
+        }
+        # Neighbours have much the same atmosphere, so the templates' errors do not average out.
+        flux, linear = ((it[..., Group.WEIGHT] * it[..., Group.MEAN]).sum(axis=1) for it in found[:2])
+        variances = np.array(self.learnt.corrected(measured).gain_variances)
+        return Posteriors(
+            Solver.WEAK_FIELD,
+            self._summaries(found),
+            found.azimuth,
+            measured.turn,
+            Gains.of(np.arange(block.size), variances, flux, np.abs(linear), self._fill),
+            np.sum(list(log_odds.values()), axis=0),
+            log_odds,
+            BestFit.of_templates(measured, self._setup.errors),
+        )
+
+    def densities(self, block: Block) -> Densities:
+        from .densities import spatial_densities  # SciPy is slow to import, and maps do not need it
+
+        marginals = self._marginals(self._mixtures(block), variables_of(self._setup.requested.inferred))
+        fitted = self._setup.reader.projector.fitted_profiles(block.profiles)
+        return spatial_densities(marginals, self._prior, self._fill, fitted)
+
+    def _mixtures(self, block: Block) -> SignalMixtures:
+        learnt, measured = self.learnt, block.measurement
         priors = [learnt.flux, learnt.linear] if learnt.linear else [learnt.flux]
-        flux, *others = learnt.patches.groups(around, places, signals_of(learnt.corrected(measured)), priors)
+        neighbours, own = around(self._setup, block, learnt.gain), signals_of(learnt.corrected(measured))
+        flux, *others = learnt.patches.groups(neighbours, block.places, own, priors)
         linear = others[0] if others else np.zeros_like(flux)
         means = linear[..., Group.MEAN] + 1j * linear[..., Group.SECOND_MEAN]
         twice = np.angle((linear[..., Group.WEIGHT] * means).sum(axis=1))
         means *= np.exp(-1j * twice)[:, None]
         linear[..., Group.MEAN], linear[..., Group.SECOND_MEAN] = means.real, means.imag
-        return PixelPosteriors(flux, linear, np.degrees(twice) / 2, measured.azimuth_scatter.astype(float))
+        return SignalMixtures(flux, linear, np.degrees(twice) / 2, measured.azimuth_scatter.astype(float))
 
-    def infer(self, measured: Measurement, around: Neighbourhood, places: Array) -> dict[str, Array]:
-        found = self.posteriors(measured, around, places)
-        values = self._summaries(found)
-        self._add_gains(values, self.gain_spreads(measured, found))
-        flags, log_bayes = fit_flags(measured, self._noise), np.zeros(len(found.flux))
-        for n, part in enumerate(self._parts):
-            odds = _log_odds_against_zero(self.prior[n], found[n], n + 1)
-            flags += FROM_PRIOR[part].value * is_from_prior(odds, values[f"{part}_INFO"])
-            log_bayes += odds
-        return (
-            values
-            | self._least_squares(measured)
-            | measured.plain_maps()
-            | {
-                "LOG_BAYES": log_bayes,
-                "SOLVER": np.full(len(flags), Solver.WEAK_FIELD, np.int32),
-                "FLAGS": flags,
-            }
-        )
-
-    def marginals(self, found: PixelPosteriors, quantities: Collection[str]) -> dict[str, Marginals]:
-        """Without the templates' errors."""
+    def _marginals(self, found: SignalMixtures, quantities: Collection[str]) -> dict[str, Marginals]:
         cells = found.flux.shape[1] * found.linear.shape[1] * kernel.RICE_PARTS
-        room = CellMarginals(quantities, self.fill, len(found.flux), cells)
+        room = CellMarginals(quantities, self._fill, len(found.flux), cells)
         kernel.marginalise_groups(
             found.flux,
             found.linear,
             found.azimuth_scatter,
-            self.fill,
+            self._fill,
             kernel.rice_table(),
             zeros(3, *room.cell_shape),
             room.output,
         )
         return room.marginals()
 
-    def _summaries(self, found: PixelPosteriors) -> dict[str, Array]:
-        parts = []
+    def _summaries(self, found: SignalMixtures) -> dict[str, Summary]:
+        requested, parts = self._setup.requested, []
         for start in range(0, max(len(found.flux), 1), _PIXELS_AT_ONCE):
-            some = PixelPosteriors(*(it[start : start + _PIXELS_AT_ONCE] for it in found))
-            marginals = self.marginals(some, self._quantities)
-            parts.append(summary_maps(marginals, self._requested, self._tables, some.azimuth))
-        return {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-
-    def gain_spreads(self, measured: Measurement, found: PixelPosteriors) -> dict[str, Floats]:
-        """Neighbours have much the same atmosphere, so the templates' errors do not average out."""
-        flux, linear = ((it[..., Group.WEIGHT] * it[..., Group.MEAN]).sum(axis=1) for it in found[:2])
-        return log_spreads(
-            np.array(self.learnt.corrected(measured).gain_variances), flux, np.abs(linear), self.fill
-        )
-
-    def _add_gains(self, values: dict[str, Array], spreads: dict[str, Floats]) -> None:
-        middle = "MMAP" if self._requested.hpd else "MEDIAN"
-        for quantity, statistic in self._requested.pairs:
-            if statistic.startswith(("LO", "HI", "STD")) and quantity in spreads:
-                name, centre = f"{quantity}_{statistic}", values[f"{quantity}_{middle}"]
-                deviates = NormalDist().inv_cdf(self._requested.quantiles.get(statistic, 0.5))
-                values[name] = widen(quantity, values[name], centre, deviates, spreads[quantity])
-
-    def _least_squares(self, measured: Measurement) -> dict[str, Array]:
-        """Of each pixel alone, as under the other models."""
+            some = SignalMixtures(*(it[start : start + _PIXELS_AT_ONCE] for it in found))
+            parts.append(summarise_all(self._marginals(some, requested.needed), requested, self._tables))
         return {
-            "FLUX_ML": measured.flux.copy(),
-            "FLUX_ML_ERR": np.sqrt(measured.flux_error**2 + measured.gain_variances[0] * measured.flux**2),
-            "BPAR_ML": measured.flux / self.fill,
-            "BPERP_ML": np.sqrt(measured.linear / self.fill),
-            "AZIMUTH_ML": measured.azimuth.copy(),
+            name: {it: np.concatenate([part[name][it] for part in parts]) for it in summary}
+            for name, summary in parts[0].items()
         }
 
 
@@ -147,7 +127,12 @@ def _prior_groups(prior: SignalPrior) -> Floats:
 
 
 def _log_odds_against_zero(prior: Floats, posterior: Floats, components: int) -> Floats:
-    """After Savage and Dickey, the prior's density at 0 over the posterior's.
+    """ln of the odds that a signal y is not zero, from mixtures [pixel, group, Group].
+
+    The hypothesis y = 0 is a special case of the model, so its Bayes factor is the Savage-Dickey ratio of two
+    densities:
+
+        odds = p(y = 0) / p(y = 0 | data)
 
     Beside a lone strong pixel that is high merely because the posterior is wide. So it is capped by how far 0
     lies from the posterior's mean.

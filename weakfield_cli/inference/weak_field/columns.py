@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from weakfield_cli.inference.marginals import Statistic
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.util.arrays import Array, Floats
 
@@ -18,7 +19,7 @@ class Column(NamedTuple):
     """
 
     quantity: str
-    statistic: str | float
+    statistic: Statistic
 
 
 class Request(NamedTuple):

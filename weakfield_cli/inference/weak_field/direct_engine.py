@@ -1,15 +1,15 @@
 """`--engine direct`: each pixel's posterior by quadrature."""
 
 import math
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
-from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, Marginals
+from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, Marginals, Statistic
 from weakfield_cli.inference.priors import Priors, field_priors
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.threads import check_for_stop
-from weakfield_kernels.numerics.summaries import Summary
 from weakfield_kernels.weak_field.signal import Number
 
 from .columns import USUAL_TAIL, Column, Engine, Request
@@ -19,13 +19,12 @@ from .quadrature.unknown_noise import log_null_evidence
 
 _PIXELS_AT_ONCE = 1024
 _TAIL_FINENESS = 2.0  # the usual cells are too wide for the far tails, on which moments rest too
-_COMPONENTS = ("BPAR", "BPERP")
+_MOMENTS = ("MEAN", "STD")
 
 
 class Integrated(NamedTuple):
     values: dict[Column, Array]
     marginals: dict[str, Marginals]
-    summaries: dict[str, Array]  # [Summary, pixel]
     log_null: Floats  # ln of the evidence for no field
 
     def part(self, first: int, count: int) -> "Integrated":
@@ -34,14 +33,13 @@ class Integrated(NamedTuple):
         return Integrated(
             {column: values[some] for column, values in self.values.items()},
             {name: marginals.part(first, count) for name, marginals in self.marginals.items()},
-            {name: summaries[:, some] for name, summaries in self.summaries.items()},
             self.log_null[some],
         )
 
 
 def flux_floor(priors: Priors) -> float:
     """The scale, in G, down to which the marginal of the flux is resolved."""
-    return min(LEAST_FLUX_MODE, 0.1 * priors.parallel[0] * (priors.fill or 1))
+    return min(LEAST_FLUX_MODE, 0.1 * priors.parallel[0] * priors.largest_fill)
 
 
 def mixture_of(request: Request, pixels: Floats, fineness: float = 1.0) -> Mixture:
@@ -56,27 +54,33 @@ def integrate(request: Request, pixels: Floats, fineness: float = 1.0) -> Integr
     mixture = mixture_of(
         request, pixels, fineness if min(request.probabilities) >= USUAL_TAIL else _TAIL_FINENESS
     )
-    marginals = field_marginals(mixture, {quantity for quantity, _ in request.columns} - {"EVIDENCE"})
-    summaries = {name: it.summarise(request.probabilities, request.hpd) for name, it in marginals.items()}
-    if with_moments := {quantity for quantity, statistic in request.columns if statistic in ("MEAN", "STD")}:
-        for name, finer in field_marginals(mixture_of(request, pixels, _TAIL_FINENESS), with_moments).items():
-            summaries[name][Summary.MEAN : Summary.QUANTILES] = finer.summarise([0.5])[Summary.MEAN : -1]
-
-    def value(quantity: str, statistic: str | float) -> Array:
-        if not isinstance(statistic, str):
-            return summaries[quantity][Summary.QUANTILES + request.probabilities.index(statistic)]
-        if statistic == "INFO":
-            return marginals[quantity].information(field_priors(request.priors)[_COMPONENTS.index(quantity)])
-        if quantity != "EVIDENCE":
-            return summaries[quantity][Summary.MODE if statistic == "MMAP" else Summary[statistic]]
-        return (
-            mixture.log_evidence
-            if statistic == "ALL"
-            else mixture.log_odds_against_zero(_COMPONENTS.index(statistic))
+    wanted: dict[str, list[Statistic]] = {}
+    for quantity, statistic in request.columns:
+        wanted.setdefault(quantity, []).append(statistic)
+    values = {Column("EVIDENCE", part): _evidence(mixture, part) for part in wanted.pop("EVIDENCE", [])}
+    marginals = field_marginals(mixture, wanted)
+    values |= _columns(request, marginals, wanted)
+    if moments := {name: _MOMENTS for name in wanted if not set(_MOMENTS).isdisjoint(wanted[name])}:
+        values |= _columns(
+            request, field_marginals(mixture_of(request, pixels, _TAIL_FINENESS), moments), moments
         )
+    in_order = {column: values[column] for column in request.columns}
+    return Integrated(in_order, marginals, log_null_evidence(request.priors.noise, pixels))
 
-    values = {column: value(*column) for column in request.columns}
-    return Integrated(values, marginals, summaries, log_null_evidence(request.priors.noise, pixels))
+
+def _evidence(mixture: Mixture, part: Statistic) -> Floats:
+    return mixture.log_evidence if part == "ALL" else mixture.log_odds_against_zero(int(part == "BPERP"))
+
+
+def _columns(
+    request: Request, marginals: Mapping[str, Marginals], wanted: Mapping[str, Collection[Statistic]]
+) -> dict[Column, Array]:
+    how = request.probabilities, request.hpd, field_priors(request.priors)
+    return {
+        Column(name, statistic): values
+        for name, marginal in marginals.items()
+        for statistic, values in marginal.summary(wanted[name], *how).items()
+    }
 
 
 def direct_engine(request: Request) -> Engine:

@@ -4,18 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakfield_cli.inference.gains import fold_in, log_spreads
+from weakfield_cli.inference.gains import Gains, fold_in
 from weakfield_cli.inference.priors import CLEAR_RATIO, Priors
 from weakfield_cli.measurement.measure import Measurement
-from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.arrays import Floats
 
 
 @dataclass(frozen=True)
 class Likelihood:
     photon: Floats  # [pixel, Number], with photon noise alone
     widened: Floats  # the same, with the template error
-    blurred: Array  # the pixels whose template error is not all in `widened`
-    log_spreads: dict[str, Floats]  # for these, how far the rest blurs ln of each quantity
+    gains: Gains  # as far as that error is not in `widened`
 
     @classmethod
     def of(cls, measured: Measurement, priors: Priors) -> "Likelihood":
@@ -29,6 +28,5 @@ class Likelihood:
         return cls(
             np.transpose([*photon, measured.residual_noise]),
             np.transpose([*circular, *linear, measured.residual_noise]),
-            at,
-            log_spreads(left, flux[at], measured.linear[at], priors.fill or 1.0),
+            Gains.of(at, left, flux[at], measured.linear[at], priors.largest_fill),
         )

@@ -13,9 +13,20 @@ from weakfield_cli.util.arrays import Array, Floats
 
 from .shapes import Shapes, slope_noise, zeeman_factors
 
+_MOST_ROUGHNESS = 0.4  # no scan that the laws of the wings were fitted on is coarser
+_LEAST_ABSORPTION = 0.25  # of an emission peak: with a shallower dip, the line counts as in emission
+
 
 class LagrangeTemplates:
-    """t_V = -z g I′ and t_L = -(z²/4) G I″."""
+    """The paper's own templates, its eq:circ_lin_pol, per G and per G²:
+
+        t_V = -z g I′        t_L = -(z²/4) G I″
+
+    The two σ components are copies of the line, shifted by ± g z B. V is their difference, and so a first
+    derivative. Q and U set their mean against the unshifted π component, and so a second one. The derivatives
+    are those of the parabola through each sample and its neighbours. The law of t_L holds only in a line that
+    is not saturated.
+    """
 
     def __init__(self, cube: Cube) -> None:
         self._factors, self._stencils = zeeman_factors(cube.line), parabolas(cube.offsets)
@@ -27,7 +38,14 @@ class LagrangeTemplates:
 
 
 class WingTemplates:
-    """t_V = -z g I′; t_L = (3/4) z² G I′ / (λ - λc) outside the core."""
+    """Templates that need no model of the line, per G and per G²:
+
+        t_V = -z g I′        t_L = (3/4) z² G I′ / (λ - λc)
+
+    In a damping wing the opacity falls as (λ - λc)^-2, so that η″ = -3 η′ / (λ - λc). That turns the second
+    derivative of the opacity, which cannot be observed, into the slope of I, which can (Landi Degl'Innocenti
+    and Landolfi 2004). It fails in the Doppler core, whose samples are left out of Q and U.
+    """
 
     def __init__(self, cube: Cube, window: float | None) -> None:
         """Samples further than `window` mÅ from a pixel's own centre are left out."""
@@ -54,7 +72,7 @@ class WingTemplates:
             circular_variance=variance,
             linear_variance=variance.copy(),
             noise_share=share,
-            roughness=np.clip(missed, 0, 0.4),
+            roughness=np.clip(missed, 0, _MOST_ROUGHNESS),
             left_out=left_out,
         )
 
@@ -63,7 +81,7 @@ def bisector(offsets: Floats, intensity: Array) -> Floats:
     """Midway between the outermost crossings of half depth, which an emission core does not move."""
     bottom, top = intensity.min(axis=0), intensity.max(axis=0)
     low_end, high_end = np.minimum(intensity[0], intensity[-1]), np.maximum(intensity[0], intensity[-1])
-    absorbs = low_end - bottom > 0.25 * (top - high_end)
+    absorbs = low_end - bottom > _LEAST_ABSORPTION * (top - high_end)
     beyond = np.where(absorbs, (low_end + bottom) / 2 - intensity, intensity - (high_end + top) / 2)
     has_line = (beyond[0] < 0) & (beyond[-1] < 0) & (beyond > 0).any(axis=0)
     with np.errstate(all="ignore"):

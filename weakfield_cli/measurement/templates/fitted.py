@@ -35,6 +35,7 @@ _WORST_MISS = 0.08  # of the depth, rms: beyond it the fit has failed
 # from it. The slope of I is then off by this much, and its curvature by twice as much.
 FEWEST_SAMPLES, UNKNOWN_WIDTH_ERROR = 4, 0.25
 _THIN = 1e-4  # an opacity and a damping at which the line is a Gaussian
+_WIDTH_PER_FWHM = 0.55  # of a Gaussian that is fitted to a line with wings; a pure one has 0.6
 _FIRST_DAMPING = 2e-4  # of the fit's steps: the usual line is a good start
 
 
@@ -137,7 +138,7 @@ def saturated_templates(cube: Cube, follows_slope: bool) -> FittedTemplates:
 
 def gaussian_templates(cube: Cube) -> FittedTemplates:
     """The limit of a thin line with no damping, seen through no filter."""
-    count, width = len(cube.offsets), 0.55 * cube.observed_fwhm
+    count, width = len(cube.offsets), _WIDTH_PER_FWHM * cube.observed_fwhm
     ones = np.ones((count, 1), np.float32)
     instrument = Instrument(cube.offsets.astype(np.float32), np.arange(count), ones, 0 * ones)
     fixed = (math.log(_THIN), 1e-3, 1.0)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, ListedColormap, PowerNorm
 
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.arrays import Array
 
 _QUIET_FIELD = 15.0  # G: a signed scale is linear up to about here, and logarithmic beyond
@@ -60,6 +61,6 @@ def colour_scale(kind: str, values: Array) -> tuple[dict[str, Any], list[float] 
         }, None
     if kind == "LOG_BAYES":
         return {"cmap": "viridis", "norm": AsinhNorm(5, min(low, 0), max(high, 10))}, None
-    if kind in ("BPERP", "BTOT", "EMAG", "SPREAD") and high > 0:
+    if (kind == "SPREAD" or (kind in QUANTITIES and QUANTITIES[kind].unit)) and high > 0:
         return {"cmap": "magma_r" if kind == "SPREAD" else "viridis", "norm": PowerNorm(0.5, 0, high)}, None
     return {"cmap": "viridis", "vmin": 0, "vmax": high or 1}, None

@@ -6,19 +6,11 @@ from pathlib import Path
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.output.atomic import atomic_output, check_output
 from weakfield_cli.util.errors import UsageError
 
-SYMBOLS = {
-    "FILL": "$f$",
-    "BPAR": r"$B_\parallel$",
-    "BPERP": r"$B_\perp$",
-    "AZIMUTH": "Azimuth",
-    "FLUX": r"Flux $f\,B_\parallel$",
-    "INCL": "Inclination",
-    "BTOT": "$B$",
-    "EMAG": r"$B^2/8\pi$",
-}
+SYMBOLS = {name: quantity.symbol for name, quantity in QUANTITIES.items()}
 UNIT_LABELS = {"erg cm-3": "erg cm$^{-3}$", "km s-1": "km s$^{-1}$"}
 
 

@@ -9,8 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from weakfield_cli.data.flags import SOLVER_NAMES, Flag, Solver
+from weakfield_cli.data.flags import FROM_PRIOR, SOLVER_NAMES, Flag, Solver
 from weakfield_cli.data.map_names import unit_of
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.output.maps import Maps
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import UsageError, suggestion
@@ -43,11 +44,6 @@ _TITLES = SYMBOLS | {
     "SOLVER": "Solver",
     "CHI2": r"Reduced $\chi^2$",
 }
-_BOTH = Flag.BPAR_FROM_PRIOR | Flag.BPERP_FROM_PRIOR
-# A pixel is veiled where it has all of these flags. The flux never is: a flux near 0 is a measurement.
-_VEILED_UNDER = {"BPAR": Flag.BPAR_FROM_PRIOR, "FILL": _BOTH, "BTOT": _BOTH, "EMAG": _BOTH} | dict.fromkeys(
-    ("BPERP", "AZIMUTH", "INCL"), Flag.BPERP_FROM_PRIOR
-)
 
 
 def draw_maps(maps: Maps, wanted: Sequence[str] | None, statistic: str | None, marks: bool = True) -> Figure:
@@ -108,9 +104,10 @@ def _parts(name: str) -> tuple[str, str, bool]:
 def _draw_map(axes: Any, maps: Maps, name: str, values: Array, extent: Extent) -> list[Artist]:
     """Returns its entries in the legend."""
     (quantity, statistic, is_spread), is_veiled = _parts(name), np.zeros(values.shape, bool)
-    if quantity in _VEILED_UNDER and not is_spread:
-        needed = _VEILED_UNDER[quantity] & (Flag.BPAR_FROM_PRIOR if maps.settings["longitudinal"] else _BOTH)
-        is_veiled = maps["FLAGS"] & needed.value == needed.value
+    if quantity in QUANTITIES and not is_spread:
+        parts = set(QUANTITIES[quantity].rests_on) - ({"BPERP"} if maps.settings["longitudinal"] else set())
+        needed = sum(FROM_PRIOR[part].value for part in parts)
+        is_veiled = (maps["FLAGS"] & needed == needed) & bool(parts)
     kind, is_known = "SPREAD" if is_spread else quantity, np.isfinite(values)
     colours, ticks = colour_scale(
         kind, values[is_known & ~is_veiled if (is_known & ~is_veiled).any() else is_known]

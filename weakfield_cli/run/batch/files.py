@@ -48,7 +48,7 @@ def invert_files(
     raises WeakFieldError. With a folder as output, it gives the status "failed" and the batch goes on.
     """
     settings = resolve_settings(options, config)
-    request_maps(settings.maps, settings.inference.fill, settings.reading.longitudinal)
+    request_maps(settings, settings.reading.longitudinal)
     if output is None and not settings.run.dry_run:
         raise UsageError("No output is named. Give -o FILE, or -o FOLDER for several inputs.")
     found = find_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs)

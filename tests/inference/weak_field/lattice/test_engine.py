@@ -37,8 +37,11 @@ def varied(count, seed=0):
     ],
 )
 def test_quantiles_agree_within_a_hundredth_in_probability(count, options):
-    cube, options = varied(count), {"fill": None} | options
-    fast, exact = invert(cube, engine="table", **options), invert(cube, credible="2,66,70,93,97", **options)
+    cube, options = varied(count), {"noise": 1e-3} | options
+    fast, exact = (
+        invert(cube, engine="table", **options),
+        invert(cube, credible="2,66,70,93,97", engine="direct", **options),
+    )
     brackets = {"LO95": ("LO97", "LO93"), "LO68": ("LO70", "LO66"), "MEDIAN": ("LO2", "HI2")}
     brackets |= {"HI68": ("HI66", "HI70"), "HI95": ("HI93", "HI97")}
     for name in fast:
@@ -59,37 +62,39 @@ def test_a_pixel_does_not_depend_on_the_frame_the_cache_or_the_threads(cache, tm
         cache()
         for path in tmp_path.iterdir():
             path.unlink()
-        return [invert(part, engine="table", fill=None, **options) for part in parts][-1]
+        return [invert(part, engine="table", noise=1e-3, **options) for part in parts][-1]
 
     alone = from_an_empty_cache(cube[..., :100], threads=1)
     after_others = from_an_empty_cache(cube[..., :99:-1], cube[..., :100])
     together = from_an_empty_cache(cube.reshape(4, 5, 20, 20), threads=3)
     cache()
-    from_disk = invert(cube[..., :100], engine="table", fill=None)
+    from_disk = invert(cube[..., :100], engine="table", noise=1e-3)
     for maps in (after_others, together, from_disk):
         assert_same_maps(alone, {name: values[:100] for name, values in maps.items()})
 
 
 def test_a_second_run_integrates_nothing(cache, monkeypatch):
     cube = observe(count=20, bpar=50)
-    first = invert(cube, engine="table")
+    first = invert(cube, engine="table", noise=1e-3, fill=1)
     cache()
     monkeypatch.setattr(trial, "integrate", None)
-    assert_same_maps(first, invert(cube, engine="table"))
+    assert_same_maps(first, invert(cube, engine="table", noise=1e-3, fill=1))
 
 
 def test_other_maps_and_levels_need_no_new_cells(cache, monkeypatch):
     cube = varied(30)
-    invert(cube, engine="table", fill=None)
+    invert(cube, engine="table", noise=1e-3)
     monkeypatch.setattr(trial, "integrate", None)
-    maps = invert(cube, engine="table", fill=None, credible="50,99", quantities="flux,incl", interval="hpd")
+    maps = invert(cube, engine="table", credible="50,99", quantities="flux,incl", interval="hpd", noise=1e-3)
     assert (maps["INCL_LO99"] < maps["INCL_HI99"]).all()
 
 
 def test_the_mode_jumps_between_two_peaks_where_the_direct_engine_has_it_jump():
     shape = {"opacity": 9, "damping": 0.1, "doppler_width": 31, "depth": 0.8, "velocity": 0, "azimuth": 0}
     cube = observe(count=4000, noise=0, bpar=np.linspace(2, 18, 4000), bperp=0, **shape)
-    fast, exact = (invert(cube, engine=engine)["BPAR_MMAP"] > 1 for engine in ("table", "direct"))
+    fast, exact = (
+        invert(cube, engine=engine, noise=1e-3, fill=1)["BPAR_MMAP"] > 1 for engine in ("table", "direct")
+    )
     assert not exact[0] and exact[-1]
     np.testing.assert_array_equal(fast, exact)
 
@@ -120,18 +125,18 @@ def become_a_folder(path):
 )
 def test_a_damaged_cache_changes_no_result(cache, tmp_path, damage):
     cube = varied(10)
-    first = invert(cube, engine="table")
+    first = invert(cube, engine="table", noise=1e-3, fill=1)
     files = list(tmp_path.glob("*.npz"))
     assert len(files) == 2
     for path in files:
         damage(path)
     cache()
-    assert_same_maps(first, invert(cube, engine="table"))
+    assert_same_maps(first, invert(cube, engine="table", noise=1e-3, fill=1))
 
 
 def test_no_cache_folder_is_needed(cache, monkeypatch):
     cube = varied(10)
-    first = invert(cube, engine="table")
+    first = invert(cube, engine="table", noise=1e-3, fill=1)
     cache()
     monkeypatch.setattr(storage, "cache_folder", lambda: None)
-    assert_same_maps(first, invert(cube, engine="table"))
+    assert_same_maps(first, invert(cube, engine="table", noise=1e-3, fill=1))

@@ -11,7 +11,7 @@ import numpy as np
 
 from weakfield_cli.inference.marginals import Marginals
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.numerics.summaries import Summary
+from weakfield_kernels.numerics.summaries import SummaryRow
 from weakfield_kernels.runtime.lane_arrays import to_batches
 from weakfield_kernels.weak_field.polynomial_marginals import AT_ONCE
 
@@ -44,15 +44,15 @@ def bin_edges(basis: Basis, marginals: Marginals, encoding: Encoding, shape: Sha
     count = min(count * (1 + _MORE_A_CUT * shape.cuts.sum()), MOST_EDGES)
     levels = np.linspace(1e-5, 1 - 1e-5, AT_ONCE * math.ceil(count / AT_ONCE))
     even = Marginals.of(marginals.quantity, edges, inside, marginals.pixels).summarise(levels.tolist())
-    return encoding.squash(marginals.quantity, even[Summary.QUANTILES :])
+    return encoding.squash(marginals.quantity, even[SummaryRow.QUANTILES :])
 
 
 def _range(basis: Basis, marginals: Marginals, encoding: Encoding, is_steady: Array, tail: float) -> Array:
     """[low or high, node]: smooth across the cell, and so wide that nothing of weight is outside."""
     found = marginals.summarise([_LEFT_OUT * tail, 1 - _LEFT_OUT * tail])
-    ends = found[Summary.QUANTILES :]
+    ends = found[SummaryRow.QUANTILES :]
     if marginals.quantity == "FILL":  # whose density may be highest at a tiny f
-        ends[0] = np.minimum(ends[0], found[Summary.MODE])
+        ends[0] = np.minimum(ends[0], found[SummaryRow.MODE])
     signs = np.array([[-1], [1]])
     outwards = signs * encoding.squash(marginals.quantity, ends)
     outwards = basis.ceiling(outwards, is_steady) + _MARGIN * outwards.sum(axis=0).min()

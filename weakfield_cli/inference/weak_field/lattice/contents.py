@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.inference.weak_field.columns import USUAL_TAIL, Column, Request
 
@@ -16,12 +17,18 @@ class Contents(NamedTuple):
     def of(cls, request: Request) -> "Contents":
         """The energy, the moments and far tails take much longer, so they are there only if asked for."""
         priors, columns = request.priors, request.columns
-        parts = ("BPAR",) if priors.longitudinal else ("BPAR", "BPERP")
+        parts, asked = priors.components, {quantity for quantity, _ in columns}
         if request.of_field:
-            asked, needs_both = {quantity for quantity, _ in columns}, not priors.longitudinal
-            held = {"FILL": not priors.fill, "FLUX": not priors.fill or "FLUX" in asked, "BPAR": True}
-            held |= {"BPERP": needs_both, "INCL": needs_both, "BTOT": needs_both, "EMAG": "EMAG" in asked}
-            marginals = tuple(quantity for quantity, is_held in held.items() if is_held)
+            usual = (
+                name
+                for name, it in QUANTITIES.items()
+                if it.is_default and not (it.needs_linear and priors.longitudinal)
+            )
+            # At a fixed f, its own marginal and those that follow from another's are not needed.
+            held = {
+                it for it in usual if not (priors.fill and (it == "FILL" or QUANTITIES[it].at_fixed_fill))
+            }
+            marginals = tuple(name for name in QUANTITIES if name in (held | asked) - {"AZIMUTH"})
             numbers = [Column(part, "INFO") for part in parts]
         else:
             marginals = () if priors.longitudinal else ("AZIMUTH",)

@@ -28,7 +28,7 @@ class Coordinates:
             float(priors.with_tails(np.array(CLEAR_RATIO))),
         )
         self._least_error = (
-            priors.parallel[0] * (priors.fill or 1) * math.exp(-_ERROR_STEP * _ERROR_CELLS / 2)
+            priors.parallel[0] * priors.largest_fill * math.exp(-_ERROR_STEP * _ERROR_CELLS / 2)
         )
         self._least_balance = math.exp(-_BALANCE_STEP * _BALANCE_CELLS / 2)
         self._knots = _noise_knots(priors.noise) if with_noise else np.zeros(0)
@@ -103,7 +103,7 @@ def feels_noise_bounds(priors: Priors, pixels: Floats) -> Array:
     (low, high), log_noise, fill = (
         free_noise_range(priors.noise),
         np.log(pixels[:, Number.NOISE]),
-        priors.fill or 1,
+        priors.largest_fill,
     )
     is_beyond = pixels[:, Number.FLUX] > 2.5 * priors.parallel[1] * fill
     is_beyond |= pixels[:, Number.LINEAR] > (2.5 * priors.transverse[1]) ** 2 * fill

@@ -5,6 +5,7 @@ A signed quantity's scale is its narrowest feature at 0. The others' are tiny, w
 
 import numpy as np
 
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.inference.marginals import arccot_degrees
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.inference.weak_field.columns import Column
@@ -18,7 +19,7 @@ class Encoding:
 
     def __init__(self, priors: Priors, pixels: Floats) -> None:
         self._priors, self._pixels = priors, pixels
-        fill = priors.fill or 1.0
+        fill = priors.largest_fill
         flux_error, linear_error = (
             pixels[:, n].astype(np.float32) for n in (Number.FLUX_ERROR, Number.LINEAR_ERROR)
         )
@@ -64,4 +65,4 @@ class Encoding:
         if quantity == "FILL":
             return 1e-8
         field = 0.05 / (1 / self._transverse + 1 / self._priors.transverse[0])
-        return field**2 / (8 * np.pi) if quantity == "EMAG" else field
+        return QUANTITIES[quantity].of(field)

@@ -9,7 +9,6 @@ from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, Marginals
 from weakfield_cli.inference.weak_field.columns import Column, Request
 from weakfield_cli.inference.weak_field.direct_engine import Integrated, integrate
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.numerics.summaries import Summary
 
 from .bins import Shape, bin_edges
 from .contents import Contents
@@ -106,7 +105,7 @@ def _room(exact: Integrated, column: Column) -> Floats:
     """How far a moment, the information or an evidence may be off."""
     size = np.abs(exact.values[column])
     if column.statistic in ("MEAN", "STD"):
-        return 0.012 * exact.summaries[column.quantity][Summary.STD]
+        return 0.012 * exact.values[Column(column.quantity, "STD")]
     if column.statistic == "INFO":
         return 0.015 + 0.01 * size
     if column.statistic == "ALL":

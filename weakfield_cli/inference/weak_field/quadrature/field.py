@@ -4,6 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
+from weakfield_cli.data.quantities import QUANTITIES, variables_of
 from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, Marginals, arccot_degrees
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.numerics.half_cells import REACH, halve_cells
@@ -17,7 +18,7 @@ from . import grids
 from .grids import Grids
 from .mixture import Mixture
 
-_DERIVED = ("INCL", "BTOT", "EMAG")
+_DERIVED = ("INCL", "BTOT")
 _LEAST_WEIGHT = 2e-6  # a lighter member of the mixture shows only in the far tails, which take finer grids
 
 
@@ -75,37 +76,38 @@ class Components:
         mix_components(parts[0], across, fills, weights, joints)
 
 
-def field_marginals(mixture: Mixture, quantities: Collection[str]) -> dict[str, Marginals]:
+def field_marginals(mixture: Mixture, names: Collection[str]) -> dict[str, Marginals]:
     """Of those quantities, for F̂ ≥ 0 and χ̂ = 0."""
+    variables = variables_of(names)
     cells: dict[str, tuple[Array, Array]] = {}
-    if "FILL" in quantities:
+    if "FILL" in variables:
         cells["FILL"] = _cells(mixture.fills, to_batches(mixture.weights).sum(axis=1)[:, None])
-    if "FLUX" in quantities:
+    if "FLUX" in variables:
         cells["FLUX"] = _cells(mixture.evidence[0].grids, mixture.signal_masses(0).sum(axis=1))
-    if "AZIMUTH" in quantities:
+    if "AZIMUTH" in variables:
         cells["AZIMUTH"] = _azimuth(mixture)
-    if not {"BPAR", "BPERP", *_DERIVED}.isdisjoint(quantities):
+    if not {"BPAR", "BPERP", *_DERIVED}.isdisjoint(variables):
         components = Components(mixture)
-        cells |= _mixed(components, mixture.fineness, quantities)
+        cells |= _mixed(components, mixture.fineness, variables)
         cells["BPAR"] = _cells(components.grids[0], components.parts[0].masses)
-        if "BPERP" in quantities:
+        if "BPERP" in variables:
             squares, masses = _cells(components.grids[1], components.parts[1].masses)
             cells["BPERP"] = np.sqrt(squares), masses
-    found = {name: Marginals.of(name, *cells[name], mixture.pixels) for name in quantities}
+    found = {name: Marginals.of(name, *cells[name], mixture.pixels) for name in variables}
     if "FLUX" in found:
         found["FLUX"] = found["FLUX"]._replace(least_mode=LEAST_FLUX_MODE)
-    return found
+    return {name: found[QUANTITIES[name].variable].as_quantity(name) for name in names}
 
 
 def _mixed(
-    components: Components, fineness: float, quantities: Collection[str]
+    components: Components, fineness: float, variables: Collection[str]
 ) -> dict[str, tuple[Array, Array]]:
     """Mix the components, and give the edges and masses of the quantities that are derived from both."""
-    if set(_DERIVED).isdisjoint(quantities):
+    if set(_DERIVED).isdisjoint(variables):
         components.mix(slice(None), scratch(0, 0, 0, 0))
         return {}
-    axes = {"INCL": grids.cotangent_axis} if "INCL" in quantities else {}
-    axes |= {"BTOT": grids.square_axis} if "BTOT" in quantities or "EMAG" in quantities else {}
+    axes = {"INCL": grids.cotangent_axis} if "INCL" in variables else {}
+    axes |= {"BTOT": grids.square_axis} if "BTOT" in variables else {}
     found = {name: grids.lay_out(axis(*components.axes), fineness) for name, axis in axes.items()}
     masses = {name: zeros(len(it.axes), 2, it.points.shape[2] - 1) for name, it in found.items()}
     (batches, _, rows, _), columns = components.grids[0].points.shape, components.grids[1].points.shape[2]
@@ -123,7 +125,7 @@ def _mixed(
         cells["INCL"] = arccot_degrees(cotangents[:, ::-1]), shares[:, ::-1]
     if "BTOT" in found:
         squares, shares = _cells(found["BTOT"], masses["BTOT"].sum(axis=1, keepdims=True), at_nodes=False)
-        cells |= {"BTOT": (np.sqrt(squares), shares), "EMAG": (squares / (8 * np.pi), shares)}
+        cells["BTOT"] = np.sqrt(squares), shares
     return cells
 
 

@@ -35,7 +35,7 @@ class Mixture:
     """Of pixels[pixel, Number]. `flux_floor` is the scale, in G, down to which the flux is resolved."""
 
     def __init__(self, priors: Priors, pixels: Floats, fineness: float, flux_floor: float = math.inf) -> None:
-        self.pixels, self.fineness, self.largest_fill = len(pixels), fineness, priors.fill or 1.0
+        self.pixels, self.fineness, self.largest_fill = len(pixels), fineness, priors.largest_fill
         signals = _signals(priors, pixels)
         scales, log_weights = noise_mixture(priors.noise, pixels[:, Number.NOISE], signals, self.largest_fill)
         self.signals = [signal._replace(errors=signal.errors * scales) for signal in signals]
@@ -66,7 +66,7 @@ class Mixture:
         odds = ordered_sum(ordered_sum(self.weights * at_zero[:, None] / (evidence.scaled + 1e-30)))
         return -np.log(odds + math.exp(-30))
 
-    def _fill_grids(self, fill: float, flux_floor: float) -> tuple[Grids, Array]:
+    def _fill_grids(self, fill: float | None, flux_floor: float) -> tuple[Grids, Array]:
         """And the prior's share at each [node, pixel]."""
         if fill:
             points = to_batches(np.outer([fill, fill, 0], np.ones(self.pixels))[:, None])

@@ -51,5 +51,5 @@ class Signal(NamedTuple):
         return Span(np.maximum(low, 0), high, *self._replace(errors=self.resolved).peak(fill))
 
     def in_batches(self) -> Array:
-        """[batch, noise, Signal, lane], as the kernels take it."""
+        """[batch, noise, SignalRow, lane], as the kernels take it."""
         return to_batches(np.stack([self.estimate / self.errors, self.errors], axis=1))

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from weakfield_cli.inference.noise_evidence import log_evidence
 from weakfield_cli.inference.priors import NoisePrior
 from weakfield_cli.util.arrays import Floats, ordered_sum
 
@@ -38,7 +39,16 @@ def _limits(prior: NoisePrior, noise: Floats) -> tuple[Floats, Floats, Floats]:
 def noise_mixture(
     prior: NoisePrior, noise: Floats, signals: Sequence[Signal], fill: float
 ) -> tuple[Floats, Floats]:
-    """[level, pixel]: factors on the errors, and ln of their weights σ^-3N exp(-residual / 2σ²) dv."""
+    """[level, pixel]: factors on the errors, and ln of their weights.
+
+    Given the noise σ_n, the posterior is the usual one. Jeffreys' prior is flat in v = ln σ_n, and each of
+    the 3N samples brings a factor 1/σ_n. So a level has the weight
+
+        σ_n^-3N exp(-Σ residuals² / 2σ_n²) dv
+
+    times the evidence of the signals. The sum over the levels equals the incomplete gamma functions of the
+    paper's eq:posterior_hierarchical_unknown_noise_final, but keeps B∥ and B⊥ independent at each level.
+    """
     if not prior.samples:
         return np.ones((1, len(noise))), np.zeros((1, len(noise)))
     lowest, highest, residual = _limits(prior, noise)
@@ -98,18 +108,8 @@ def _plausible_range(
 def log_null_evidence(prior: NoisePrior, pixels: Floats) -> Floats:
     """ln of the evidence for no field, on the scale of the weights of `noise_mixture`."""
     flux, flux_error, linear, linear_error, noise = pixels.T
-    signal_power = (flux / flux_error) ** 2 + (linear / linear_error) ** 2
+    chi2 = (flux / flux_error) ** 2 + (linear / linear_error) ** 2
     if not prior.samples:
-        return -0.5 * signal_power
-    n, (lowest, highest, residual) = prior.samples, _limits(prior, noise)
-    power = np.maximum(residual + signal_power, 1e-300)
-    best = np.clip(0.5 * np.log(power / n), lowest, highest)
-    pull = power * np.exp(-2 * best)
-    # Bounds on how far the integrand, exp(-n d - pull (e^-2d - 1) / 2), can go before it has dropped.
-    below = np.minimum(np.minimum(math.sqrt(_DROP / n), _DROP / np.maximum(pull - n, 1e-9)), best - lowest)
-    above = np.minimum(_DROP / n + math.sqrt(_DROP / n), _DROP / np.maximum(n - pull, 1e-9))
-    length, total = np.minimum(above, highest - best) + below, np.zeros(len(noise))
-    for place, weight in _gauss_rules()[:, :16, 16].T:
-        d = place * length - below
-        total += weight * np.exp(-n * d - 0.5 * pull * np.expm1(-2 * d))
-    return np.log(total * length) - n * best - 0.5 * pull
+        return log_evidence(chi2, 0, None)
+    lowest, highest, residual = _limits(prior, noise)
+    return log_evidence(residual + chi2, prior.samples, (lowest, highest))

@@ -1,41 +1,23 @@
 """The bias of the templates, and how far they can be trusted, pixel by pixel.
 
 The fit of I says what its noise and the line's unknown shape do to each template. This module adds what no
-fit of I can show. benchmarks/fit_constants.py fits the constants; those of one line are in its `WingLaw`.
+fit of I can show. The constants are in the error budget, and in each line's `WingLaw`.
 Throughout, x is the Zeeman splitting in Doppler widths.
 """
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.data.error_budget import SeriesError
 from weakfield_cli.data.line import WingLaw
 from weakfield_cli.util.arrays import Array
 
 from .projection import Projection
 from .templates.shapes import Shapes
 
-
-@dataclass(frozen=True)
-class SeriesTerms:
-    """For `saturated` templates."""
-
-    # The next order in B lowers F̂, T̂ and the turn of the azimuth, each by 1 / (1 + loss x²).
-    flux_loss: float = 0.077
-    linear_loss: float = 0.23
-    turn_loss: float = 0.53
-    # Relative errors: from gradients with height, and growing as x² from the orders that are left out.
-    flux_error: float = 0.028
-    flux_error_growth: float = 0.11
-    shape_share: float = 1.0  # of the error in T̂ that the fit of I implies
-    linear_error_growth: float = 0.13
-    turn_error: float = 0.2
-    turn_error_growth: float = 0.42
-
-
-SERIES = SeriesTerms()
 _LARGEST_SPLITTING = 1.0  # x, beyond which no correction is pushed
+_MOST_FLUX_ERROR = 0.5  # relative: a fully split line still gives about that much of its flux
 
 
 class TemplateGains(NamedTuple):
@@ -55,8 +37,19 @@ def exact_gains(count: int) -> TemplateGains:
 
 
 def saturated_gains(
-    shapes: Shapes, projection: Projection, x: Array, fill: float, terms: SeriesTerms
+    shapes: Shapes, projection: Projection, x: Array, fill: float, terms: SeriesError
 ) -> TemplateGains:
+    """What the next order in B does to signals that were measured with `saturated` templates.
+
+    The polarisation cannot go on growing once the components have parted, so each signal falls short by 1 /
+    (1 + loss x²). That is corrected, and the scatter about it joins the variance of the gain. Magneto-optical
+    effects turn the azimuth by
+
+        δχ = ½ atan(B∥ Σ t_L t_M / Σ t_L²)
+
+    where t_M is the FARADAY profile of `line_profiles`, and the ratio of the sums is `shapes.rotation`, per
+    G.
+    """
     square = x * x
     bounded = np.minimum(square, _LARGEST_SPLITTING**2)
     flux_gain = 1 / (1 + terms.flux_loss * bounded)
@@ -68,7 +61,7 @@ def saturated_gains(
         1 / (1 + terms.linear_loss * bounded),
         shapes.circular_variance
         + terms.flux_error**2
-        + np.minimum(terms.flux_error_growth * square, 0.5) ** 2,
+        + np.minimum(terms.flux_error_growth * square, _MOST_FLUX_ERROR) ** 2,
         terms.shape_share**2 * shapes.linear_variance
         + np.minimum(terms.linear_error_growth * square, 1) ** 2,
         turn,
@@ -77,7 +70,15 @@ def saturated_gains(
 
 
 def wing_gains(shapes: Shapes, projection: Projection, x: Array, fill: float, law: WingLaw) -> TemplateGains:
-    """The turn grows with B∥ until the magneto-optical term outweighs the absorption, and then levels off."""
+    """The bias and the errors of `wing` templates, from an empirical law of each line.
+
+    Signals fall short by 1 / (1 + loss x²), as in any series. They come out high by 1 + coarse_gain r² where
+    coarse samples miss the share r of the slope of I. The azimuth is turned by
+
+        δχ = turn × B∥ / √(B∥² + turn_field²)      degrees
+
+    which grows with B∥ until the magneto-optical term outweighs the absorption, and then levels off.
+    """
     square, bpar = np.minimum(x, _LARGEST_SPLITTING) ** 2, projection.flux / fill
     coarse, rough_variance = (
         1 + law.coarse_gain * shapes.roughness**2,

@@ -1,0 +1,28 @@
+"""Which solvers a run uses. Each is laid over those before it, with the share that it claims of a pixel."""
+
+from weakfield_cli.options.groups import ModelOptions
+from weakfield_cli.util.errors import warn
+
+from .milne_eddington.solver import MilneEddingtonSolver
+from .shape import PixelSolver, Setup
+from .spatial.learning import FEWEST_PIXELS, learn_from_frame
+from .spatial.solver import SpatialSolver
+from .weak_field.solver import WeakFieldSolver
+
+
+def choose_solvers(setup: Setup, options: ModelOptions) -> list[PixelSolver]:
+    solvers = [_spatial(setup) if options.model == "spatial" else WeakFieldSolver(setup)]
+    has_profile = setup.reader.cube.line.shape and not setup.reader.projector.choice.is_the_papers
+    if options.strong_fields == "invert" and has_profile:
+        solvers.append(MilneEddingtonSolver(setup))
+    return solvers
+
+
+def _spatial(setup: Setup) -> PixelSolver:
+    if learnt := learn_from_frame(setup):
+        return SpatialSolver(setup, learnt)
+    warn(
+        f"The spatial model needs {FEWEST_PIXELS} pixels with weak fields to learn from, and these data "
+        f"have fewer. Each is inverted alone, with the hierarchical model at f = {setup.priors.fill:g}."
+    )
+    return WeakFieldSolver(setup)
