@@ -1,11 +1,12 @@
 """The compile options, in one place."""
 
+import contextlib
+import os
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 import numba
 import numpy as np
-from numba.core.options import DefaultOptions
 from numpy.typing import NDArray
 
 from .cache import cache_folder
@@ -21,38 +22,58 @@ _OPTIONS = {
     "error_model": "numpy",
     # Enough to vectorise sums. Blanket fastmath would also drop the tests for NaN and inf.
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
-    "no_cfunc_wrapper": True,
 }
-_NO_COUNTING = {"_nrt": False} if hasattr(DefaultOptions, "_nrt") else {}
-_SHORT_WAY_TRIED_WITH = ("0.68.",)
-_AS_KERNEL: dict[str, Any] = {}
-_AS_STEP: dict[str, Any] = {"no_cpython_wrapper": True, **_NO_COUNTING}  # which shortens compilation
-if numba.__version__.startswith(_SHORT_WAY_TRIED_WITH):
-    from .pipeline import KernelCompiler, StepCompiler
+_PIPELINE_TRIED_WITH = ("0.68.",)
+SHORTCUTS = ("cache", "pipeline", "counting")
 
-    _AS_KERNEL["pipeline_class"], _AS_STEP["pipeline_class"] = KernelCompiler, StepCompiler
+
+def _is_allowed(shortcut: str) -> bool:
+    """Each shortcut rests on private names of numba, and has a plain path that runs when they are gone.
+
+    benchmarks/numba_shortcuts.py shows what each earns. WF_INVERT_PLAIN_NUMBA names those to do without.
+    """
+    return {shortcut, "all"}.isdisjoint(os.environ.get("WF_INVERT_PLAIN_NUMBA", "").split(","))
+
+
+def _shortcut_options() -> tuple[dict[str, Any], dict[str, Any]]:
+    """For kernels, and for steps."""
+    for_kernels, for_steps = dict[str, Any](), dict[str, Any]()
+    with contextlib.suppress(ImportError):
+        from numba.core.options import DefaultOptions
+
+        if _is_allowed("counting") and hasattr(DefaultOptions, "_nrt"):
+            for_steps["_nrt"] = False
+    if _is_allowed("pipeline") and numba.__version__.startswith(_PIPELINE_TRIED_WITH):
+        with contextlib.suppress(ImportError):
+            from .pipeline import KernelCompiler, StepCompiler
+
+            for_kernels |= {"pipeline_class": KernelCompiler, "no_cfunc_wrapper": True}
+            for_steps |= for_kernels | {"pipeline_class": StepCompiler, "no_cpython_wrapper": True}
+    return for_kernels, for_steps
+
+
+_AS_KERNEL, _AS_STEP = _shortcut_options()
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep its machine code on disk."""
-    dispatcher = numba.njit(**_AS_KERNEL, **_OPTIONS)(function)
-    try:
-        from .machine_code import CheckedCache
+    if _is_allowed("cache"):
+        with contextlib.suppress(ImportError, AttributeError):
+            from .machine_code import CheckedCache
 
-        if isinstance(dispatcher._cache, CheckedCache.__bases__):
-            dispatcher._cache = CheckedCache(function, cache_folder())
-            return dispatcher
-    except (ImportError, AttributeError):
-        pass
+            dispatcher = numba.njit(**_AS_KERNEL, **_OPTIONS)(function)
+            if isinstance(dispatcher._cache, CheckedCache.__bases__):
+                dispatcher._cache = CheckedCache(function, cache_folder())
+                return dispatcher
     return _with_public_cache(function)
 
 
 def _with_public_cache(function: Function) -> Function:
-    """For a numba whose private names have changed. It keeps the code in our folder, unchecked."""
+    """It keeps the code in our folder, unchecked."""
     folder, usual = cache_folder(), numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder)
     try:
-        return numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        return numba.njit(cache=folder is not None, **_AS_KERNEL, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
 
@@ -60,7 +81,7 @@ def _with_public_cache(function: Function) -> Function:
 def step(function: Function) -> Function:
     """Compile a function that only kernels call.
 
-    It makes no array and returns none, and so counts no references, which would be slow in a loop.
+    It makes no array and returns none, and so need count no references, which would be slow in a loop.
     """
     return numba.njit(**_AS_STEP, **_OPTIONS)(function)
 

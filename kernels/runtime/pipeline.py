@@ -9,8 +9,15 @@ import gc
 from types import SimpleNamespace
 from typing import Any
 
-from numba.core.codegen import JITCodeLibrary
+from numba.core.codegen import JITCodeLibrary, JITCPUCodegen
 from numba.core.compiler import Compiler
+
+# A name that has gone must fail this import, and not some later compilation.
+_NEEDED = ("_optimize_functions", "_optimize_final_module", "_finalize_final_module")
+if not all(hasattr(JITCodeLibrary, name) for name in _NEEDED) or not hasattr(
+    JITCPUCodegen, "_module_pass_manager"
+):
+    raise ImportError("numba's code libraries have changed")
 
 
 class _StepLibrary(JITCodeLibrary):

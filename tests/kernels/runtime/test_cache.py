@@ -98,7 +98,15 @@ def test_a_numba_without_the_private_names_uses_its_public_cache(run_kernel, tmp
     assert list((tmp_path / ".cache").rglob("*.nbc")) and not list(tmp_path.rglob("*.code"))
 
 
-def test_another_release_of_numba_compiles_the_usual_way(run_kernel):
-    other = "import numba, sys; numba.__version__ = '9.0.0'\n"
-    other += "sys.modules['weakfield_kernels.runtime.pipeline'] = None"
-    assert run_kernel(other) == (ANGLE, True)
+@pytest.mark.parametrize(
+    "change",
+    [
+        "import numba; numba.__version__ = '9.0.0'",
+        "import sys; sys.modules['weakfield_kernels.runtime.pipeline'] = None",
+        "import numba, sys; sys.modules['numba.core.options'] = None",
+        "import os; os.environ['WF_INVERT_PLAIN_NUMBA'] = 'all'",
+    ],
+    ids=["another release", "no pipeline", "no options", "no shortcut at all"],
+)
+def test_a_numba_without_a_shortcut_compiles_the_usual_way(run_kernel, change):
+    assert run_kernel(change)[0] == ANGLE
