@@ -1,7 +1,7 @@
 """The marginals of a posterior that is given as small Gaussian cells.
 
 Within a cell, each quantity is taken as Gaussian in a variable that suits it: B∥ and the flux as they are,
-ln B⊥, ln B, and asinh(cot θ), which is logarithmic near the poles.
+ln B⊥, ln √f B⊥, ln B, and asinh(cot θ), which is logarithmic near the poles.
 """
 
 import math
@@ -20,7 +20,7 @@ _SPREAD_SHARE = 0.28  # ln x² of a standard normal x has the mean ln 0.28
 class Variable(IntEnum):
     """What cells can give the marginal of."""
 
-    FILL, FLUX, BPAR, BPERP, INCL, BTOT, AZIMUTH = range(7)
+    FILL, FLUX, BPAR, BPERP, INCL, BTOT, AZIMUTH, TRANSVERSE = range(8)
 
 
 class Cell(IntEnum):
@@ -78,6 +78,9 @@ def _in_variable(quantity: int, cells: Array) -> tuple[Lanes, Lanes]:
         mean = by_fill = by_bpar * bpar
     elif quantity == Variable.BPERP.value:
         mean, by_bpar, by_bperp = cells[Cell.LOG_BPERP], spread(0), spread(1)
+    elif quantity == Variable.TRANSVERSE.value:
+        mean = cells[Cell.LOG_BPERP] + 0.5 * log(cells[Cell.FILL])
+        by_bpar, by_bperp, by_fill = spread(0), spread(1), spread(0.5)
     elif quantity == Variable.INCL.value:
         mean, inverse = log(math.sqrt(total) + abs(bpar)) - cells[Cell.LOG_BPERP], 1 / math.sqrt(total + blur)
         mean, by_bpar, by_bperp = where(bpar > 0, -mean, mean), -inverse, bpar * inverse

@@ -25,6 +25,7 @@ _LEAST_WEIGHT = 1e-4  # of the heaviest cell
 _DEEPEST_SLICE = 16.0  # e-foldings below the best, beyond which a slice is left out
 _MOST_LOG_ODDS = 30.0  # these only set a flag
 _LEAST_GAIN = 0.02  # a smaller one is as good as an added error
+_FEWEST_SCALES = 10.0  # the least ratio that is left between the widest and the narrowest scale of B⊥²
 _CELL_NUMBERS = len(Cell)
 _NOTHING = -1e30  # ln of no weight
 
@@ -45,6 +46,10 @@ class Slice(IntEnum):
     TURN_ERROR = 10  # of B⊥² d(2χ)
     AZIMUTH = 11  # degrees from the pixel's reference
     AZIMUTH_SCATTER = 12  # degrees: a further error, which no signal reduces
+    # Further relative errors. They only widen the posterior, and so cannot let the prior's spike at 0 win.
+    BPAR_GAIN = 13
+    SQUARE_GAIN = 14
+    LEAST_SCALE = 15  # G²: the prior of B⊥² has no narrower scale than this, or than its own
 
 
 def _faint_grid() -> Array:
@@ -116,6 +121,17 @@ def _conflict(part: Floats, parallel: Prior, transverse: Prior) -> tuple[float, 
     return square, width, depth + 0.5 * ((square - estimate) / error) ** 2 + transverse.decay * square
 
 
+@step
+def _without_narrow_scales(prior: Prior, least: float, square: Lanes) -> Lanes:
+    """ln of the factor on the prior of B⊥², when its scales begin at `least`. See `transverse_prior`."""
+    least = min(least, prior.wide / _FEWEST_SCALES)
+    if least <= prior.narrow:
+        return spread(0)
+    now, before = square * (1 / least - 1 / prior.wide), square * (1 / prior.narrow - 1 / prior.wide)
+    now, before = where(now < 0.01, now, 1 - bell(now)), where(before < 0.01, before, 1 - bell(before))
+    return log(now / before * (math.log(prior.wide / prior.narrow) / math.log(prior.wide / least)))
+
+
 @inline
 def _square_nodes(part: Floats, prior: Prior, centre: float, width: float, block: int, out: Array) -> Lanes:
     """Fill what the cells `out` have of B⊥. Returns ln of the prior's mass times the likelihood."""
@@ -139,6 +155,7 @@ def _square_nodes(part: Floats, prior: Prior, centre: float, width: float, block
         log_mass = where(square > centre + 6.5 * width, _NOTHING, log_mass - _misfit(part, square))
     out[Cell.SQUARE], out[Cell.LOG_BPERP], out[Cell.BPERP_BLUR] = square, 0.5 * log_square, 0.5 * blur
     out[Cell.CONCENTRATION] = square * (max(estimate, 0.0) / part[Slice.TURN_ERROR] ** 2)
+    log_mass += _without_narrow_scales(prior, part[Slice.LEAST_SCALE], square)
     return log_mass + log(special.i0e(out[Cell.CONCENTRATION]))
 
 
@@ -163,9 +180,16 @@ def _given_square(
 @inline
 def _complete(part: Floats, mean: Lanes, shrink: float, out: Array) -> None:
     """Fill what the cells `out` have of B∥, of f and of the azimuth."""
-    out[Cell.BPAR], out[Cell.BPAR_ALONE] = mean, spread(part[Slice.BPAR_ERROR] * math.sqrt(shrink))
+    gained = part[Slice.BPAR_GAIN] * mean
+    out[Cell.BPAR], out[Cell.BPAR_ALONE] = (
+        mean,
+        math.sqrt(part[Slice.BPAR_ERROR] ** 2 * shrink + gained * gained),
+    )
     out[Cell.BPAR_ALONG_BPERP] = (
         2 * shrink * part[Slice.BPAR_BY_SQUARE] * out[Cell.SQUARE] * out[Cell.BPERP_BLUR]
+    )
+    out[Cell.BPERP_BLUR] = math.sqrt(
+        out[Cell.BPERP_BLUR] * out[Cell.BPERP_BLUR] + part[Slice.SQUARE_GAIN] ** 2 / 4
     )
     out[Cell.BPAR_ALONG_FILL] = spread(shrink * part[Slice.BPAR_SLOPE] * part[Slice.FILL_BLUR])
     out[Cell.FILL], out[Cell.FILL_BLUR] = (

@@ -18,7 +18,7 @@ from ..numerics.levenberg_marquardt import (
     refill,
 )
 from ..numerics.normal_equations import add_priors, add_sample, back_substitute, clear, factorise
-from ..profiles.atmosphere import LINE_PARAMETERS, Parameter
+from ..profiles.atmosphere import NUISANCES, Parameter
 from ..profiles.instrument import Instrument, observe
 from ..runtime.jit import Array, inline, kernel
 from ..runtime.lanes import Lanes, as_lanes, spread, where
@@ -85,7 +85,7 @@ def _advance(atmosphere: Array, move: Array, reach: Array, out: Array) -> None:
     size = max(
         size, (abs(move[Parameter.SQUARE]) + abs(move[Parameter.TURN])) / (field * (field + 2 * strength))
     )
-    for i in range(LINE_PARAMETERS):
+    for i in range(NUISANCES):
         size = max(size, abs(move[i]) / reach[i])
     for i in range(Parameter.SQUARE):
         out[i] = atmosphere[i] + move[i] / size

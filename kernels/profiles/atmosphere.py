@@ -7,9 +7,12 @@ from ..runtime.jit import Array
 
 
 class Parameter(IntEnum):
-    """The rows of an atmosphere. Those before BPAR describe the line without a field:
+    """The rows of an atmosphere. The first LINE_PARAMETERS describe the line without a field:
 
-    I = continuum (1 - depth η / (1 + η)), where η = opacity H(damping, v).
+        I = continuum (1 - depth η / (1 + η)), where η = opacity H(damping, v)
+
+    In a mixed pixel that line is the mean of both parts. A contrast is the magnetic part's value less the
+    other's, so the first lies (1 - f) of it above the mean, and the second f of it below.
     """
 
     CONTINUUM = 0
@@ -19,15 +22,20 @@ class Parameter(IntEnum):
     LOG_OPACITY = 4
     LOG_DAMPING = 5
     LOG_MOTION = 6  # the variance of unresolved motions, as a share of that in `Instrument.blurring`
-    BPAR = 7  # G
-    SQUARE = 8  # B⊥², G²
-    TURN = 9  # a step across the azimuth, B⊥² d(2χ), which has a meaning only in steps and derivatives
-    COSINE = 10  # cos 2χ
-    SINE = 11
-    FILL = 12
+    LOG_NEIGHBOURS = 7  # the opacity of neighbouring lines, over the one that the pattern gives them
+    CENTRE_CONTRAST = 8  # mÅ
+    WIDTH_CONTRAST = 9  # in ln, as is the next
+    DEPTH_CONTRAST = 10
+    BPAR = 11  # G
+    SQUARE = 12  # B⊥², G²
+    TURN = 13  # a step across the azimuth, B⊥² d(2χ), which has a meaning only in steps and derivatives
+    COSINE = 14  # cos 2χ
+    SINE = 15
+    FILL = 16
 
 
-LINE_PARAMETERS = 7  # those before BPAR
+LINE_PARAMETERS = 7
+NUISANCES = 11  # all that come before the field
 
 
 class ParameterPriors(NamedTuple):

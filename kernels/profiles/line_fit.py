@@ -40,6 +40,7 @@ class LineCurve(IntEnum):
     """What the fit gives at each sample. The templates lack their factors z g and z² G / 4."""
 
     RESIDUAL, CIRCULAR, LINEAR = range(3)
+    SHIFTED, WIDENED = 3, 4  # the derivatives of CIRCULAR by the centre, and by ln of the width
 
 
 class LineRow(IntEnum):
@@ -104,6 +105,9 @@ def _templates(instrument: Instrument, work: Work, all_profiles: Array, curves: 
         for kind, gradient in ((Profile.CIRCULAR.value, circular), (Profile.LINEAR.value, linear)):
             observe(instrument, sample, motion, profiles[kind], _COUNT, row)
             curves[kind, sample] = template = row[VALUE]
+            if kind == Profile.CIRCULAR.value:
+                curves[LineCurve.SHIFTED, sample] = row[Parameter.CENTRE]
+                curves[LineCurve.WIDENED, sample] = row[Parameter.LOG_WIDTH]
             for i in range(_COUNT + 1):
                 gradient[i] += template * row[i]
         observe(instrument, sample, motion, profiles[Profile.FARADAY], _COUNT, row)

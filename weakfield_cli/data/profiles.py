@@ -6,6 +6,9 @@ import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
 
+# Of the quiet Sun: a darker pixel than the first is an umbra, and a brighter one than the second is none.
+UMBRAL_BRIGHTNESS = (0.45, 0.75)
+
 
 @dataclass(frozen=True)
 class Profiles:

@@ -24,6 +24,7 @@ class Quantity:
     # It is only the prior's where all these components are. A flux near 0 is a measurement, so it has none.
     rests_on: tuple[str, ...] = ()
     is_default: bool = True
+    is_late: bool = False  # its maps come last in a file, so that older ones keep their HDU numbers
 
     def source(self, fill: float | None) -> tuple[str, float]:
         """The marginal that serves at this f, or with f free; and the factor from it to the variable."""
@@ -56,6 +57,14 @@ QUANTITIES = {
     "EMAG": Quantity(
         "erg cm-3", r"$B^2/8\pi$", "BTOT", power=2, factor=1 / (8 * math.pi), rests_on=_BOTH, is_default=False
     ),
+    "TRANSVERSE": Quantity(
+        "G",
+        r"$\sqrt{f}\,B_\perp$",
+        "TRANSVERSE",
+        at_fixed_fill=("BPERP", 0.5),
+        rests_on=("BPERP",),
+        is_late=True,
+    ),
 }
 
 
@@ -72,6 +81,7 @@ def variables_at(fill: Any, bpar: Any, bperp: Any) -> dict[str, Any]:
         "BPAR": bpar,
         "BPERP": bperp,
         "FLUX": fill * bpar,
+        "TRANSVERSE": np.sqrt(fill) * bperp,
         "INCL": np.degrees(np.arctan2(bperp, bpar)),
         "BTOT": np.hypot(bpar, bperp),
     }

@@ -49,7 +49,7 @@ class CellMarginals:
 
 def _in_own_units(variable: str, values: Array) -> Array:
     """From the scale on which a cell is Gaussian."""
-    if variable in ("BPERP", "BTOT"):
+    if variable in ("BPERP", "BTOT", "TRANSVERSE"):
         return np.exp(values)
     if variable == "INCL":
         grown = np.exp(values)

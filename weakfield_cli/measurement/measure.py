@@ -10,8 +10,15 @@ from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.util.arrays import Array, Floats
 
-from .projection import Projection, project
-from .template_gains import TemplateGains, exact_gains, saturated_gains, wing_gains
+from .projection import Projection, contrast_power, project
+from .template_gains import (
+    TemplateGains,
+    exact_gains,
+    saturated_gains,
+    wing_gains,
+    with_free_fill,
+    with_misfit,
+)
 from .templates.choice import TemplateChoice
 from .templates.shapes import Shapes
 
@@ -36,10 +43,13 @@ class Measurement:
     signal: Floats  # the χ² that the templates explain, at the calibration's noise
     misfit: Floats  # and that which they leave
     freedom: Floats
+    circular_power: Floats  # the χ² of all of V, beyond its noise
+    contrast: Floats  # the part of it that shows a magnetic part with a line of its own; 0 at f = 1
     splitting: Floats  # the least Zeeman splitting that the data allow, in usual Doppler widths
     continuum: Floats
     depth: Floats  # of the line at its darkest sample, as a share of the continuum
     velocity: Floats  # km/s
+    widening: Floats  # of I, over the usual line; NaN if it was not fitted
     fell_back: Array  # whether the fit of I failed, so that `wing` templates were used
 
     def with_signal_only_in(self, chosen: Array) -> "Measurement":
@@ -90,6 +100,7 @@ class Projector:
         splitting = splitting_of(line, *least, self._fill or 1.0)
         gains = self._gains(shapes, projection, splitting)
         flux, flux_error = projection.flux / gains.flux, flux_error / gains.flux
+        contrast = np.zeros_like(flux) if self._fill == 1 else contrast_power(profiles, shapes, projection)
         return Measurement(
             flux=flux,
             flux_error=flux_error,
@@ -104,10 +115,13 @@ class Projector:
             signal=projection.signal,
             misfit=misfit,
             freedom=freedom,
+            circular_power=projection.circular_power / error_scale**2,
+            contrast=contrast / error_scale**2,
             splitting=splitting,
             continuum=shapes.continuum,
             depth=1 - profiles.stokes[0].min(axis=0) / shapes.continuum,
             velocity=shapes.centre * (1e-3 * LIGHT_SPEED / line.wavelength),
+            widening=shapes.width / line.doppler_width,
             fell_back=np.isnan(shapes.width) & (self.choice.name in ("saturated", "gaussian")),
         )
 
@@ -164,6 +178,9 @@ class Projector:
                 of_wings = wing_gains(shapes, projection, splitting, fill, line.wings)
                 for values, others in zip(gains, of_wings, strict=True):
                     values[unfitted] = others[unfitted]
+            gains = with_misfit(gains, projection, self._errors.series)
+            if self._fill is None:
+                gains = with_free_fill(gains, splitting)
         if self._errors.calibration.given_gains is None:
             return gains
         flux, linear = (np.full_like(splitting, error**2) for error in self._errors.calibration.given_gains)

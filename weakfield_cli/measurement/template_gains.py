@@ -56,6 +56,7 @@ def saturated_gains(
     per_flux = shapes.rotation / (fill * (1 + terms.turn_loss * bounded))
     turn = np.degrees(0.5 * np.arctan(per_flux * projection.flux))
     turn_share = terms.turn_error**2 + np.minimum(terms.turn_error_growth * square, 1) ** 2
+    unsure = np.degrees(0.5 * per_flux * projection.flux_error)
     return TemplateGains(
         flux_gain,
         1 / (1 + terms.linear_loss * bounded),
@@ -65,7 +66,7 @@ def saturated_gains(
         terms.shape_share**2 * shapes.linear_variance
         + np.minimum(terms.linear_error_growth * square, 1) ** 2,
         turn,
-        np.sqrt(turn_share * turn**2 + np.degrees(0.5 * per_flux * projection.flux_error) ** 2),
+        np.sqrt(turn_share * turn**2 + unsure**2 + terms.azimuth_error**2),
     )
 
 
@@ -94,3 +95,27 @@ def wing_gains(shapes: Shapes, projection: Projection, x: Array, fill: float, la
         law.turn * reached,
         np.hypot(law.turn_error * reached, unsure),
     )
+
+
+def with_misfit(gains: TemplateGains, projection: Projection, terms: SeriesError) -> TemplateGains:
+    """With the errors that a pixel's own residuals show.
+
+    What spoils the fit also adds something of the template's own shape, which no residual shows. So where the
+    fit leaves the share m² of a signal's power, the gain's variance grows in proportion to m². As a gain, that
+    widens the interval, and cannot turn the signal into no field.
+    """
+    circular, linear = projection.misfit_shares()
+    return gains._replace(
+        flux_variance=gains.flux_variance + terms.flux_misfit**2 * circular,
+        linear_variance=gains.linear_variance + terms.linear_misfit**2 * linear,
+        turn_error=np.sqrt(gains.turn_error**2 + terms.azimuth_misfit**2 * (circular + linear)),
+    )
+
+
+def with_free_fill(gains: TemplateGains, x: Array) -> TemplateGains:
+    """With the doubt that a free f leaves in the magneto-optical turn. `x` is the splitting at f = 1.
+
+    The turn goes with B∥ = F / f, and is corrected as for f = 1, its least. At the prior's median f it is twice
+    that, until a splitting of 2x ends its growth.
+    """
+    return gains._replace(turn_error=np.sqrt(gains.turn_error**2 + (gains.turn / (1 + 4 * x * x)) ** 2))

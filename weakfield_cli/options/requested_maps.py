@@ -11,7 +11,7 @@ from .groups import MapOptions
 from .settings import Settings
 
 # The statistics that only some quantities have.
-_HOLDERS = {"ML": ("FLUX", "BPAR", "BPERP", "AZIMUTH"), "INFO": ("BPAR", "BPERP")}
+_HOLDERS = {"ML": ("FLUX", "BPAR", "BPERP", "AZIMUTH", "TRANSVERSE"), "INFO": ("BPAR", "BPERP")}
 _POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")  # which are no statistics of a marginal
 
 

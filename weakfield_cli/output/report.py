@@ -29,10 +29,10 @@ def _by_quantity(summaries: Mapping[str, float]) -> dict[str, dict[str, float]]:
 def as_table(result: Posterior) -> str:
     table, summaries = _by_quantity(result.summaries), result.summaries
     statistics = list(dict.fromkeys(statistic for row in table.values() for statistic in row))
-    lines = [result.name, " " * 17 + "".join(f"{statistic:>10}" for statistic in statistics)]
+    lines = [result.name, " " * 20 + "".join(f"{statistic:>10}" for statistic in statistics)]
     for quantity, row in table.items():
         cells = (f"{row[statistic]:>10.4g}" if statistic in row else " " * 10 for statistic in statistics)
-        lines.append(f"{quantity:<8}{unit_of(quantity):<9}{''.join(cells)}".rstrip())
+        lines.append(f"{quantity:<11}{unit_of(quantity):<9}{''.join(cells)}".rstrip())
     flags = [f"{MEANINGS[flag]} ({flag.value})" for flag in Flag if int(summaries["FLAGS"]) & flag.value]
     velocity = f", VLOS {summaries['VLOS']:.3g} km/s" if "VLOS" in summaries else ""
     verdict = _verdict(summaries, result.false_alarm)

@@ -12,6 +12,7 @@ from weakfield_cli.calibration.screening import screen
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.data.map_names import data_type
+from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.inference.infer import infer
 from weakfield_cli.inference.milne_eddington.solver import MilneEddingtonSolver
 from weakfield_cli.inference.priors import Priors, describe_model, warn_of_idle_options
@@ -74,9 +75,16 @@ class Pipeline:
 
     @property
     def map_names(self) -> list[str]:
-        statistics = (f"{quantity}_{statistic}" for quantity, statistic in self.requested.pairs)
+        early, late = (
+            [
+                f"{name}_{statistic}"
+                for name, statistic in self.requested.pairs
+                if QUANTITIES[name].is_late == it
+            ]
+            for it in (False, True)
+        )
         velocity = [] if self.projector.choice.name == "lagrange" else ["VLOS"]
-        return [*statistics, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS", "SOLVER", "NOISE"]
+        return [*early, "LOG_BAYES", "CHI2", "CONTINUUM", *velocity, "FLAGS", "SOLVER", "NOISE", *late]
 
     def describe(self) -> list[str]:
         """What was read and assumed, for the user."""

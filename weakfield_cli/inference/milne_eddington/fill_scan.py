@@ -61,7 +61,9 @@ def _carried_on(before: Fits, saturating_field: float) -> Fits:
     growth = np.exp(_STEP / (1 + squared**2 / 8))
     start[Parameter.BPAR] *= growth
     start[Parameter.SQUARE] *= growth
+    rest = 1 - start[Parameter.FILL]
     start[Parameter.FILL] *= math.exp(-_STEP)
+    start[Parameter.CENTRE_CONTRAST : Parameter.BPAR] *= rest / (1 - start[Parameter.FILL])
     start[FitRow.DAMPING] = np.minimum(start[FitRow.DAMPING], 1e-3)
     return start
 

@@ -6,21 +6,19 @@ import numpy as np
 
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.error_budget import ErrorBudget
-from weakfield_cli.data.line import Line
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.data.zeeman import zeeman_pattern
-from weakfield_cli.measurement.line_model import line_centroid, line_priors, make_instrument, oversampling
+from weakfield_cli.measurement.line_model import line_centroid, make_instrument, oversampling
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.threads import check_for_stop
 from weakfield_kernels.milne_eddington import fit
 from weakfield_kernels.milne_eddington.fit import Budget, FitRow
-from weakfield_kernels.milne_eddington.stokes import FITTED, ZeemanPattern
+from weakfield_kernels.milne_eddington.stokes import FITTED
 from weakfield_kernels.numerics.levenberg_marquardt import Problems, workspace
-from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
+from weakfield_kernels.profiles.atmosphere import NUISANCES, Parameter
 from weakfield_kernels.runtime.lane_arrays import zeros
 
-_FIELD_RANGE = 2e4  # G: the fit's own prior on the field, which is only there to keep its matrices regular
-_FIELD_REACH = 0.4  # the most that one step moves a weak field, in units of the saturating field
+from .atmosphere_model import AtmospherePriors, kernel_pattern, neighbours_of
+
 _FIRST_DAMPING = 3e-3
 _SMOOTHNESS = 0.25  # of the line's width: samples closer than this have the same model error
 
@@ -34,10 +32,14 @@ class Spectra:
     observed: Array  # [Stokes, sample, pixel], with Q and U counter-clockwise, or 0 if there are none
     noise: Array  # the same shape: the variance of the photon noise, or inf
     error: Array  # [Stokes, pixel]: the model's variance at one sample, with Q and U in the field's frame
+    brightness: Array  # [pixel]: that brightest sample, in units of the quiet Sun's continuum
 
     def pick(self, pixels: Array) -> "Spectra":
         return Spectra(
-            *(np.take(values, pixels, axis=-1) for values in (self.observed, self.noise, self.error))
+            *(
+                np.take(values, pixels, axis=-1)
+                for values in (self.observed, self.noise, self.error, self.brightness)
+            )
         )
 
     @property
@@ -64,16 +66,16 @@ class AtmosphereFitter:
     def __init__(self, cube: Cube, errors: ErrorBudget, magneto_optics: bool = True) -> None:
         self.line, self.offsets, self.errors = cube.line, cube.offsets, errors
         self.handedness = 1 if cube.azimuth_sense == "ccw" else -1
-        self._pattern = _kernel_pattern(cube.line, magneto_optics)
-        self._instrument = make_instrument(cube.offsets, cube.filter_fwhm, cube.line)
+        self._instrument, neighbours = (
+            make_instrument(cube.offsets, cube.filter_fwhm, cube.line),
+            neighbours_of(cube),
+        )
+        self._pattern = kernel_pattern(
+            cube.line, neighbours, self._instrument.nodes, magneto_optics, errors.mixture.area
+        )
         self.samples_in_a_width = float(np.median(oversampling(cube, 1.0)))
         self._oversampling = oversampling(cube, _SMOOTHNESS).astype(np.float32)
-        field = [
-            [0, 0, 0],
-            np.array([_FIELD_RANGE, _FIELD_RANGE**2, _FIELD_RANGE**2]) ** -2,
-            [_FIELD_REACH * cube.line.saturating_field] * 3,
-        ]
-        self._priors = ParameterPriors(*np.hstack([line_priors(cube.line), field]).astype(np.float32))
+        self._priors = AtmospherePriors(cube.line, errors, bool(neighbours))
 
     def spectra_of(self, profiles: Profiles) -> Spectra:
         """With the errors that every fit starts from: the noise, and what the model is known to miss."""
@@ -86,7 +88,7 @@ class AtmosphereFitter:
         if profiles.longitudinal:
             errors[1:3] = np.inf
         noise = (errors[..., None] * (profiles.noise_scale / top)) ** 2
-        spectra = Spectra(observed, noise, np.empty((4, len(top)), np.float32))
+        spectra = Spectra(observed, noise, np.empty((4, len(top)), np.float32), top)
         squares, shares = spectra.extent()[1], self.errors.profile
         spectra.error[0] = shares.intensity**2 * squares[0] + (self.errors.calibration.stray_light / top) ** 2
         spectra.error[1:] = shares.polarisation**2 * squares[1:] + shares.leak**2 * squares[[3, 3, 1]]
@@ -95,7 +97,7 @@ class AtmosphereFitter:
     def start(self, spectra: Spectra, bpar: Array, square: Array, azimuth: Array, fill: float) -> Fits:
         """The usual line, at the centroid of I, with this field. The azimuth is in degrees."""
         rows = np.zeros((FitRow.END, spectra.size), np.float32)
-        rows[:LINE_PARAMETERS] = self._priors.means[:LINE_PARAMETERS, None]
+        rows[:NUISANCES] = self._priors.at(spectra.brightness)[0][:NUISANCES]
         rows[Parameter.CENTRE] = line_centroid(self.offsets, spectra.observed[0])
         rows[Parameter.BPAR], rows[Parameter.SQUARE] = bpar, np.maximum(square, 100)
         rows[Parameter.COSINE], rows[Parameter.SINE] = (
@@ -109,7 +111,7 @@ class AtmosphereFitter:
         """The fits after up to so many steps, and residuals[Stokes, sample, pixel] in the field's frame."""
         check_for_stop()
         precision = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
-        shape, (means, precisions, reach) = (4 * len(self.offsets), spectra.size), self._priors
+        shape = 4 * len(self.offsets), spectra.size
         observed, weights = (
             np.ascontiguousarray(values, np.float32).reshape(shape)
             for values in (spectra.observed, precision)
@@ -118,8 +120,8 @@ class AtmosphereFitter:
         fit.fit_atmospheres(
             self._pattern,
             self._instrument,
-            Problems(observed, weights, means.reshape(-1, 1), precisions.reshape(-1, 1), residuals),
-            reach,
+            Problems(observed, weights, *self._priors.at(spectra.brightness), residuals),
+            self._priors.reach,
             steps if isinstance(steps, Budget) else Budget(steps),
             workspace(len(observed), FITTED, FitRow.END),
             zeros(4, len(self._instrument.nodes), FITTED + 1),
@@ -127,14 +129,3 @@ class AtmosphereFitter:
         )
         found[FitRow.COST, ~np.isfinite(found.sum(axis=0))] = np.inf
         return found, residuals.reshape(spectra.observed.shape)
-
-
-def _kernel_pattern(line: Line, magneto_optics: bool) -> ZeemanPattern:
-    groups = zeeman_pattern(line)
-    shifts, strengths = np.array([component for group in groups for component in group], np.float32).T.copy()
-    return ZeemanPattern(
-        shifts * np.float32(line.splitting),
-        strengths,
-        np.cumsum([0, *map(len, groups)]),
-        float(magneto_optics),
-    )

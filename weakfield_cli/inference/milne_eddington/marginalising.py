@@ -23,10 +23,10 @@ class Marginalised(NamedTuple):
 
 
 def marginalise(slices: Slices, priors: Priors, quantities: Collection[str]) -> Marginalised:
-    pixels, count = slices.values.shape[:2]
+    count, pixels = slices.values.shape[1:]
     room = CellMarginals(quantities, priors.fill, pixels, count * MOST_CELLS_A_SLICE)
     cells, evidence = scratch(*room.cell_shape), np.empty((pixels, 3))
     used = kernel.marginalise_slices(
-        slices.values, slices.fill_edges, field_priors(priors), cells, room.output, evidence
+        slices.values.T.copy(), slices.fill_edges, field_priors(priors), cells, room.output, evidence
     )
     return Marginalised(room.marginals(), evidence, from_lanes(cells.swapaxes(0, 1), used))

@@ -15,16 +15,17 @@ def best_signals(found: StrongFit) -> tuple[Array, Array, Array]:
     """f B∥ of the best fit, its error at that f, and f B⊥²."""
     best, slices = found.best, found.slices.values
     fill = best[Parameter.FILL]
-    nearest = np.abs(slices[..., Slice.LOG_FILL] - np.log(fill)[:, None]).argmin(axis=1)
-    part = slices[np.arange(len(slices)), nearest].T
+    nearest = np.abs(slices[Slice.LOG_FILL] - np.log(fill)).argmin(axis=0)
+    part = slices[:, nearest, np.arange(len(fill))]
     error = np.hypot(part[Slice.BPAR_ERROR], part[Slice.BPAR_BY_SQUARE] * part[Slice.SQUARE_ERROR])
+    error = np.hypot(error, part[Slice.BPAR_GAIN] * part[Slice.BPAR])
     return fill * best[Parameter.BPAR], fill * error, fill * best[Parameter.SQUARE]
 
 
 def joint_mode(slices: Slices, priors: Priors) -> tuple[Array, Array, Array]:
     """f, B∥ and B⊥ at the peak of the density in f, B∥, B⊥ and χ."""
     part, (parallel, transverse) = (
-        np.moveaxis(slices.values, -1, 0),
+        slices.values.swapaxes(1, 2),
         (priors.parallel[1], priors.transverse[1]),
     )
     slope, estimate, error = part[Slice.BPAR_BY_SQUARE], part[Slice.SQUARE], part[Slice.SQUARE_ERROR]

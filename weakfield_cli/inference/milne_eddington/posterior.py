@@ -12,9 +12,10 @@ from weakfield_kernels.profiles.atmosphere import Parameter
 
 from .fill_scan import refine_fill, scan_fill
 from .fitting import AtmosphereFitter, Fits, Spectra
-from .residuals import is_poor, log_likelihood_ratio, misfit_of, with_own_errors
+from .residuals import is_poor, log_likelihood_ratio, misfit_of, misfit_share, signal_ratios, with_own_errors
 from .search import Guess, best_fit
 from .slices import Slices, make_slices
+from .widening import add_gains, keep_clear, tie_scales
 
 _STEPS_AFTER_REWEIGHING = 8
 
@@ -53,18 +54,22 @@ def fit_pixels(
         nodes = refine_fill(fitter, spectra, scan, widening)
         best = nodes[:, nodes[FitRow.COST].argmin(axis=0), np.arange(spectra.size)]
         best, residuals = fitter.improve(spectra, best, 0)
-    misfit = misfit_of(first, residuals)
+    misfit, at_noise = misfit_of(first, residuals), replace(first, noise=spectra.noise)
     model, turn = _model(first, best, residuals)
     model[2] *= fitter.handedness
+    slices = make_slices(nodes)
+    keep_clear(slices.values, signal_ratios(fitter, spectra, model))
+    add_gains(slices.values, fitter.errors, misfit_share(at_noise, residuals))
+    tie_scales(slices.values, fitter.line.saturating_field)
     return StrongFit(
-        make_slices(nodes, fitter.errors),
+        slices,
         spectra,
         best,
         model * profiles.stokes[0].max(axis=0),
         turn,
         misfit.chi2 / misfit.freedom,
         log_likelihood_ratio(misfit, noise_range),
-        is_poor(replace(first, noise=spectra.noise), residuals),
+        is_poor(fitter, at_noise, residuals),
     )
 
 

@@ -10,11 +10,13 @@ from weakfield_cli.util.arrays import Array
 
 from .fitting import AtmosphereFitter, Spectra
 
-# A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. On the synthetic
-# and the real sunspot spectra of docs/calibration.md, sound fits leave a third of that.
-POOR_POLARISATION, POOR_INTENSITY = 0.4, 0.08
+# A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. The asymmetry of V
+# in real network mostly leaves less, and widens the intervals instead.
+POOR_POLARISATION, POOR_INTENSITY = 0.5, 0.08
 _PARAMETERS = np.array([3, 1, 1, 2])  # about how many of the fitted ones each Stokes parameter decides
 _NOISE_DEVIATES = 1.0  # residuals count as the model's error only this far beyond the noise's own
+_STRAY_DEVIATES = 3.0  # of the stray light: the molecular blends of a real umbra reach about that
+_POOR_DEVIATES = 3.0  # and as a poor fit only this far
 
 
 class Misfit(NamedTuple):
@@ -27,13 +29,13 @@ class Misfit(NamedTuple):
     excess: Array  # [Stokes, pixel]: the variance at one sample of the line, beyond the noise
 
 
-def misfit_of(spectra: Spectra, residuals: Array) -> Misfit:
+def misfit_of(spectra: Spectra, residuals: Array, deviates: float = _NOISE_DEVIATES) -> Misfit:
     is_used = np.isfinite(spectra.noise[..., :1])
     counts = is_used.sum(axis=(1, 2))
     freedom = np.maximum(counts - _PARAMETERS, np.minimum(counts, 1))
     left = ((residuals**2 * is_used).sum(axis=1)) * (counts / np.maximum(freedom, 1))[:, None]
     expected = np.where(is_used, spectra.noise, 0).sum(axis=1)
-    expected *= (1 + _NOISE_DEVIATES * np.sqrt(2 / np.maximum(freedom, 1)))[:, None]
+    expected *= (1 + deviates * np.sqrt(2 / np.maximum(freedom, 1)))[:, None]
     excess = np.maximum(left - expected, 0) / spectra.extent()[0]
     chi2, null_chi2 = (
         (part[1:] ** 2 / spectra.noise[1:]).sum(axis=(0, 1), dtype=float)
@@ -61,11 +63,34 @@ def with_own_errors(
     return replace(spectra, error=spectra.error + added.astype(np.float32))
 
 
-def is_poor(spectra: Spectra, residuals: Array, strictness: float = 1.0) -> Array:
-    """Whether a fit leaves too much. A `strictness` of 2 allows half as much."""
-    excess, squares = strictness**2 * misfit_of(spectra, residuals).excess, spectra.extent()[1]
-    polarisation_fits = excess[1:].sum(axis=0) <= POOR_POLARISATION**2 * squares[1:].sum(axis=0)
-    return ~(polarisation_fits & (excess[0] <= POOR_INTENSITY**2 * squares[0]))
+def signal_ratios(fitter: AtmosphereFitter, spectra: Spectra, model: Array) -> Array:
+    """[circular or linear, pixel]: the fitted signals, over the errors that they would have without a field."""
+    leak = fitter.errors.profile.leak**2 * fitter.samples_in_a_width * spectra.extent()[1][[3, 3, 1]]
+    powers = (model[1:] ** 2 / (spectra.noise[1:] + leak[:, None])).sum(axis=1, dtype=float)
+    return np.sqrt([powers[2], powers[0] + powers[1]])
+
+
+def misfit_share(spectra: Spectra, residuals: Array, deviates: float = _NOISE_DEVIATES) -> Array:
+    """The rms of the polarisation that a fit leaves beyond the noise, over that of all of it."""
+    excess, squares = misfit_of(spectra, residuals, deviates).excess, spectra.extent()[1]
+    return np.sqrt(excess[1:].sum(axis=0) / (squares[1:].sum(axis=0) + np.float32(1e-20)))
+
+
+def is_poor(fitter: AtmosphereFitter, spectra: Spectra, residuals: Array, strictness: float = 1.0) -> Array:
+    """Whether a fit leaves too much. A `strictness` of 2 allows half as much.
+
+    In I, the blends and stray light that the budget expects of an umbra do not count.
+    """
+    excess, (samples, squares) = misfit_of(spectra, residuals, _POOR_DEVIATES).excess, spectra.extent()
+    stray = (
+        (_STRAY_DEVIATES * fitter.errors.calibration.stray_light / spectra.brightness) ** 2
+        * len(fitter.offsets)
+        / samples
+    )
+    polarisation_fits = strictness**2 * excess[1:].sum(axis=0) <= POOR_POLARISATION**2 * squares[1:].sum(
+        axis=0
+    )
+    return ~(polarisation_fits & (strictness**2 * excess[0] <= POOR_INTENSITY**2 * squares[0] + stray))
 
 
 def log_likelihood_ratio(misfit: Misfit, noise_range: tuple[Array, Array] | None) -> Array:

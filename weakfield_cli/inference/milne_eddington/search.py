@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from weakfield_cli.data.profiles import UMBRAL_BRIGHTNESS
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
@@ -18,6 +19,9 @@ _STARTS = (1.2, 2.4)  # further strengths to start from, in saturating fields
 # degrees. All these start with the line at rest, and with the polarity of V's first moment, since a split
 # line misleads the centroid and the templates.
 _LAST_RESORTS = ((3.2, 25), (3.2, 65), (1.6, 45), (0.6, 45))
+_UNSEEN_BPERP = 2.0  # a further start for I and V alone, in saturating fields
+# Of the continuum. A pixel with less polarisation has no split line; if it fits badly, it is a mixture.
+_SPLIT_POLARISATION = 0.06
 _TRIAL_STEPS, _MOST_STEPS = 3, 16
 _LOBE_SHARE = 0.1  # of the peak of the polarised power: fainter samples belong to no lobe
 _STEEPEST = 0.98  # cos γ of a start, so that its azimuth has a meaning
@@ -51,9 +55,15 @@ def best_fit(fitter: AtmosphereFitter, spectra: Spectra, guess: Guess, fill: flo
     )
     strong = np.flatnonzero(strength > _SURE_BELOW * unit)
     _try(fitter, spectra, (best, residuals), strong, rescaled(strong, _STARTS[1] * unit), _TRIAL_STEPS)
+    if np.isinf(spectra.noise[1]).all():  # without Q and U, only the width of I can show a B⊥
+        across = np.full(spectra.size, (_UNSEEN_BPERP * unit) ** 2)
+        start = fitter.start(spectra, np.clip(guess.bpar, -unit, unit), across, guess.azimuth, fill)
+        _try(fitter, spectra, (best, residuals), everyone, start, _MOST_STEPS // 2)
     busy = np.flatnonzero(best[FitRow.IS_BUSY])
     _try(fitter, spectra, (best, residuals), busy, best[:, busy], _MOST_STEPS)
-    doubtful = np.flatnonzero(is_poor(spectra, residuals, strictness=2))
+    is_polarised = (spectra.observed[1:] ** 2).sum(axis=0).max(axis=0) > _SPLIT_POLARISATION**2
+    may_be_split = is_polarised | (spectra.brightness < UMBRAL_BRIGHTNESS[1])
+    doubtful = np.flatnonzero(may_be_split & is_poor(fitter, spectra, residuals, strictness=2))
     for resort in (None, *_LAST_RESORTS):
         if len(doubtful):
             part = spectra.pick(doubtful)
@@ -62,7 +72,7 @@ def best_fit(fitter: AtmosphereFitter, spectra: Spectra, guess: Guess, fill: flo
             else:
                 start = _start_at_rest(fitter, part, resort[0] * unit, math.radians(resort[1]), fill)
             _try(fitter, spectra, (best, residuals), doubtful, start, _MOST_STEPS // 2)
-            doubtful = doubtful[is_poor(part, residuals[..., doubtful], strictness=2)]
+            doubtful = doubtful[is_poor(fitter, part, residuals[..., doubtful], strictness=2)]
     return best, residuals
 
 

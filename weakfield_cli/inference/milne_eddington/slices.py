@@ -4,11 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.milne_eddington.cells import BLUR, Slice
 from weakfield_kernels.milne_eddington.fit import FitRow
-from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter
+from weakfield_kernels.profiles.atmosphere import NUISANCES, Parameter
 
 _SLICES = 10
 _FINE_POINTS = 48
@@ -17,25 +16,25 @@ _NEAR_ONE, _GRADING = -0.02, 1.7  # from this ln f up, the edges of the slices g
 
 
 class Slices(NamedTuple):
-    values: Floats  # [pixel, slice, Slice], in ascending f
+    values: Floats  # [Slice, slice, pixel], in ascending f
     fill_edges: Floats  # [pixel, edge]
     azimuth: Floats  # [pixel]: degrees in the data's frame, from which the slices' own count
     peak: Floats  # [pixel]: ln of the likelihood at the best fit, on the scale of the slices' evidence
 
 
-def make_slices(nodes: Array, errors: ErrorBudget) -> Slices:
+def make_slices(nodes: Array) -> Slices:
     """From fits[row, node, pixel]: at one f, or at falling f, whose logarithm is smooth from node to node."""
-    values, heights = _likelihood(nodes.astype(float), errors)
+    values, heights = _likelihood(nodes.astype(float))
     pixels, best = np.arange(nodes.shape[2]), nodes[FitRow.COST].argmin(axis=0)
     azimuth = values[Slice.AZIMUTH, best, pixels]
     values[Slice.AZIMUTH] = (values[Slice.AZIMUTH] - azimuth + 90) % 180 - 90
     edges = np.exp(values[Slice.LOG_FILL, [0, 0]])
     if nodes.shape[1] > 1:
         values, edges = _over_fill(values)
-    return Slices(values.T.copy(), edges.T.copy(), azimuth, heights[best, pixels])
+    return Slices(values, edges.T.copy(), azimuth, heights[best, pixels])
 
 
-def _likelihood(nodes: Floats, errors: ErrorBudget) -> tuple[Floats, Floats]:
+def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
     """The likelihood of the field at each f, as [Slice, node, pixel]; and ln of its height.
 
     By Laplace's method, χ² is taken as a parabola about the best fit, with the curvature L D Lᵀ. Integrating
@@ -54,23 +53,17 @@ def _likelihood(nodes: Floats, errors: ErrorBudget) -> tuple[Floats, Floats]:
     )
     (along, square, turn), (l_sb, l_tb, l_ts) = variances[field], nodes[FitRow.COUPLING : FitRow.END]
     bpar, estimate = nodes[Parameter.BPAR] + steps[0], nodes[Parameter.SQUARE] + steps[1]
-    least = 0 if errors.calibration.given_gains else errors.calibration.least_field
     # The covariance is L⁻ᵀ D⁻¹ L⁻¹.
     bpar_by_turn = l_sb * l_ts - l_tb
-    bpar_variance = along + l_sb**2 * square + bpar_by_turn**2 * turn + (least * bpar) ** 2
-    square_variance = square + l_ts**2 * turn + (2 * least * estimate) ** 2
+    bpar_variance = along + l_sb**2 * square + bpar_by_turn**2 * turn
+    square_variance = square + l_ts**2 * turn
     regression = (-l_sb * square - bpar_by_turn * l_ts * turn) / square_variance
-    height = 0.5 * (
-        nodes[FitRow.PROMISE] - nodes[FitRow.COST] + np.log(variances[:LINE_PARAMETERS]).sum(axis=0)
-    )
+    height = 0.5 * (nodes[FitRow.PROMISE] - nodes[FitRow.COST] + np.log(variances[:NUISANCES]).sum(axis=0))
     out[Slice.LOG_EVIDENCE] = height + 0.5 * np.log(along * square * turn * (2 * np.pi) ** 3)
     out[Slice.LOG_FILL], out[Slice.BPAR], out[Slice.SQUARE] = np.log(nodes[Parameter.FILL]), bpar, estimate
     out[Slice.BPAR_ERROR] = np.sqrt(np.maximum(bpar_variance - regression**2 * square_variance, along))
     out[Slice.BPAR_BY_SQUARE], out[Slice.SQUARE_ERROR] = regression, np.sqrt(square_variance)
-    out[Slice.TURN_ERROR], out[Slice.AZIMUTH_SCATTER] = (
-        np.sqrt(turn),
-        np.hypot(errors.calibration.least_azimuth, errors.profile.turn * bpar / 1000),
-    )
+    out[Slice.TURN_ERROR] = np.sqrt(turn)
     twice = np.arctan2(nodes[Parameter.SINE], nodes[Parameter.COSINE])
     out[Slice.AZIMUTH] = (
         np.degrees(twice + np.arctan2(steps[2], np.maximum(estimate, nodes[Parameter.SQUARE]))) / 2

@@ -18,7 +18,7 @@ from .marginalising import marginalise
 from .peaks import best_signals, joint_mode
 from .posterior import StrongFit, fit_pixels
 from .search import Guess
-from .selection import strong_share
+from .selection import SPLITTINGS, strong_share
 
 
 class MilneEddingtonSolver:
@@ -37,6 +37,9 @@ class MilneEddingtonSolver:
         (flux, flux_error, linear), given = best_signals(found), self._setup.errors.calibration.given_gains
         variances = np.outer(np.square(given or (0, 0)), np.ones(len(chosen)))
         azimuth = found.slices.azimuth + self._cube.azimuth_offset
+        # No Milne-Eddington line fits one in emission. The slope of I still gives its field, if that is weak.
+        weak = block.measurement
+        has_no_fit = found.is_poor & weak.fell_back[chosen] & (weak.splitting[chosen] < SPLITTINGS[0])
         best = BestFit(
             flux,
             np.sqrt(flux_error**2 + variances[0] * flux**2),
@@ -54,7 +57,7 @@ class MilneEddingtonSolver:
             azimuth,
             found.turn,
             Gains.of(np.arange(len(chosen)), variances, flux, linear, found.best[Parameter.FILL]),
-            found.log_ratio + evidence[:, 0] - found.slices.peak,
+            np.where(has_no_fit, np.nan, found.log_ratio + evidence[:, 0] - found.slices.peak),
             {part: evidence[:, n] for n, part in enumerate(self._priors.components, 1)},
             best,
             joint_mode(found.slices, self._priors) if requested.has("MAP") else None,

@@ -14,7 +14,7 @@ from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter
 from weakfield_cli.inference.milne_eddington.posterior import fit_pixels
 from weakfield_cli.inference.milne_eddington.search import Guess
-from weakfield_cli.inference.milne_eddington.selection import BLEND_FROM
+from weakfield_cli.inference.milne_eddington.selection import SPLITTINGS
 from weakfield_cli.inference.shape import Setup
 from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.measurement.measure import Measurement
@@ -78,7 +78,7 @@ def learn_linear_gain(setup: Setup, blocks: Sequence[Block]) -> LinearGain | Non
 
 
 def _is_telling(measured: Measurement) -> Array:
-    is_weak = (measured.splitting < BLEND_FROM) & ~measured.fell_back
+    is_weak = (measured.splitting < SPLITTINGS[0]) & ~measured.fell_back
     return is_weak & (measured.linear > _LEAST_RATIO * measured.linear_error)
 
 
@@ -112,5 +112,5 @@ def _fit_stacks(
         # The stacks lie along each pixel's own azimuth, so nothing is left of the magneto-optical turn.
         fitter = AtmosphereFitter(setup.reader.cube, setup.errors, magneto_optics=False)
         found = fit_pixels(fitter, stacked, Guess(flux, linear, 0 * flux), 1.0, None)
-        square, error = found.slices.values[:, 0, [Slice.SQUARE, Slice.SQUARE_ERROR]].T
-        return np.where(found.is_poor, np.nan, np.log(square / linear)), (error / square) ** 2
+        square, error, gain = found.slices.values[[Slice.SQUARE, Slice.SQUARE_ERROR, Slice.SQUARE_GAIN], 0]
+        return np.where(found.is_poor, np.nan, np.log(square / linear)), (error / square) ** 2 + gain**2

@@ -3,7 +3,8 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from weakfield_cli.inference.marginals import Statistic
+from weakfield_cli.data.quantities import QUANTITIES
+from weakfield_cli.inference.marginals import LEAST_FLUX_MODE, Statistic
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.util.arrays import Array, Floats
 
@@ -35,3 +36,12 @@ class Request(NamedTuple):
 
 
 Engine = Callable[[Floats], list[Array]]  # each column's values, from pixels[pixel, Number]
+
+
+def source_of(name: str, priors: Priors) -> tuple[str, float]:
+    """The quantity that the engines give in place of this one, and the factor between them."""
+    # The flux's mode is sought from 0.01 G up, so under a narrower spike it is not that of B∥.
+    has_own_mode = name == "FLUX" and priors.largest_fill * priors.parallel[0] <= 3 * LEAST_FLUX_MODE
+    if priors.fill and QUANTITIES[name].at_fixed_fill and not has_own_mode:
+        return QUANTITIES[name].source(priors.fill)
+    return name, 1.0

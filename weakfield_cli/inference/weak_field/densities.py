@@ -13,6 +13,7 @@ from weakfield_cli.inference.priors import NoisePrior
 from weakfield_cli.inference.shape import Densities, Joints, Points, Setup
 from weakfield_cli.measurement.blocks import Block
 
+from .columns import source_of
 from .direct_engine import flux_floor
 from .likelihood import Likelihood
 from .quadrature.field import Components, field_marginals
@@ -44,8 +45,16 @@ def prior_densities(setup: Setup) -> dict[str, Points]:
 
 
 def _of_field(setup: Setup, mixture: Mixture) -> dict[str, Points]:
-    found = field_marginals(mixture, set(variables_of(setup.requested.inferred)) - {"AZIMUTH"})
-    return {name: smooth_density(marginal, name == "BPERP") for name, marginal in found.items()}
+    sources = {
+        name: source_of(name, setup.priors)
+        for name in variables_of(setup.requested.inferred)
+        if name != "AZIMUTH"
+    }
+    given = field_marginals(mixture, {source for source, _ in sources.values()})
+    found = {name: given[source].as_quantity(name, factor) for name, (source, factor) in sources.items()}
+    return {
+        name: smooth_density(marginal, name in ("BPERP", "TRANSVERSE")) for name, marginal in found.items()
+    }
 
 
 def _mirrored(name: str, points: Points) -> Points:

@@ -15,7 +15,7 @@ from weakfield_cli.options.requested_maps import opposite
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.weak_field.joint_mode import ANY_FILL, joint_mode
 
-from .columns import Column, Engine, Request
+from .columns import Column, Engine, Request, source_of
 from .direct_engine import direct_engine
 from .lattice.engine import TableEngine
 from .likelihood import Likelihood
@@ -81,18 +81,9 @@ class WeakFieldSolver:
                 (evidence if name == "AZIMUTH" else field).extend(self._columns(name, statistic))
         return tuple(dict.fromkeys(field)), tuple(dict.fromkeys(evidence))
 
-    def _source(self, name: str) -> tuple[str, float]:
-        """The quantity that the engines give in its place, and the factor between them."""
-        quantity, fill = QUANTITIES[name], self._priors.fill
-        # The flux's mode is sought from 0.01 G up, so under a narrower spike it is not that of B∥.
-        has_own_mode = (
-            name == "FLUX" and self._priors.largest_fill * self._priors.parallel[0] <= 3 * LEAST_FLUX_MODE
-        )
-        return quantity.source(fill) if fill and quantity.at_fixed_fill and not has_own_mode else (name, 1.0)
-
     def _columns(self, name: str, statistic: Statistic) -> list[Column]:
         """What a statistic is made from: its own column, then the one that it takes under negative flux."""
-        source = self._source(name)[0]
+        source = source_of(name, self._priors)[0]
         if name == "AZIMUTH":  # which is symmetric about χ̂
             if isinstance(statistic, str):
                 return [Column(name, statistic)] * (statistic == "STD")
@@ -111,7 +102,7 @@ class WeakFieldSolver:
         if name == "AZIMUTH":
             scatter = block.measurement.azimuth_scatter
             return _from_azimuth(found[0], scatter, statistic) if found else np.zeros(block.size, np.float32)
-        (source, factor), values = self._source(name), found[0]
+        (source, factor), values = source_of(name, self._priors), found[0]
         if mirror is not None and statistic not in ("STD", "INFO"):
             values = np.where(block.measurement.flux < 0, mirror - found[-1], values)
         if source != name:

@@ -108,6 +108,7 @@ class FittedTemplates:
         shapes = Shapes(
             circular=curves[LineCurve.CIRCULAR] * (circular * top),
             linear=curves[LineCurve.LINEAR] * (linear * top),
+            contrasts=curves[LineCurve.SHIFTED :],
             fitted_intensity=profiles.stokes[0] - residuals,
             circular_variance=result[LineRow.CIRCULAR_VARIANCE],
             linear_variance=result[LineRow.LINEAR_VARIANCE],

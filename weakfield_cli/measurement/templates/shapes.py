@@ -18,6 +18,7 @@ class Shapes:
 
     circular: Array  # t_V, per G
     linear: Array  # t_L, per G²
+    contrasts: Array  # [2, sample, pixel]: what a shift and a widening add to t_V, in any unit; or 0
     fitted_intensity: Array  # NaN where I was not fitted
     circular_variance: Array  # of each template's gain, as far as the profile itself implies it
     linear_variance: Array
@@ -36,6 +37,7 @@ class Shapes:
         return cls(
             circular,
             linear,
+            contrasts=np.zeros((2, *intensity.shape), np.float32),
             fitted_intensity=np.full_like(intensity, np.nan),
             circular_variance=zeros[0],
             linear_variance=zeros[1],

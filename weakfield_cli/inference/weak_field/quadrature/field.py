@@ -84,6 +84,9 @@ def field_marginals(mixture: Mixture, names: Collection[str]) -> dict[str, Margi
         cells["FILL"] = _cells(mixture.fills, to_batches(mixture.weights).sum(axis=1)[:, None])
     if "FLUX" in variables:
         cells["FLUX"] = _cells(mixture.evidence[0].grids, mixture.signal_masses(0).sum(axis=1))
+    if "TRANSVERSE" in variables:
+        squares, masses = _cells(mixture.evidence[1].grids, mixture.signal_masses(1).sum(axis=1)[:, :1])
+        cells["TRANSVERSE"] = np.sqrt(squares), masses
     if "AZIMUTH" in variables:
         cells["AZIMUTH"] = _azimuth(mixture)
     if not {"BPAR", "BPERP", *_DERIVED}.isdisjoint(variables):

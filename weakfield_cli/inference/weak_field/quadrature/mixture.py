@@ -16,6 +16,7 @@ from .grids import Grids
 from .signals import Signal
 from .unknown_noise import noise_mixture, with_resolved_noise
 
+_SPIKE_SHARE = 0.004  # of its width in B⊥²; a small f makes it narrower in T
 _LEAST_WEIGHT = 1e-9  # lighter members are left out
 # Single precision holds no sharper signal, and an error this far beyond the prior is as good as any larger.
 _LEAST_RELATIVE_ERROR, _MOST_ERROR = 2e-5, 1e4
@@ -42,7 +43,9 @@ class Mixture:
         if len(scales) > 1:
             self.signals = with_resolved_noise(self.signals, log_weights, self.largest_fill)
         self.fills, shares = self._fill_grids(priors.fill, flux_floor)
-        floors = (flux_floor, math.inf)
+        # Where the flux is resolved, so is the spike that the prior gives T.
+        spike = _SPIKE_SHARE * field_priors(priors)[1].narrow * self.largest_fill
+        floors = (flux_floor, spike if math.isfinite(flux_floor) and not priors.fill else math.inf)
         self.evidence = [self._integrate(*pair) for pair in zip(self.signals, floors, strict=False)]
         log_weights = log_weights + sum(part.shifts for part in self.evidence)
         top = log_weights.max(axis=0)

@@ -1,0 +1,76 @@
+"""What a fit's curvature cannot show: the errors of the result, and what a strong field says of the prior.
+
+Each function works in place, on values[Slice, slice, pixel].
+"""
+
+import numpy as np
+
+from weakfield_cli.data.error_budget import ErrorBudget
+from weakfield_cli.util.arrays import Array, Floats
+from weakfield_kernels.milne_eddington.cells import Slice
+
+from .selection import SPLITTINGS
+
+_DOUBTFUL = 3.0  # signal over noise, below which the prior's spike has a fair claim
+_SURE = np.array([[20.0], [7.0]])  # of B∥ and of B⊥² over their errors: the prior no longer moves them
+_LEAST_KEPT = 0.05  # of an error, so that a signal near 0 at some f is not taken as exact
+_MOST_GAIN = 1.5  # relative: a Gaussian any wider means nothing
+_MOST_TILT_GAIN = 0.25  # a component that is small beside the other is not made of the tilt's error alone
+_TIED_FROM, _TIED_TO = SPLITTINGS[1], 2 * SPLITTINGS[1]  # B∥, in saturating fields
+_LEAST_TILT = 0.1  # of B∥: the narrowest scale of B⊥, which is an inclination of 6°
+_LOOSENING = 1e-4  # of that scale, before B∥ has any hold on it
+
+
+def keep_clear(values: Floats, ratios: Floats) -> None:
+    """Turn the model's error into gains, where it would hide a clear signal.
+
+    `ratios` are each pixel's circular and linear signal over its noise. The model's error is in proportion to
+    the signal, so it is nil where there is no field, and noise alone says whether there is one. Taken as an
+    added error, it would let the prior's spike at 0 win. So the likelihood keeps only as much of it as leaves
+    the signal as clear as the noise does, and the rest widens the posterior afterwards.
+    """
+    least = np.where(ratios > _DOUBTFUL, np.minimum(ratios, _SURE), 1e-9)
+    bpar, square = np.abs(values[Slice.BPAR]) + 1e-9, np.maximum(values[Slice.SQUARE], 1e-9)
+    kept = np.clip(square / (least[1] * values[Slice.TURN_ERROR]), _LEAST_KEPT, 1)
+    kept[values[Slice.SQUARE] <= 0] = 1
+    moved = np.sqrt(1 - kept**2) / square
+    values[Slice.AZIMUTH_SCATTER] = np.degrees(np.minimum(moved * values[Slice.TURN_ERROR], np.pi) / 2)
+    values[Slice.SQUARE_GAIN] = np.minimum(moved * values[Slice.SQUARE_ERROR], _MOST_GAIN)
+    values[[Slice.TURN_ERROR, Slice.SQUARE_ERROR]] *= kept
+    error, along = values[Slice.BPAR_ERROR], values[Slice.BPAR_BY_SQUARE] * values[Slice.SQUARE_GAIN] * square
+    kept_error = np.clip(bpar / least[0], _LEAST_KEPT * error, error)
+    values[Slice.BPAR_GAIN] = np.sqrt(error**2 - kept_error**2 + along**2) / np.maximum(bpar, kept_error)
+    values[Slice.BPAR_ERROR] = kept_error
+
+
+def add_gains(values: Floats, errors: ErrorBudget, misfit: Array) -> None:
+    """The budget's errors of the result. `misfit` is the share of the polarisation that each fit leaves.
+
+    The field changes with height, and a fit gives some mean of it that no residual need betray. An error δγ of
+    the inclination is one of B⊥ δγ in B∥, and of B∥ δγ in B⊥.
+    """
+    profile, misfit = errors.profile, np.minimum(misfit, 1)
+    turn = profile.turn * values[Slice.BPAR] / 1000
+    scatter = profile.azimuth**2 + turn**2 + (profile.azimuth_misfit * misfit) ** 2
+    values[Slice.AZIMUTH_SCATTER] = np.sqrt(values[Slice.AZIMUTH_SCATTER] ** 2 + scatter)
+    if errors.calibration.given_gains:
+        return
+    slant = np.sqrt(np.maximum(values[Slice.SQUARE], 1)) / (np.abs(values[Slice.BPAR]) + 1)
+    tilts = np.minimum(np.radians(profile.inclination) * np.array([slant, 1 / slant]), _MOST_TILT_GAIN) ** 2
+    strength = profile.strength**2 + (profile.strength_misfit * misfit) ** 2
+    mixed = (errors.mixture.gain * (1 - np.exp(values[Slice.LOG_FILL]))) ** 2
+    values[Slice.BPAR_GAIN] = np.sqrt(values[Slice.BPAR_GAIN] ** 2 + strength + tilts[0] + mixed)
+    values[Slice.SQUARE_GAIN] = np.sqrt(values[Slice.SQUARE_GAIN] ** 2 + 4 * (strength + tilts[1]) + mixed)
+
+
+def tie_scales(values: Floats, saturating_field: float) -> None:
+    """Let a strong B∥ raise the narrowest scale of B⊥.
+
+    The hierarchical prior gives each component an unknown scale of its own, down to a tenth of a gauss. But a
+    kilogauss field that lies along the line of sight to a hundredth of a degree does not occur. Where Q and U
+    are under the noise, as in a dark umbra, that prior would all but rule out the B⊥ that is surely there. The
+    tie sets in above the fields that the weak-field solver has a share in.
+    """
+    bpar = np.abs(values[Slice.BPAR])
+    loose = np.interp(bpar / saturating_field, (_TIED_FROM, _TIED_TO), (1, 0))
+    values[Slice.LEAST_SCALE] = 2 * (_LEAST_TILT * bpar * _LOOSENING**loose) ** 2 * (loose < 1)
