@@ -15,8 +15,6 @@ from .fits.hdus import is_fits, read_hdus
 from .formats import (
     fits_cube,
     fits_table,
-    hinode,
-    hinode_stack,
     la_palma,
     named_arrays,
     phi,
@@ -26,6 +24,8 @@ from .formats import (
     text_profile,
     tumag,
 )
+from .formats.hinode import slits as hinode_slits
+from .formats.hinode import stack as hinode_stack
 from .grouping import FITS_NAME, Observation, part_name, plane_name, stem
 from .interpret.assemble import make_cubes
 from .source import Source
@@ -68,7 +68,7 @@ def _read_files(observation: Observation, options: ReadOptions) -> list[Source]:
     if plane_name(first):
         return plane_files.read(observation, options)
     if not part_name(first):
-        return hinode.read_files(observation, options)
+        return hinode_slits.read_files(observation, options)
     if source := stokes_files.read(observation, options):
         return [_amended(source, options)]
     return [source for path in observation.paths for source in _read_file(stem(path), path, options)]
@@ -103,14 +103,14 @@ def _read_fits(name: str, content: FileBytes, options: ReadOptions) -> list[Sour
     if (
         images
         and all(hdu.shape == images[0].shape for hdu in images)
-        and hinode.is_slit(fits_cube.header_of(images[0], hdus, options), images[0].shape, options)
+        and hinode_slits.is_slit(fits_cube.header_of(images[0], hdus, options), images[0].shape, options)
     ):
-        return hinode.read_file(name, images, hdus, options)
+        return hinode_slits.read_file(name, images, hdus, options)
     hdu = fits_cube.choose_hdu(hdus, options.hdu)
     _refuse_fragment(content.path, hdu.shape)
     cards = fits_cube.header_of(hdu, hdus, options)
-    if hinode.is_slit(cards, hdu.shape, options):
-        return hinode.read_file(name, [hdu], hdus, options)
+    if hinode_slits.is_slit(cards, hdu.shape, options):
+        return hinode_slits.read_file(name, [hdu], hdus, options)
     source = fits_cube.read(name, hdu, hdus, cards, options)
     return [profile_image.as_table(source, options) or _amended(source, options)]
 
@@ -129,7 +129,7 @@ def _amended(source: Source, options: ReadOptions) -> Source:
     """With what is known of the instrument that took the data."""
     if source.is_profile:
         return source
-    if hinode.recognises(source.cards):
+    if hinode_slits.recognises(source.cards):
         return hinode_stack.amend(source, options)
     hinode_stack.warn_if_headerless(source, options)
     if phi.recognises(source.cards, options):

@@ -9,7 +9,7 @@ from weakfield_cli.data.line import Line
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.fits.hdus import is_fits
 from weakfield_cli.readers.grouping import FITS_NAME
-from weakfield_cli.readers.interpret.plausibility import line_width
+from weakfield_cli.readers.interpret.spectrum.mean_line import line_width
 from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.spectral_axis import unit_in
 from weakfield_cli.readers.storage import limits

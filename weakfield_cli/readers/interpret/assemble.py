@@ -12,13 +12,14 @@ from weakfield_cli.readers.spectral_axis import SpectralAxis
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError, warn
 
-from . import axis_order, mistakes, polarisation, preset_choice, wavelengths
+from . import axis_order, polarisation, preset_choice, wavelengths
 from .area import choose_area
 from .named_axes import NamedAxes
 from .notes import data_note, filter_note, line_note, preset_note
 from .plausibility import stokes_fault
-from .samples import Samples, checked_axis, choose_samples
 from .selection import RowReader, Selection
+from .spectrum import mistakes
+from .spectrum.sample_choice import Samples, checked_axis, choose_samples
 
 
 @dataclass(frozen=True)

@@ -1,15 +1,10 @@
-"""Hold what a header, a preset or an option says against the data."""
+"""Hold what a header, a preset or an option says of the Stokes axis against the data."""
 
 import numpy as np
 
-from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.arrays import Floats
 
-from .line_shift import reach_of
-
-_LEAST_DEPTH = 0.02  # of a mean profile, for it to count as a line
 _NEARLY_ALL = 0.99
-_SPARSE = 20  # samples; a denser scan may resolve blends, which are no sign of a wrong order
 
 
 def stokes_fault(sample: Floats, intensity: int) -> str | None:
@@ -27,36 +22,3 @@ def stokes_fault(sample: Floats, intensity: int) -> str | None:
     if levels.min() > 0.2 * levels.max() > 0:
         return "every plane of the Stokes axis is bright, as in data of intensity only or not yet demodulated"
     return "the plane taken for Stokes I is not the bright one"
-
-
-def line_fault(offsets: Floats, intensity: Floats, line: Line, spectrum: Floats) -> str | None:
-    """Why a mean profile at ascending offsets, cut from `spectrum`, does not look like `line`, if so."""
-    if len(intensity) < 3 or intensity.max() <= 0:
-        return None
-    depth = np.ptp(intensity)
-    if depth < _LEAST_DEPTH * intensity.max():
-        is_elsewhere = np.ptp(spectrum) > 5 * _LEAST_DEPTH * intensity.max()
-        return f"the mean intensity shows a line, but none around {line.name}" if is_elsewhere else None
-    reach = 1e3 * line.wavelength * reach_of(line) / LIGHT_SPEED
-    darkest, brightest = offsets[intensity.argmin()], offsets[intensity.argmax()]
-    is_emission = line.shape is None and abs(brightest) <= reach
-    if abs(darkest) > max(reach, 1.5 * np.abs(offsets).min()) and not is_emission:
-        return f"the mean intensity is lowest at {darkest:+.0f} mÅ, far from the centre of {line.name}"
-    if line.shape is None or len(offsets) > _SPARSE:
-        return None
-    nearer, furthest = np.argsort(np.abs(offsets))[-2:]
-    is_continuum = abs(offsets[furthest]) > max(1.5 * abs(offsets[nearer]), 5 * line.doppler_width)
-    if is_continuum and intensity[furthest] < intensity.max() - 0.1 * depth:
-        return f"the sample at {offsets[furthest]:+.0f} mÅ should be the continuum but is not the brightest"
-    single_dip = intensity[0] + intensity[-1] - 2 * intensity.min()
-    if np.abs(np.diff(intensity)).sum() > single_dip + 0.8 * depth:
-        return "the mean intensity zigzags instead of forming one line"
-    return None
-
-
-def line_width(offsets: Floats, intensity: Floats) -> float:
-    """The full width at half depth, in mÅ, of the dip at offset 0."""
-    centre = np.abs(offsets).argmin()
-    continuum = min(intensity.max(), 1.05 * np.quantile(intensity, 0.9, method="higher"))  # not a spike
-    bright = offsets[intensity >= (intensity[centre] + continuum) / 2]
-    return float(bright[bright > 0].min(initial=offsets[-1]) - bright[bright < 0].max(initial=offsets[0]))

@@ -8,7 +8,7 @@ from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, warn
 
-from .plausibility import line_width
+from .mean_line import line_width
 
 Window = tuple[float, float]
 

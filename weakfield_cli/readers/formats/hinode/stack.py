@@ -11,8 +11,8 @@ from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.storage.pixels import whole
 from weakfield_cli.util.errors import warn
 
-from .hinode_packing import Magnitudes, unpacked
-from .hinode_wavelengths import spectral_axis
+from .dispersion import spectral_axis
+from .packing import Magnitudes, unpacked
 
 _STACKS = (
     *axis_order.MAPS,

@@ -8,15 +8,16 @@ from numpy.typing import NDArray
 from weakfield_cli.catalog.presets import Preset
 from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.options.groups import ReadOptions
+from weakfield_cli.readers.interpret import preset_choice
+from weakfield_cli.readers.interpret.named_axes import NamedAxes
+from weakfield_cli.readers.interpret.notes import samples_note, velocity_note
 from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.spectral_axis import SpectralAxis
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 
-from . import line_choice, line_shift, mistakes, orders, preset_choice, window
-from .named_axes import NamedAxes
-from .notes import samples_note, velocity_note
-from .plausibility import line_fault, line_width
+from . import line_choice, line_shift, mistakes, orders, window
+from .mean_line import line_fault, line_width
 
 _STELLAR_RANGE = 1000.0  # km/s
 _RESOLVED = 10  # samples

@@ -14,6 +14,7 @@ from weakfield_cli.readers.fits.cards import Cards
 from weakfield_cli.readers.fits.hdus import Hdu, first_image, read_hdus
 from weakfield_cli.readers.fits.observer import observer_cards
 from weakfield_cli.readers.fits.sky import linear_cards, rotation
+from weakfield_cli.readers.formats import fits_cube
 from weakfield_cli.readers.grouping import Observation, stem
 from weakfield_cli.readers.interpret import wavelengths
 from weakfield_cli.readers.interpret.named_axes import NamedAxes
@@ -25,9 +26,8 @@ from weakfield_cli.readers.storage.pixels import MemoryPixels, Pixels, StackedPi
 from weakfield_cli.readers.storage.spool import Spool
 from weakfield_cli.util.errors import WeakFieldError
 
-from . import fits_cube
-from .hinode_packing import unpacked
-from .hinode_wavelengths import spectral_axis
+from .dispersion import spectral_axis
+from .packing import unpacked
 
 _SLIT = ("stokes", "y", "wave")
 _SLIT_POSITIONS = 2048  # that the scan mirror has

@@ -1,0 +1,1 @@
+"""Which line a source shows, where its samples lie from it, and which of them to use."""
