@@ -15,9 +15,9 @@ from .crosstalk import Crosstalk, find_crosstalk
 from .dead_planes import find_zeroed_planes, name_samples
 from .frame_sample import Sample
 from .hints import warn_of_odd_polarisation, warn_of_units
-from .noise import measure_noise, shared_noise
-from .noise_levels import NoiseBounds, choose_noise
-from .noise_map import NoiseMap, find_noise_map
+from .noise.choice import NoiseBounds, choose_noise
+from .noise.estimate import measure_noise, shared_noise
+from .noise.noise_map import NoiseMap, find_noise_map
 from .trial_fit import TemplateMaker, TrialFit, fit_trial
 
 _TRIAL_VALUES = 300_000  # 15,000 IMaX pixels

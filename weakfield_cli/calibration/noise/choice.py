@@ -4,14 +4,14 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, Sample
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.noise import Noise, noise_of
 from weakfield_cli.options.groups import CalibrationOptions
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError, warn
 
-from .frame_sample import SIGMA_PER_MAD, Sample
-from .noise import check_given_noise
+from .estimate import check_given_noise
 
 _LEAST_NOISE = 1e-7  # float32 resolves no less
 

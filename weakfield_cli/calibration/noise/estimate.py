@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, Sample
+from weakfield_cli.calibration.trial_fit import TrialFit, median_variances
 from weakfield_cli.data.noise import Noise, noise_of
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import warn
 
-from . import spot_noise
-from .frame_sample import SIGMA_PER_MAD, Sample
-from .trial_fit import TrialFit, median_variances
+from . import regression
 
 _FEWEST_VALUES = 50  # which give the noise to 10 %
 _QUIET_SHARE = 0.75  # of the pixels, ranked by their signal in the line
@@ -29,8 +29,8 @@ def measure_noise(sample: Sample, level: float, trial: TrialFit, scale: Array, i
     weakest = np.quantile(np.abs(stokes[1:]).max(axis=(0, 1)), 0.25)
     if weakest < max(_SPOT_POLARISATION, 3 * noise.linear * (noise.method == "continuum")):
         return noise
-    if stokes.shape[2] >= spot_noise.FEWEST_PIXELS:
-        levels = np.minimum(spot_noise.spot_noise(stokes), noise.levels)
+    if stokes.shape[2] >= regression.FEWEST_PIXELS:
+        levels = np.minimum(regression.spot_noise(stokes), noise.levels)
         return noise_of(levels.tolist(), "regression")
     if noise.method == "continuum" and sample.in_continuum.sum() < 4:
         warn("Every pixel has a strong field, whose wings may count as noise. If you know it, give --noise.")
