@@ -13,7 +13,7 @@ from weakfield_cli.util.errors import WeakFieldError, warn
 
 from .crosstalk import Crosstalk, find_crosstalk
 from .dead_planes import find_zeroed_planes, name_samples
-from .frame_sample import Sample
+from .frame_sample import FrameSample
 from .hints import warn_of_odd_polarisation, warn_of_units
 from .noise.choice import NoiseBounds, choose_noise
 from .noise.estimate import measure_noise, shared_noise
@@ -67,7 +67,7 @@ class Calibration:
 
 def calibrate(
     cube: Cube,
-    sample: Sample,
+    sample: FrameSample,
     options: CalibrationOptions,
     bounds: NoiseBounds,
     make_templates: TemplateMaker,
@@ -84,7 +84,7 @@ def calibrate(
 
 
 def survey_noise(
-    cube: Cube, sample: Sample, options: CalibrationOptions, make_templates: TemplateMaker
+    cube: Cube, sample: FrameSample, options: CalibrationOptions, make_templates: TemplateMaker
 ) -> Noise:
     """The noise as `calibrate` measures it when none is given."""
     level, _ = _continuum_level(sample, options.continuum_level)
@@ -94,7 +94,7 @@ def survey_noise(
 
 def _find_flaws(
     cube: Cube,
-    sample: Sample,
+    sample: FrameSample,
     level: float,
     options: CalibrationOptions,
     make_templates: TemplateMaker,
@@ -115,7 +115,7 @@ def _find_flaws(
     ), trial
 
 
-def _as_if_flawless(sample: Sample, flaws: Flaws, level: float) -> Sample:
+def _as_if_flawless(sample: FrameSample, flaws: Flaws, level: float) -> FrameSample:
     """With no crosstalk, the same noise in every pixel, and no continuum where it was set to zero."""
     pixels = sample.pixels
     if flaws.crosstalk or flaws.noise_map:
@@ -126,7 +126,7 @@ def _as_if_flawless(sample: Sample, flaws: Flaws, level: float) -> Sample:
     return replace(sample, pixels=pixels, in_continuum=sample.in_continuum & ~flaws.is_zeroed.any())
 
 
-def _measured(sample: Sample, level: float, flaws: Flaws, trial: TrialFit) -> Noise:
+def _measured(sample: FrameSample, level: float, flaws: Flaws, trial: TrialFit) -> Noise:
     scale = np.ones(len(trial.brightness))
     if flaws.noise_map:
         scale = flaws.noise_map.scale(trial.pixels.rows, trial.pixels.columns, trial.brightness)
@@ -154,7 +154,7 @@ def _describe(cube: Cube, flaws: Flaws, noise: Noise) -> tuple[str, ...]:
     return tuple(mends)
 
 
-def _continuum_level(sample: Sample, given: float | None) -> tuple[float, str]:
+def _continuum_level(sample: FrameSample, given: float | None) -> tuple[float, str]:
     if given is None:
         if sample.brightness <= 0:
             raise WeakFieldError(

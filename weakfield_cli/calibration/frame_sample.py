@@ -35,7 +35,9 @@ class Pixels(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sample:
+class FrameSample:
+    """Pixels from all over a frame, on which its continuum, noise and flaws are judged."""
+
     pixels: Pixels  # that have light and no NaN
     is_quiet: Array  # [pixel]: about as bright as the quiet Sun
     in_continuum: Array  # [wavelength]
@@ -47,7 +49,7 @@ class Sample:
         return self.pixels.where(self.is_quiet).stokes
 
 
-def make_sample(cube: Cube, spread: Pixels) -> Sample:
+def make_sample(cube: Cube, spread: Pixels) -> FrameSample:
     """From what `spread_rows` gives."""
     pixels = spread.where(_is_usable(spread.stokes))
     stokes, peak = pixels.stokes, pixels.stokes[0].max(axis=0)
@@ -63,7 +65,7 @@ def make_sample(cube: Cube, spread: Pixels) -> Sample:
     )
     level = _quiet_level(brightness[lit])
     quiet = np.abs(brightness - level) <= max(0.4 * abs(level), np.abs(brightness - level).min())
-    return Sample(pixels, quiet, in_continuum, level)
+    return FrameSample(pixels, quiet, in_continuum, level)
 
 
 def spread_rows(cube: Cube) -> Pixels:

@@ -8,7 +8,7 @@ from weakfield_cli.data.cube import Cube
 
 from .blends import find_blends, find_tilt, levelled
 from .dead_planes import find_dead_planes, name_samples, without_samples
-from .frame_sample import Pixels, Sample, make_sample, spread_rows
+from .frame_sample import FrameSample, Pixels, make_sample, spread_rows
 from .padding import find_padding
 
 _PIXELS_FOR_BLENDS = 2000
@@ -16,7 +16,7 @@ _PIXELS_FOR_BLENDS = 2000
 
 class Screened(NamedTuple):
     cube: Cube
-    sample: Sample
+    sample: FrameSample
     mends: tuple[str, ...]  # what was wrong and what was done, a sentence each
 
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, Sample
+from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, FrameSample
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.noise import Noise, noise_of
 from weakfield_cli.options.groups import CalibrationOptions
@@ -20,7 +20,7 @@ NoiseBounds = tuple[float, float] | None
 
 def choose_noise(
     cube: Cube,
-    sample: Sample,
+    sample: FrameSample,
     level: float,
     options: CalibrationOptions,
     bounds: NoiseBounds,
@@ -48,7 +48,7 @@ def choose_noise(
     return noise, np.array([np.full(len(cube.offsets), intensity_noise), *np.sqrt(variances)])
 
 
-def _given_noise(levels: Sequence[float], sample: Sample, level: float, bounds: NoiseBounds) -> Noise:
+def _given_noise(levels: Sequence[float], sample: FrameSample, level: float, bounds: NoiseBounds) -> Noise:
     if max(levels) > 0.3:
         warn(f"--noise {max(levels):g} is in units of the continuum, not counts. Is it meant?")
     given = noise_of(list(levels[1 - len(sample.stokes) :]), "given")
@@ -67,7 +67,7 @@ def _as_the_model_takes_it(measured: Noise, bounds: NoiseBounds) -> Noise:
     return noise_of([max(pooled, _LEAST_NOISE)] * (1 if measured.Q is None else 3), measured.method)
 
 
-def _roughness(sample: Sample) -> float:
+def _roughness(sample: FrameSample) -> float:
     """The noise of a dense I, from its fourth differences. LSD files inflate I's errors to cover blends."""
     if sample.stokes.shape[1] < 50:
         return np.inf

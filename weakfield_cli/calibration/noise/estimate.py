@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, Sample
+from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, FrameSample
 from weakfield_cli.calibration.trial_fit import TrialFit, median_variances
 from weakfield_cli.data.noise import Noise, noise_of
 from weakfield_cli.util.arrays import Array
@@ -19,7 +19,9 @@ _SPOT_POLARISATION = 0.02  # of the continuum: a frame whose weakest quarter pea
 _MOST_EXCESS = 1.5  # of the measured noise over the given one
 
 
-def measure_noise(sample: Sample, level: float, trial: TrialFit, scale: Array, is_zeroed: Array) -> Noise:
+def measure_noise(
+    sample: FrameSample, level: float, trial: TrialFit, scale: Array, is_zeroed: Array
+) -> Noise:
     """`scale` is the noise of each pixel of the trial, over that of a typical one."""
     if sample.in_continuum.sum() * sample.stokes.shape[2] >= _FEWEST_VALUES:
         noise = noise_of([spread / level for spread in _in_continuum(sample)], "continuum")
@@ -51,7 +53,7 @@ def shared_noise(trial: TrialFit) -> float:
     return min(share, 2.0) if excess.mean() > 0.1 + 5 * math.sqrt(2 / len(excess)) else 0.0
 
 
-def check_given_noise(given: Noise, sample: Sample, level: float) -> None:
+def check_given_noise(given: Noise, sample: FrameSample, level: float) -> None:
     """Warn if the continuum scatters far more, for then noise passes for field."""
     pixels = sample.pixels.where(sample.is_quiet).thinned(2000)
     few = replace(sample, pixels=pixels, is_quiet=np.ones(len(pixels.rows), bool))
@@ -69,7 +71,7 @@ def check_given_noise(given: Noise, sample: Sample, level: float) -> None:
         )
 
 
-def _in_continuum(sample: Sample) -> list[float]:
+def _in_continuum(sample: FrameSample) -> list[float]:
     """Pixels are chosen by their signal at the other wavelengths, whose noise is independent of these."""
     polarisation = sample.stokes[1:] / np.float32(sample.brightness)
     in_line = polarisation[:, ~sample.in_continuum]

@@ -19,7 +19,7 @@ from .notes import data_note, filter_note, line_note, preset_note
 from .plausibility import stokes_fault
 from .selection import RowReader, Selection
 from .spectrum import mistakes
-from .spectrum.sample_choice import Samples, checked_axis, choose_samples
+from .spectrum.sample_choice import ChosenWavelengths, checked_axis, choose_samples
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Plan:
     """Every decision on how to read a source."""
 
     selection: Selection
-    samples: Samples
+    samples: ChosenWavelengths
     preset: Preset | None
     filter_fwhm: float
     notes: tuple[str, ...]
@@ -164,7 +164,7 @@ def _mean_intensity(source: Source, frame: NamedAxes, sample: Floats, is_stated:
 
 
 def _filter_width(
-    source: Source, samples: Samples, preset: Preset | None, options: ReadOptions
+    source: Source, samples: ChosenWavelengths, preset: Preset | None, options: ReadOptions
 ) -> float | None:
     resolved = 1e3 * samples.line.wavelength / source.resolving_power if source.resolving_power else None
     widths = (

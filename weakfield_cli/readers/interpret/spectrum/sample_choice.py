@@ -24,7 +24,9 @@ _RESOLVED = 10  # samples
 
 
 @dataclass(frozen=True)
-class Samples:
+class ChosenWavelengths:
+    """The spectral samples to use, and the line from which they count."""
+
     line: Line
     indices: NDArray[np.intp]  # in the file, by ascending wavelength
     offsets: Floats  # mÅ, of those
@@ -73,7 +75,7 @@ def choose_samples(
     preset: Preset | None,
     options: ReadOptions,
     is_guessed: bool,
-) -> Samples:
+) -> ChosenWavelengths:
     """`is_guessed` says that only the cube's shape speaks for these positions."""
     velocity = options.velocity if options.velocity is not None else preset.velocity if preset else 0.0
     usable = np.arange(len(axis.values)) if source.usable is None else np.flatnonzero(source.usable)
@@ -99,7 +101,7 @@ def choose_samples(
         window.warn_of_neighbours(used.offsets, line)
     note = samples_note(used.offsets, len(axis.values), axis.origin + remark, options)
     width = _stellar_width(source, own.lit(), spectrum, line, is_cut)
-    return Samples(line, used.indices, used.offsets, (*velocity_note(velocity), note), width)
+    return ChosenWavelengths(line, used.indices, used.offsets, (*velocity_note(velocity), note), width)
 
 
 def _stellar_width(source: Source, own: _Spectrum, spectrum: _Spectrum, line: Line, is_cut: bool) -> float:
