@@ -9,9 +9,11 @@ import numpy as np
 
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.scatter import noise_from_differences
 
-from .frame_sample import CONTINUUM_DISTANCE, SIGMA_PER_MAD
+from .frame_sample import CONTINUUM_DISTANCE
 
+_LINE_FREE_SHARE = 0.25  # of the samples, at least: they show the noise
 _LEAST_TILT = 0.015  # from one end of the spectrum to the other; less changes no result
 _LEAST_DEPTH = 0.03  # of a blend, in the continuum's units
 _EDGE_DEPTH = 0.005  # where a blend ends
@@ -34,7 +36,7 @@ def find_tilt(cube: Cube, intensity: Floats) -> float:
     )
     slopes, room = (
         2 * (red - blue) / (red + blue) / span,
-        _EDGE_DEPTH / 2 + 2 * _noise(intensity) / red.mean(),
+        _EDGE_DEPTH / 2 + 2 * noise_from_differences(intensity, order=4, share=_LINE_FREE_SHARE) / red.mean(),
     )
     # A blend spoils some pairs, each in its own way. The rest agree.
     agrees = np.abs(slopes[:, None] - slopes) * span < room
@@ -61,7 +63,7 @@ def find_blends(cube: Cube, stokes: Array) -> Array:
     if np.interp(centre, cube.offsets, intensity) > np.median(intensity) or intensity.max() > 1.2 * top:
         return np.zeros(len(intensity), bool)  # the line is in emission
     own = _own_line(cube.offsets, intensity, centre)
-    dip, noise = own - intensity, _noise(intensity)
+    dip, noise = own - intensity, noise_from_differences(intensity, order=4, share=_LINE_FREE_SHARE)
     asymmetry = _MEAN_ASYMMETRY if stokes.shape[2] >= _MANY_PIXELS else _OWN_ASYMMETRY
     slack = asymmetry * cube.line.doppler_width * np.abs(np.gradient(own, cube.offsets))
     polarisation = np.sqrt((stokes[1:] ** 2).sum(axis=0)).mean(axis=1)
@@ -89,8 +91,3 @@ def _own_line(offsets: Floats, intensity: Floats, centre: float) -> Floats:
     outwards = outwards[brighter[outwards].argmin() :]
     brighter[outwards] = np.maximum.accumulate(brighter[outwards])
     return brighter
-
-
-def _noise(intensity: Floats) -> float:
-    """From the smaller fourth differences, which the lines leave alone."""
-    return 2 * SIGMA_PER_MAD * float(np.quantile(np.abs(np.diff(intensity, 4)), 0.25)) / 70**0.5

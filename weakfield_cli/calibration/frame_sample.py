@@ -9,10 +9,10 @@ import numpy as np
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.errors import WeakFieldError
+from weakfield_cli.util.scatter import SIGMA_PER_MAD
 
 _SAMPLE_VALUES = 1_200_000  # 60,000 IMaX pixels, which fix the noise to 0.4 %
 CONTINUUM_DISTANCE = 1.4  # from the line's centre, in its observed FWHM
-SIGMA_PER_MAD = 1.4826
 
 
 class Pixels(NamedTuple):

@@ -4,16 +4,18 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, FrameSample
+from weakfield_cli.calibration.frame_sample import FrameSample
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.noise import Noise, noise_of
 from weakfield_cli.options.groups import CalibrationOptions
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError, warn
+from weakfield_cli.util.scatter import noise_from_differences
 
 from .estimate import check_given_noise
 
 _LEAST_NOISE = 1e-7  # float32 resolves no less
+_RESOLVED_SAMPLES = 50  # with so many, the differences of I hold its noise and little of its line
 
 NoiseBounds = tuple[float, float] | None
 
@@ -36,7 +38,9 @@ def choose_noise(
         errors = cube.errors / level
         noise = noise_of([float(np.sqrt(np.mean(row**2))) for row in errors[1:]], "file")
         variances = np.array([np.mean(errors[1:3] ** 2, axis=0), errors[-1] ** 2])
-        intensity_noise = min(float(np.median(errors[0])), _roughness(sample) / level)
+        intensity_noise = float(np.median(errors[0]))
+        if len(cube.offsets) >= _RESOLVED_SAMPLES:  # LSD files inflate the errors of I, to cover blends
+            intensity_noise = min(intensity_noise, noise_from_differences(sample.stokes[0], order=4) / level)
     else:
         if options.noise is None:
             noise = _as_the_model_takes_it(measure(), bounds)
@@ -65,13 +69,6 @@ def _as_the_model_takes_it(measured: Noise, bounds: NoiseBounds) -> Noise:
     if measured.method == "continuum" and not bounds[0] <= pooled <= bounds[1]:
         warn(f"The noise seems to be {pooled:.2g}, outside --noise-min and --noise-max. Widen them.")
     return noise_of([max(pooled, _LEAST_NOISE)] * (1 if measured.Q is None else 3), measured.method)
-
-
-def _roughness(sample: FrameSample) -> float:
-    """The noise of a dense I, from its fourth differences. LSD files inflate I's errors to cover blends."""
-    if sample.stokes.shape[1] < 50:
-        return np.inf
-    return SIGMA_PER_MAD * float(np.median(np.abs(np.diff(sample.stokes[0], 4, axis=0)))) / 70**0.5
 
 
 def _check_noise(noise: Noise) -> None:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD, FrameSample
+from weakfield_cli.calibration.frame_sample import FrameSample
 from weakfield_cli.calibration.trial_fit import TrialFit, median_variances
 from weakfield_cli.data.noise import Noise, noise_of
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import warn
+from weakfield_cli.util.scatter import SIGMA_PER_MAD
 
 from . import regression
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD
 from weakfield_cli.calibration.trial_fit import TrialFit, median_variances
 from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.scatter import SIGMA_PER_MAD
 
 _FREEDOM_A_TILE = 300  # residuals, which give its noise to 5 %
 _MOST_WINGS = 3.0  # times the usual noise: continuum samples with more polarisation are passed over

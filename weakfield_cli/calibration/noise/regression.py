@@ -7,8 +7,8 @@ that depend on the profile's shape. What is left is noise, and no model of the l
 
 import numpy as np
 
-from weakfield_cli.calibration.frame_sample import SIGMA_PER_MAD
 from weakfield_cli.util.arrays import Array, Floats
+from weakfield_cli.util.scatter import SIGMA_PER_MAD
 
 FEWEST_PIXELS = 200
 _MOST_PIXELS = 4000

@@ -5,9 +5,11 @@ import numpy as np
 from weakfield_cli import catalog
 from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.arrays import Floats
+from weakfield_cli.util.scatter import noise_from_differences
 
 _SEARCH = 500.0  # km/s either side: nearly every star of the Galaxy
 VACUUM = 83.0  # km/s: a visible wavelength in vacuum, taken for one in air
+_NOISE_REACH = 1e4  # mÅ either side: further along a spectrum, the noise is another
 _LEAST_SAMPLES = 10
 _SEVERAL_LINES = 3
 
@@ -26,10 +28,8 @@ def find_shift(offsets: Floats, intensity: Floats, line: Line) -> float | None:
     velocities, depth = _dip(wavelengths, intensity, line.wavelength)
     if len(depth) < _LEAST_SAMPLES:
         return None
-    noise = (
-        1.4826
-        * np.median(np.abs(np.diff(intensity[np.abs(offsets) <= np.abs(offsets).min() + 1e4], 2)))
-        / 6**0.5
+    noise = noise_from_differences(
+        intensity[np.abs(offsets) <= np.abs(offsets).min() + _NOISE_REACH], order=2
     )
     if depth.max() <= max(5 * noise, 1e-3):
         return None
