@@ -14,7 +14,7 @@ from weakfield_cli.util.errors import WeakFieldError, warn
 from .crosstalk import Crosstalk, find_crosstalk
 from .dead_planes import find_zeroed_planes, name_samples
 from .frame_sample import FrameSample
-from .hints import warn_of_odd_polarisation, warn_of_units
+from .hints import warn_of_storage
 from .noise.choice import NoiseBounds, choose_noise
 from .noise.estimate import measure_noise, shared_noise
 from .noise.noise_map import NoiseMap, find_noise_map
@@ -100,11 +100,10 @@ def _find_flaws(
     make_templates: TemplateMaker,
     with_noise_map: bool,
 ) -> tuple[Flaws, TrialFit]:
-    warn_of_units(sample.stokes, level)
     is_zeroed = find_zeroed_planes(sample.pixels.stokes) & (not options.no_clean)
     most = max(_TRIAL_VALUES // (len(cube.stokes) * len(cube.offsets)), _FEWEST_IN_TRIAL)
     trial = fit_trial(sample.pixels.thinned(most), level, is_zeroed, make_templates)
-    warn_of_odd_polarisation(trial)
+    warn_of_storage(sample.stokes, level, trial)
     if options.no_clean or not len(trial.brightness):
         return Flaws(is_zeroed), trial
     return Flaws(

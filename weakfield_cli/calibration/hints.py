@@ -2,32 +2,32 @@
 
 import numpy as np
 
-from weakfield_cli.readers.interpret.polarisation import warn_of_excess
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import warn
 
 from .trial_fit import TrialFit
 
-_FEWEST_PIXELS = 100
+_FEWEST_PIXELS, _MOST_PIXELS = 100, 2000
+_LEAST_COUNTS = 10.0  # a continuum above this has not been normalised
+_ALL_IN_PER_CENT = 100.0  # the most that Q/I, U/I or V/I can be, in any unit
+_MOST_SPIKES = 0.02  # the share of the samples that cosmic rays and bad pixels may spoil
 _FAINTEST = 1e-5  # of the continuum, rms: no solar polarimeter's noise is lower
 _NOISIEST = 0.04  # nor higher
 # In Q/I the noise grows towards the line's core: as I^-1, or as I^-0.5 for photon noise. In Q it does not.
 _STEEPEST_GROWTH = -0.25
 
 
-def warn_of_units(stokes: Array, level: float) -> None:
+def warn_of_storage(stokes: Array, level: float, trial: TrialFit) -> None:
     """From stokes[Stokes, wavelength, pixel] of the quiet pixels, and the continuum in their units."""
-    typical = float(np.median(np.abs(stokes[-1, :, :2000]))) / level
-    if level > 10 and 0 < typical < _FAINTEST and np.abs(stokes[1:]).max() < 100:
+    stokes = stokes[..., :_MOST_PIXELS]
+    typical = float(np.median(np.abs(stokes[-1]))) / level
+    if level > _LEAST_COUNTS and 0 < typical < _FAINTEST and np.abs(stokes[1:]).max() < _ALL_IN_PER_CENT:
         warn(
             f"I is in counts, about {level:.4g}, but the polarisation is only {typical:.1g} of that. "
-            "If the file holds Q/I, U/I and V/I, give --fractional; and --percent if they are in per cent."
+            "If the file holds Q/I, U/I and V/I, give --fractional."
         )
-    elif stokes.shape[2] > 1:  # the reader has looked at a single profile
-        warn_of_excess(stokes[..., :2000])
-
-
-def warn_of_odd_polarisation(trial: TrialFit) -> None:
+    elif sign := _sign_of_per_cent(stokes, trial):
+        warn(f"{sign} If Q, U and V are in per cent, give --percent.")
     if len(trial.brightness) < _FEWEST_PIXELS:
         return
     variances = trial.usual_variances()
@@ -36,13 +36,23 @@ def warn_of_odd_polarisation(trial: TrialFit) -> None:
             f"What was read as {'QU'[order.index('V') - 1]} has the shape of Stokes V, and more of it than V "
             f"has. If the file's order is {', '.join(order)}, give --stokes {order}."
         )
-    elif variances.min() > _NOISIEST**2 and _is_weak(trial, variances).mean() > 0.5:
-        warn(f"The noise is {variances.min() ** 0.5:.2g} of the continuum. If in per cent, give --percent.")
     elif _noise_grows_in_the_core(trial, variances):
         warn(
             "The noise grows towards the line's core, as it does in Q/I, U/I and V/I. If the file holds "
             "those, give --fractional, or the fields come out up to twice too high."
         )
+
+
+def _sign_of_per_cent(stokes: Array, trial: TrialFit) -> str | None:
+    """No light is more than wholly polarised, and no polarimeter is as noisy as per cent make it seem."""
+    if np.mean(np.abs(stokes[1:]).max(axis=0) > stokes[0]) > _MOST_SPIKES:
+        return "The polarisation exceeds the intensity."
+    if len(trial.brightness) < _FEWEST_PIXELS:
+        return None
+    variances = trial.usual_variances()
+    if variances.min() > _NOISIEST**2 and _is_weak(trial, variances).mean() > 0.5:
+        return f"The noise is {variances.min() ** 0.5:.2g} of the continuum."
+    return None
 
 
 def _likelier_order(trial: TrialFit, variances: Array) -> str | None:

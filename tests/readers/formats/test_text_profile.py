@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from readers.samples import V8, assert_holds, everything, open_one, scene
 
+from weakfield_cli import invert
 from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning
 
 DATA = scene(V8, (1, 1))
@@ -194,8 +195,10 @@ def test_share_of_the_continuum_beside_counts(tmp_path):
 
 
 def test_per_cent_that_no_title_states_is_warned_of(tmp_path):
+    path = tmp_path / "profile.txt"
+    path.write_text(table_text("wave I V", W, STOKES_I, 3 * STOKES_V / np.abs(STOKES_V).max()))
     with pytest.warns(WeakFieldWarning, match="--percent"):
-        opened(tmp_path, table_text("wave I V", W, STOKES_I, 3 * STOKES_V / np.abs(STOKES_V).max()))
+        invert(path, noise=1e-3, filter_fwhm=0, strong_fields="flag", engine="direct")
 
 
 def test_stokes_option_orders_the_columns_and_their_errors(tmp_path):

@@ -74,8 +74,6 @@ def _make_plan(source: Source, options: ReadOptions) -> Plan:
     is_guessed = guess is not None and stated_axis is None and options.axes is None
     axis = checked_axis(stated_axis, preset, frame)
     samples = choose_samples(source, axis, intensity, preset, options, is_guessed)
-    if source.is_profile and np.isfinite(intensity).any():
-        polarisation.warn_of_excess(sample[:, samples.indices])
     width = _filter_width(source, samples, preset, options)
     selection = Selection(frame, planes, samples.indices, area, conversion)
     notes = (

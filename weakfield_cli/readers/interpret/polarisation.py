@@ -82,12 +82,6 @@ def find_conversion(
     return Conversion(tuple(factors), tuple(by_intensity), tuple(notes))
 
 
-def warn_of_excess(sample: Floats) -> None:
-    """Of profiles in plain units, where no light is more than wholly polarised."""
-    if np.mean(np.abs(sample[1:]).max(axis=0) > sample[0]) > 0.02:
-        warn("The polarisation exceeds the intensity. If it is in per cent, give --percent.")
-
-
 def _continuum_to_restore(intensity: Floats, polarised: Floats) -> float:
     """A share of the continuum, beside an I in counts, is multiplied by that continuum."""
     if not np.isfinite(intensity).any() or not np.isfinite(polarised).any():
