@@ -19,6 +19,8 @@ _SIGNIFICANCE = 6.0  # standard deviations
 _LEAST_EFFECT = 0.1  # of the noise; less changes no result
 # Real profiles are asymmetric, so a share of a pixel's signal passes for crosstalk. This bounds that share.
 _ASYMMETRY = 0.15
+_SIGNAL_MARGIN = 2.0  # times that bound, which a leak must exceed
+_LEAST_FREE_SHARE = 0.3  # of the tiles: in a small frame, the allowance for the fitted terms stops here
 _STRONGEST = 0.05  # polarisation, over a pixel's brightness, up to which the templates tell signal from leak
 
 
@@ -50,6 +52,14 @@ class Crosstalk:
 
 
 def find_crosstalk(trial: TrialFit, shape: tuple[int, int]) -> Crosstalk | None:
+    """The leak c(x, y) in P = P_true + c I, for each P of Q, U and V; None if none is significant.
+
+    An imperfect demodulation adds a share of I to the polarisation. In Q and U that mimics a transverse
+    field, since both are symmetric about the line's centre. But a leak goes on into the continuum and a
+    Zeeman signal does not, so the trial fit can tell them apart, and gives each pixel a noisy c. Optics
+    change slowly over the field, so those of the weak pixels are fitted by Σ a_ij P_i(y) P_j(x), with
+    Legendre polynomials P. c is a pure number.
+    """
     stokes = trial.pixels.stokes
     usual_leak = np.median(trial.leak, axis=1).astype(np.float32)
     signal = np.sqrt(((stokes[1:] - usual_leak[:, None, None] * stokes[0]) ** 2).sum(axis=0))
@@ -88,7 +98,14 @@ def _polynomials(shape: tuple[int, int], rows: Array, columns: Array) -> list[Ar
 def _significant_terms(
     trial: TrialFit, n: int, weak: Array, tile: Array, design: Floats, variance: float
 ) -> Floats:
-    """The leading coefficients for Stokes parameter n, or none."""
+    """The leading coefficients for Stokes parameter n, or none.
+
+    This is weighted least squares. A pixel's c has the variance σ² / w of its noise, with w its
+    `leak_weight`, plus that of the signal which an asymmetric profile passes into c. Outliers lose weight as
+    in a Cauchy distribution. The degree is the one whose gain in χ² is largest after a cost for each term.
+    The fit is kept only if that gain is significant, large enough to matter, and well beyond what the same
+    polynomial gains on the signal's share: a field of one direction would otherwise pass for a leak.
+    """
     leak, leak_weight = trial.leak[n, weak], trial.leak_weight[n, weak]
     # The signal of Q may pass into U, and that of U into Q.
     related = trial.amplitude[[n] if n == len(trial.leak) - 1 else [0, 1]][:, weak] / np.sqrt(leak_weight)
@@ -109,11 +126,11 @@ def _significant_terms(
         scatter * (_SIGNIFICANCE**2 + _TERM_COST * (sizes[best] - 1)),
         _LEAST_EFFECT**2 * variance * weights.sum(),
     )
-    return fits[best][:, 0] if gain > least + 4 * of_signal else np.zeros(0)
+    return fits[best][:, 0] if gain > least + _SIGNAL_MARGIN**2 * of_signal else np.zeros(0)
 
 
 def _excess_scatter(residuals: Floats, weights: Floats, tile: Array, terms: int) -> float:
     """By how much a gain in χ² overstates the evidence. Sums over tiles show noise that neighbours share."""
     by_tile = np.bincount(tile, weights * residuals) ** 2 / np.bincount(tile, weights)
-    of_tiles = by_tile.mean() / max(1 - terms / len(by_tile), 0.3)
+    of_tiles = by_tile.mean() / max(1 - terms / len(by_tile), _LEAST_FREE_SHARE)
     return float(max(weights @ residuals**2 / (len(weights) - terms), of_tiles, 1))

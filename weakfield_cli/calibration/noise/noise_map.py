@@ -15,6 +15,13 @@ _FEWEST_IN_CONTINUUM = 8  # samples; with fewer, the residuals of weak pixels se
 _FEWEST_PIXELS, _LEAST_WEAK_SHARE = 100, 0.15
 _SIGNIFICANCE = 6.0  # standard deviations
 _LEAST_CHANGE = 0.04  # rms in ln of the noise; less changes no result
+_PIXELS_A_TILE = 16  # at least, so that its median resists a few odd ones
+_MEDIAN_SQUARE = 0.455  # of a standard Gaussian
+_CLIP = 4.0  # standard deviations: a pixel that is further from its tile counts as if it were here
+_SOUND_TILE = 0.15  # of the best tile's information: with less, a tile lies mostly in a spot or a border
+_FEWEST_STEPS = 20  # between neighbouring tiles, to show how much they scatter
+_VARIANCE_MARGIN = 1.2  # the error of a tile's median is only known for large samples
+_AGREEMENT = 2.5  # standard errors, within which neighbouring tiles are averaged
 _DARKEST = 0.1  # of the quiet Sun: the law of brightness is not followed further
 # Residuals count as noise where the signal's χ² is below so many times their number, and the polarisation is
 # far from saturation. Then a misfit of a tenth of the signal adds under 2 % to the noise.
@@ -41,7 +48,13 @@ class NoiseMap:
 
 
 def find_noise_map(trial: TrialFit, in_continuum: Array, shape: tuple[int, int]) -> NoiseMap | None:
-    """None if the noise is the same everywhere, as far as the pixels of the trial show."""
+    """None if the noise is the same everywhere, as far as the pixels of the trial show.
+
+    The model is ln σ = t(x, y) + p ln(brightness), where t is interpolated between tiles, and p is 0.5 for
+    photon noise. A pixel with ν degrees of freedom gives ln σ with an error of 1 / √(2ν). p is fitted within
+    the tiles, and t is then each tile's median. Either is kept only if it is significant and large enough to
+    matter, since a map that follows chance would make the intervals worse.
+    """
     squares, freedom = (
         _in_continuum(trial, in_continuum)
         if in_continuum.sum() >= _FEWEST_IN_CONTINUUM
@@ -50,7 +63,9 @@ def find_noise_map(trial: TrialFit, in_continuum: Array, shape: tuple[int, int])
     used = freedom > 0
     if used.sum() < _FEWEST_PIXELS or used.mean() < _LEAST_WEAK_SHARE:
         return None
-    edges = _tile_edges(min(freedom.sum() / _FREEDOM_A_TILE, used.sum() / 16), trial.pixels.rows, shape)
+    edges = _tile_edges(
+        min(freedom.sum() / _FREEDOM_A_TILE, used.sum() / _PIXELS_A_TILE), trial.pixels.rows, shape
+    )
     counts = [len(side) - 1 for side in edges]
     places = [np.digitize(at[used], side) - 1 for at, side in zip(trial.pixels[1:], edges, strict=True)]
     tile, brightness = np.ravel_multi_index(places, counts), _log_brightness(trial.brightness[used])
@@ -84,7 +99,7 @@ def _in_continuum(trial: TrialFit, in_continuum: Array) -> tuple[Floats, Floats]
     wings = (
         threes.mean(axis=2) - trial.pixels.stokes[0, starts] * np.median(trial.leak, axis=1)[:, None, None]
     ) ** 2
-    usual = np.median(squares, axis=(1, 2), keepdims=True) / 0.455 + 1e-30  # the median of χ² with one degree
+    usual = np.median(squares, axis=(1, 2), keepdims=True) / _MEDIAN_SQUARE + 1e-30
     is_noise = wings.sum(axis=0) < _MOST_WINGS**2 * usual.sum()
     return ((squares / usual).sum(axis=0) * is_noise).sum(axis=0), len(squares) * is_noise.sum(
         axis=0, dtype=float
@@ -121,7 +136,7 @@ def _brightness_exponent(
     tile: Array, logs: Floats, errors: Floats, brightness: Floats, counts: list[int]
 ) -> float:
     """Within the tiles, so that it is not mistaken for a change over the field. 0 unless it matters."""
-    deviations = np.clip(logs - _tile_medians(tile, logs, counts)[tile], -4 * errors, 4 * errors)
+    deviations = np.clip(logs - _tile_medians(tile, logs, counts)[tile], -_CLIP * errors, _CLIP * errors)
     weights = errors**-2
     contrast = (
         brightness - (np.bincount(tile, weights * brightness) / (np.bincount(tile, weights) + 1e-30))[tile]
@@ -136,7 +151,7 @@ def _significant_tiles(tile: Array, logs: Floats, errors: Floats, counts: list[i
     """ln of the noise in each tile. One with too few weak pixels takes the nearest sound one's."""
     weights, medians = errors**-2, _tile_medians(tile, logs, counts)
     information = np.bincount(tile, weights, math.prod(counts)) * 2 / math.pi  # of a median
-    is_sound = information > 0.15 * information.max()
+    is_sound = information > _SOUND_TILE * information.max()
     if is_sound.sum() < 2:
         return None
     usual = np.median(medians[is_sound])
@@ -145,10 +160,10 @@ def _significant_tiles(tile: Array, logs: Floats, errors: Floats, counts: list[i
     # Noise that is correlated between pixels makes the tiles scatter more, from each one to the next.
     tiles = np.where(is_sound, medians, np.nan).reshape(counts)
     steps = np.concatenate([np.diff(tiles, axis=axis).ravel() for axis in range(2)])
-    if np.isfinite(steps).sum() >= 20:
+    if np.isfinite(steps).sum() >= _FEWEST_STEPS:
         variances *= max((SIGMA_PER_MAD * np.nanmedian(np.abs(steps))) ** 2 / 2 / np.median(variances), 1)
     count = len(deviations)
-    excess = (np.sum(deviations**2 / variances) / 1.2 - count) / math.sqrt(2 * count)
+    excess = (np.sum(deviations**2 / variances) / _VARIANCE_MARGIN - count) / math.sqrt(2 * count)
     stands_out = (np.abs(deviations) > (_SIGNIFICANCE + 1) * np.sqrt(variances) + 2 * _LEAST_CHANGE).any()
     if not stands_out and (excess < _SIGNIFICANCE or np.mean(deviations**2 - variances) < _LEAST_CHANGE**2):
         return None
@@ -160,5 +175,5 @@ def _significant_tiles(tile: Array, logs: Floats, errors: Floats, counts: list[i
 def _smoothed(tiles: Floats, error: float) -> Floats:
     """Each with those of its neighbours that agree within their errors, so that a step stays sharp."""
     near = np.lib.stride_tricks.sliding_window_view(np.pad(tiles, 1, "edge"), (3, 3))
-    weights = np.exp(-0.5 * ((near - tiles[..., None, None]) / (2.5 * error)) ** 2)
+    weights = np.exp(-0.5 * ((near - tiles[..., None, None]) / (_AGREEMENT * error)) ** 2)
     return (weights * near).sum(axis=(2, 3)) / weights.sum(axis=(2, 3))
