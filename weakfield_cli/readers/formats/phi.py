@@ -11,8 +11,10 @@ from weakfield_cli.readers.fits.cards import Cards
 from weakfield_cli.readers.interpret import axis_order, wavelengths
 from weakfield_cli.readers.interpret.assemble import given_frame
 from weakfield_cli.readers.interpret.named_axes import NamedAxes
+from weakfield_cli.readers.interpret.spectrum import splitting
 from weakfield_cli.readers.source import Source
 from weakfield_cli.readers.spectral_axis import SpectralAxis, middle_of_scan
+from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError
 
 _LINE_SAMPLES = (-140.0, -70.0, 0.0, 70.0, 140.0)  # mÅ
@@ -61,13 +63,24 @@ def _without_orbit(spectral_axis: SpectralAxis, cards: Cards) -> SpectralAxis:
     return SpectralAxis.of_offsets(offsets - middle, f"{spectral_axis.origin}, about the middle of the scan")
 
 
+def _is_split_towards(sample: Floats, end: int) -> bool:
+    """Whether a σ component darkens that end of the scan, and leaves the other end far less polarised."""
+    if not sample.size:
+        return False
+    polarisation = splitting.mean_polarisation(sample)
+    is_split = splitting.is_split(sample[0].mean(axis=-1), polarisation)
+    return is_split and bool(polarisation[end] > 2 * polarisation[-1 - end])
+
+
 def _nominal(frame: NamedAxes) -> SpectralAxis | None:
     """The nominal sampling. The continuum is at whichever end is brighter, with the core opposite."""
     if frame.length("wave") != 6:
         return None
-    intensity = np.sum(frame.sample()[0], axis=-1)
+    sample = frame.sample()
+    intensity = np.sum(sample[0], axis=-1)
     is_first = intensity[0] > intensity[-1]
-    if not np.ptp(intensity) > 0 or intensity.argmin() not in ((2, 3, 4) if is_first else (1, 2, 3)):
+    has_core = np.ptp(intensity) > 0 and intensity.argmin() in ((2, 3, 4) if is_first else (1, 2, 3))
+    if not (has_core or _is_split_towards(sample, end=-1 if is_first else 0)):
         raise WeakFieldError(
             "the header gives no wavelengths, and the mean intensity does not tell whether the continuum "
             "comes first or last. "

@@ -18,7 +18,7 @@ from .named_axes import NamedAxes
 from .notes import data_note, filter_note, line_note, preset_note
 from .plausibility import stokes_fault
 from .selection import RowReader, Selection
-from .spectrum import mistakes
+from .spectrum import mistakes, splitting
 from .spectrum.sample_choice import ChosenWavelengths, checked_axis, choose_samples
 
 
@@ -73,7 +73,8 @@ def _make_plan(source: Source, options: ReadOptions) -> Plan:
 
     is_guessed = guess is not None and stated_axis is None and options.axes is None
     axis = checked_axis(stated_axis, preset, frame)
-    samples = choose_samples(source, axis, intensity, preset, options, is_guessed)
+    polarised = splitting.mean_polarisation(sample) if sample.size else np.zeros_like(intensity)
+    samples = choose_samples(source, axis, intensity, polarised, preset, options, is_guessed)
     width = _filter_width(source, samples, preset, options)
     selection = Selection(frame, planes, samples.indices, area, conversion)
     notes = (

@@ -6,20 +6,25 @@ from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.arrays import Floats
 
 from .line_shift import reach_of
+from .splitting import is_split, pattern_centre, widest_splitting
 
 _LEAST_DEPTH = 0.02  # of a mean profile, for it to count as a line
 _SPARSE = 20  # samples; a denser scan may resolve blends, which are no sign of a wrong order
 
 
-def line_fault(offsets: Floats, intensity: Floats, line: Line, spectrum: Floats) -> str | None:
-    """Why a mean profile at ascending offsets, cut from `spectrum`, does not look like `line`, if so."""
+def line_fault(
+    offsets: Floats, intensity: Floats, polarisation: Floats, line: Line, spectrum: Floats
+) -> str | None:
+    """Why mean profiles at ascending offsets, cut from `spectrum`, do not look like `line`, if so."""
     if len(intensity) < 3 or intensity.max() <= 0:
         return None
     depth = np.ptp(intensity)
     if depth < _LEAST_DEPTH * intensity.max():
         is_elsewhere = np.ptp(spectrum) > 5 * _LEAST_DEPTH * intensity.max()
         return f"the mean intensity shows a line, but none around {line.name}" if is_elsewhere else None
-    reach = 1e3 * line.wavelength * reach_of(line) / LIGHT_SPEED
+    if is_split_in_place(offsets, intensity, polarisation, line):
+        return None
+    reach = _reach(line)
     darkest, brightest = offsets[intensity.argmin()], offsets[intensity.argmax()]
     is_emission = line.shape is None and abs(brightest) <= reach
     if abs(darkest) > max(reach, 1.5 * np.abs(offsets).min()) and not is_emission:
@@ -34,6 +39,23 @@ def line_fault(offsets: Floats, intensity: Floats, line: Line, spectrum: Floats)
     if np.abs(np.diff(intensity)).sum() > single_dip + 0.8 * depth:
         return "the mean intensity zigzags instead of forming one line"
     return None
+
+
+def is_split_in_place(offsets: Floats, intensity: Floats, polarisation: Floats, line: Line) -> bool:
+    """Whether a strong field splits the line about its rest position. Its dips then say nothing more."""
+    if line.shape is None or not is_split(intensity, polarisation):
+        return False
+    if (
+        len(offsets) <= _SPARSE
+        and abs(offsets[polarisation.argmax()]) > widest_splitting(line) + line.doppler_width
+    ):
+        return False  # no field polarises that sample most, so the samples are out of order
+    return abs(pattern_centre(offsets, polarisation)) <= _reach(line)
+
+
+def _reach(line: Line) -> float:
+    """Further than the Sun shifts the line, mÅ."""
+    return 1e3 * line.wavelength * reach_of(line) / LIGHT_SPEED
 
 
 def line_width(offsets: Floats, intensity: Floats) -> float:

@@ -17,7 +17,7 @@ from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 
 from . import line_choice, line_shift, mistakes, orders, window
-from .mean_line import line_fault, line_width
+from .mean_line import is_split_in_place, line_fault, line_width
 
 _STELLAR_RANGE = 1000.0  # km/s
 _RESOLVED = 10  # samples
@@ -41,9 +41,12 @@ class _Spectrum:
     indices: NDArray[np.intp]
     offsets: Floats
     intensity: Floats  # the mean of a few rows; NaN where it is unknown
+    polarisation: Floats  # likewise
 
     def part(self, kept: NDArray[np.intp] | NDArray[np.bool_]) -> "_Spectrum":
-        return _Spectrum(self.indices[kept], self.offsets[kept], self.intensity[kept])
+        return _Spectrum(
+            self.indices[kept], self.offsets[kept], self.intensity[kept], self.polarisation[kept]
+        )
 
     def lit(self) -> "_Spectrum":
         return self.part(np.isfinite(self.intensity))
@@ -72,11 +75,12 @@ def choose_samples(
     source: Source,
     axis: SpectralAxis,
     intensity: Floats,
+    polarisation: Floats,
     preset: Preset | None,
     options: ReadOptions,
     is_guessed: bool,
 ) -> ChosenWavelengths:
-    """`is_guessed` says that only the cube's shape speaks for these positions."""
+    """From the mean profiles. `is_guessed` says that only the cube's shape speaks for these positions."""
     velocity = options.velocity if options.velocity is not None else preset.velocity if preset else 0.0
     usable = np.arange(len(axis.values)) if source.usable is None else np.flatnonzero(source.usable)
     held = replace(axis, values=axis.values[usable])
@@ -84,7 +88,8 @@ def choose_samples(
         raise _not_distinct(axis)
     line = line_choice.choose_line(options, held, source.line, preset.line if preset else None, velocity)
     offsets, remark = line_choice.offsets_from(held, line, velocity, intensity[usable])
-    spectrum = _ascending(_Spectrum(usable, offsets, intensity[usable]), axis, source.is_profile)
+    spectrum = _Spectrum(usable, offsets, intensity[usable], polarisation[usable])
+    spectrum = _ascending(spectrum, axis, source.is_profile)
     if len(spectrum.indices) < len(usable):
         remark += ", one order at a time where they overlap"
     _check_statements(source, axis, spectrum.offsets, line, preset, options)
@@ -96,7 +101,9 @@ def choose_samples(
     if not source.is_profile:
         _check_cube(axis, own.lit(), spectrum.lit(), line, velocity, is_guessed)
     elif not (is_cut and line.shape is None):
-        _check_profile(spectrum.lit(), line, velocity, may_be_air="vacuum" in remark and not axis.medium)
+        _check_profile(
+            own.lit(), spectrum.lit(), line, velocity, may_be_air="vacuum" in remark and not axis.medium
+        )
     if line.levels is not None:
         window.warn_of_neighbours(used.offsets, line)
     note = samples_note(used.offsets, len(axis.values), axis.origin + remark, options)
@@ -144,7 +151,7 @@ def _check_statements(
 def _check_cube(
     axis: SpectralAxis, own: _Spectrum, spectrum: _Spectrum, line: Line, velocity: float, is_guessed: bool
 ) -> None:
-    if not (fault := line_fault(own.offsets, own.intensity, line, spectrum.intensity)):
+    if not (fault := line_fault(own.offsets, own.intensity, own.polarisation, line, spectrum.intensity)):
         return
     message = f"data contradict {axis.origin}: {fault}."
     if is_guessed:
@@ -155,7 +162,11 @@ def _check_cube(
     warn(f"The {message} A wrong order flips the field; check it, and set it with --offsets.{advice}")
 
 
-def _check_profile(spectrum: _Spectrum, line: Line, velocity: float, may_be_air: bool) -> None:
+def _check_profile(
+    own: _Spectrum, spectrum: _Spectrum, line: Line, velocity: float, may_be_air: bool
+) -> None:
+    if is_split_in_place(own.offsets, own.intensity, own.polarisation, line):
+        return
     shift = line_shift.find_shift(spectrum.offsets, spectrum.intensity, line)
     if shift is not None:
         in_air = f" That reads them as in vacuum; in air, give {shift + velocity + line_shift.VACUUM:.0f}."

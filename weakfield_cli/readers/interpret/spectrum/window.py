@@ -9,6 +9,7 @@ from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import UsageError, warn
 
 from .mean_line import line_width
+from .splitting import widest_splitting
 
 Window = tuple[float, float]
 
@@ -43,7 +44,11 @@ def around_line(offsets: Floats, intensity: Floats, line: Line) -> Window:
     inside = inside[np.isfinite(intensity[inside])]
     is_near = np.abs(offsets[inside]) <= 1e3 * line.wavelength * _WIDEST / LIGHT_SPEED
     inside = inside[is_near] if is_near.sum() >= _DENSE else inside
-    reach = max(12 * line.doppler_width, 3 * line_width(offsets[inside], intensity[inside]))
+    reach = max(
+        12 * line.doppler_width,
+        3 * line_width(offsets[inside], intensity[inside]),
+        widest_splitting(line) + 4 * line.doppler_width,
+    )
     is_wide = np.abs(offsets).max() > 2 * reach and np.sum(np.abs(offsets[inside]) <= reach) >= 10
     return (max(low, -reach), min(high, reach)) if is_wide else (low, high)
 
