@@ -49,8 +49,11 @@ def set_card(path, key, image):
 
 
 def open_all(*paths, **options):
+    """Most of these files state no spectral width, which has tests of its own."""
     settings = resolve_settings(options).reading
-    return [cube for found in group_files(paths) for cube in open_observation(found, settings)]
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The instrument's spectral width is unknown", WeakFieldWarning)
+        return [cube for found in group_files(paths) for cube in open_observation(found, settings)]
 
 
 def open_one(*paths, **options):
@@ -101,7 +104,7 @@ def write_idl_save(path, **arrays):
     return path
 
 
-def write_solarnet(path, data, nanometres, drift=1.0):
+def write_solarnet(path, data, nanometres, drift=1.0, filter_fwhm=None):
     """An SST cube, (scan, Stokes, wavelength, y, x): 0.06″ pixels from (100″, -200″), a scan every 30 s."""
     scans, _, samples, height, width = data.shape
     scan, sample, top, right = np.indices((scans, samples, 2, 2))
@@ -122,6 +125,7 @@ def write_solarnet(path, data, nanometres, drift=1.0):
     ]
     cards = {"CTYPE4": "STOKES", "CRPIX4": 1, "CRVAL4": 1, "CDELT4": 1, "PS1_2": "HPLN-INDEX"}
     cards |= {"PS2_2": "HPLT-INDEX", "DATEREF": "2020-08-07T00:00:00.000000", "INSTRUME": "CRISP"}
+    cards |= {"FILTFWHM": filter_fwhm} if filter_fwhm is not None else {}
     kinds = {1: ("HPLN", "arcsec"), 2: ("HPLT", "arcsec"), 3: ("WAVE", "nm"), 5: ("UTC-", "s")}
     for place, (n, (kind, unit)) in enumerate(kinds.items(), 1):
         cards |= {f"CTYPE{n}": f"{kind}-TAB", f"CUNIT{n}": unit, f"CRPIX{n}": 0, f"CRVAL{n}": 0}

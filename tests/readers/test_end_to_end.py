@@ -76,7 +76,7 @@ def hmi_input(folder):
 
 def sst_input(folder):
     samples.write_solarnet(
-        folder / "sst.fits", 1e-8 * observed("fe6173", PHI, 0)[None], 617.33356 + PHI / 1e4
+        folder / "sst.fits", 1e-8 * observed("fe6173", PHI, 50)[None], 617.33356 + PHI / 1e4, filter_fwhm=50
     )
 
 

@@ -32,7 +32,7 @@ def test_preset_and_config_file(path, tmp_path):
     stored = np.array([DATA[0], *(100 * DATA[[3, 1, 2]] / DATA[0])])
     keys = 'stokes = "IVQU"\nfractional = true\npercent = true\nvelocity = 2\n'
     offsets = (1e3 * FE5250 + V5) * (1 + 2 / 299792.458) - 1e3 * FE5250
-    keys += f'line = "fe5250"\noffsets = {offsets.tolist()}\n'
+    keys += f'line = "fe5250"\nfilter_fwhm = 85\noffsets = {offsets.tolist()}\n'
     (own := tmp_path / "own.toml").write_text(keys)
     assert_holds(open_one(write(path, stored), instrument=own), DATA)
     assert_holds(from_array(stored, resolve_settings({}, own).reading)[0], DATA)

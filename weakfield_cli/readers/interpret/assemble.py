@@ -29,7 +29,7 @@ class Plan:
     selection: Selection
     samples: ChosenWavelengths
     preset: Preset | None
-    filter_fwhm: float
+    filter_fwhm: float | None  # None if nothing states it
     notes: tuple[str, ...]
 
 
@@ -39,7 +39,10 @@ def make_cubes(source: Source, options: ReadOptions) -> list[Cube]:
         options = replace(options, axes=None, stokes=None)
     plan = _make_plan(source, options)
     cubes = [_cube(source, plan, options, step) for step in range(plan.selection.frame.length("time"))]
-    return [_broadened(cube, plan.samples.stellar_fwhm) for cube in cubes]
+    cubes = [_broadened(cube, plan.samples.stellar_fwhm) for cube in cubes]
+    if plan.filter_fwhm is None and cubes:
+        mistakes.warn_of_unknown_filter(cubes[0])
+    return cubes
 
 
 def _broadened(cube: Cube, fwhm: float) -> Cube:
@@ -86,7 +89,7 @@ def _make_plan(source: Source, options: ReadOptions) -> Plan:
         *samples.notes[:-1],
         f"{samples.notes[-1]} {filter_note(width)}",
     )
-    return Plan(selection, samples, preset, width or 0.0, notes)
+    return Plan(selection, samples, preset, width, notes)
 
 
 def _cube(source: Source, plan: Plan, options: ReadOptions, step: int) -> Cube:
@@ -98,7 +101,7 @@ def _cube(source: Source, plan: Plan, options: ReadOptions, step: int) -> Cube:
         stokes="IQUV" if len(plan.selection.planes) == 4 else "IV",
         offsets=plan.samples.offsets,
         line=plan.samples.line,
-        filter_fwhm=plan.filter_fwhm,
+        filter_fwhm=plan.filter_fwhm or 0.0,
         read=RowReader(plan.selection, step),
         azimuth_offset=defaults.azimuth_offset if options.azimuth_offset is None else options.azimuth_offset,
         azimuth_sense=options.azimuth_sense or source.azimuth_sense or defaults.azimuth_sense,
