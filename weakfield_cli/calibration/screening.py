@@ -57,9 +57,7 @@ def _blank_padding(cube: Cube, spread: Pixels) -> tuple[Cube, str | None]:
 def _level_continuum(cube: Cube, spread: Pixels) -> tuple[Cube, str | None]:
     if not (cube.is_dense and cube.line.shape):
         return cube, None
-    tilt = find_tilt(
-        cube, make_sample(cube, spread.thinned(_PIXELS_FOR_BLENDS)).stokes[0].mean(axis=1, dtype=float)
-    )
+    tilt = find_tilt(cube, make_sample(cube, spread.thinned(_PIXELS_FOR_BLENDS)).stokes)
     if not tilt:
         return cube, None
     change = 100 * tilt * np.ptp(cube.offsets)
