@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.data.noise import Noise
+from weakfield_cli.data.noise import Noise, noise_of
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.options.groups import CalibrationOptions
 from weakfield_cli.util.arrays import Array, Floats
@@ -16,12 +16,15 @@ from .dead_planes import find_zeroed_planes, name_samples
 from .frame_sample import FrameSample
 from .hints import warn_of_storage
 from .noise.choice import NoiseBounds, choose_noise
-from .noise.estimate import measure_noise, shared_noise
+from .noise.estimate import is_noise_in_data_units, measure_noise, shared_noise, warn_of_imbalance
 from .noise.noise_map import NoiseMap, find_noise_map
 from .trial_fit import TemplateMaker, TrialFit, fit_trial
 
 _TRIAL_VALUES = 300_000  # 15,000 IMaX pixels
 _FEWEST_IN_TRIAL = 3000
+# Over the quiet Sun's continuum. An umbra is darkest in the blue, and brightest in the infrared.
+_DARKEST_UMBRA, _BRIGHTEST_UMBRA = 0.03, 0.65
+_BRIGHTEST = 3.0  # likewise: no part of the Sun that fills a frame comes near this
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,17 @@ def calibrate(
     bounds: NoiseBounds,
     make_templates: TemplateMaker,
 ) -> Calibration:
-    level, origin = _continuum_level(sample, options.continuum_level)
+    level, origin = _continuum_level(sample, options)
     is_noise_known = options.noise is not None or cube.errors is not None
     flaws, trial = _find_flaws(cube, sample, level, options, make_templates, not (is_noise_known or bounds))
     sample = _as_if_flawless(sample, flaws, level)
     noise, errors = choose_noise(
-        cube, sample, level, options, bounds, lambda: _measured(sample, level, flaws, trial)
+        cube,
+        sample,
+        level,
+        options,
+        bounds,
+        lambda: _measured(sample, level, flaws, trial, is_pooled=not bounds),
     )
     errors[1:, flaws.is_zeroed] = np.inf
     return Calibration(level, origin, noise, errors, bounds, flaws, _describe(cube, flaws, noise))
@@ -87,9 +95,9 @@ def survey_noise(
     cube: Cube, sample: FrameSample, options: CalibrationOptions, make_templates: TemplateMaker
 ) -> Noise:
     """The noise as `calibrate` measures it when none is given."""
-    level, _ = _continuum_level(sample, options.continuum_level)
+    level, _ = _continuum_level(sample, replace(options, noise=None))
     flaws, trial = _find_flaws(cube, sample, level, options, make_templates, with_noise_map=True)
-    return _measured(_as_if_flawless(sample, flaws, level), level, flaws, trial)
+    return _measured(_as_if_flawless(sample, flaws, level), level, flaws, trial, is_pooled=False)
 
 
 def _find_flaws(
@@ -125,11 +133,15 @@ def _as_if_flawless(sample: FrameSample, flaws: Flaws, level: float) -> FrameSam
     return replace(sample, pixels=pixels, in_continuum=sample.in_continuum & ~flaws.is_zeroed.any())
 
 
-def _measured(sample: FrameSample, level: float, flaws: Flaws, trial: TrialFit) -> Noise:
+def _measured(sample: FrameSample, level: float, flaws: Flaws, trial: TrialFit, is_pooled: bool) -> Noise:
+    """With `is_pooled`, an inversion will give Q and U one noise, and they should have it."""
     scale = np.ones(len(trial.brightness))
     if flaws.noise_map:
         scale = flaws.noise_map.scale(trial.pixels.rows, trial.pixels.columns, trial.brightness)
-    noise = measure_noise(sample, level, trial, scale, flaws.is_zeroed)
+    spreads, method = measure_noise(sample, level, trial, scale, flaws.is_zeroed)
+    if is_pooled and len(spreads) == 3:
+        warn_of_imbalance(*spreads[:2])
+    noise = noise_of([spread.value for spread in spreads], method)
     if flaws.noise_map:
         low, high = noise.V * np.quantile(scale, [0.01, 0.99])
         noise = replace(noise, range=(float(low), float(high)))
@@ -153,15 +165,24 @@ def _describe(cube: Cube, flaws: Flaws, noise: Noise) -> tuple[str, ...]:
     return tuple(mends)
 
 
-def _continuum_level(sample: FrameSample, given: float | None) -> tuple[float, str]:
+def _continuum_level(sample: FrameSample, options: CalibrationOptions) -> tuple[float, str]:
+    """The quiet Sun's continuum in the cube's units, which is the unit of the noise; and where it is from.
+
+    A cut-out of an umbra holds no quiet Sun. If it is as dark as an umbra in normalised data, and --noise
+    fits its scatter only at a level of 1, then the data were normalised before they were cut.
+    """
+    given = options.continuum_level
     if given is None:
         if sample.brightness <= 0:
             raise WeakFieldError(
                 "Stokes I is not positive in the continuum. Check --axes, or give --continuum-level."
             )
+        is_dark = _DARKEST_UMBRA < sample.brightness < _BRIGHTEST_UMBRA
+        if is_dark and options.noise and is_noise_in_data_units(min(options.noise), sample):
+            return 1.0, "as --noise implies: the frame is an umbra, in data normalised to the quiet Sun"
         origin = "measured" if sample.in_continuum.any() else "no continuum sample, so the brightest one"
         return sample.brightness, origin
-    if not 0.05 < sample.brightness / given < 3:
+    if not _DARKEST_UMBRA < sample.brightness / given < _BRIGHTEST:
         warn(
             f"--continuum-level is {given:g}, but the quiet Sun is at {sample.brightness:.4g} in these data."
         )

@@ -13,6 +13,14 @@ from weakfield_cli.util.scatter import SIGMA_PER_MAD
 
 _SAMPLE_VALUES = 1_200_000  # 60,000 IMaX pixels, which fix the noise to 0.4 %
 CONTINUUM_DISTANCE = 1.4  # from the line's centre, in its observed FWHM
+# Of the brightest pixels: darker ones are umbra, sky or border. A quantile keeps clear of spikes.
+_LIT, _BRIGHTEST_QUANTILE = 0.4, 0.995
+_QUIET_CONTRAST = 0.4  # of the quiet Sun's level: granulation stays within this
+# Of the brightest wavelength: the least in the continuum of a weak line, and in that of a strong one.
+_CONTINUUM, _FLAT_CONTINUUM, _FEWEST_FLAT = 0.97, 0.985, 4
+_FIRST_QUANTILE = 0.6  # above the median, and so in the quiet Sun though spots fill half of the frame
+_CLIP, _ROUNDS = 2.2, 6  # standard deviations, which keep 97 % of a Gaussian; it settles in a few rounds
+_GOLDEN_RATIO = 0.6180339887  # its multiples fill an interval evenly, however many are taken
 
 
 class Pixels(NamedTuple):
@@ -40,6 +48,7 @@ class FrameSample:
 
     pixels: Pixels  # that have light and no NaN
     is_quiet: Array  # [pixel]: about as bright as the quiet Sun
+    offsets: Floats  # [wavelength], mÅ
     in_continuum: Array  # [wavelength]
     brightness: float  # of the quiet Sun in the continuum, or failing that at the brightest wavelength
 
@@ -57,15 +66,15 @@ def make_sample(cube: Cube, spread: Pixels) -> FrameSample:
         raise WeakFieldError(
             f"{cube.name} has no pixel with light and without NaN. Check --mask, --region and --axes."
         )
-    lit = peak > 0.4 * np.quantile(peak, 0.995, method="lower")  # not umbra, sky or border
+    lit = peak > _LIT * np.quantile(peak, _BRIGHTEST_QUANTILE, method="lower")
     profile = stokes[0][:, lit].mean(axis=1, dtype=float)
     in_continuum = _continuum_samples(cube, profile)
     brightness = stokes[0, in_continuum if in_continuum.any() else [profile.argmax()]].mean(
         axis=0, dtype=float
     )
     level = _quiet_level(brightness[lit])
-    quiet = np.abs(brightness - level) <= max(0.4 * abs(level), np.abs(brightness - level).min())
-    return FrameSample(pixels, quiet, in_continuum, level)
+    quiet = np.abs(brightness - level) <= max(_QUIET_CONTRAST * abs(level), np.abs(brightness - level).min())
+    return FrameSample(pixels, quiet, cube.offsets, in_continuum, level)
 
 
 def spread_rows(cube: Cube) -> Pixels:
@@ -74,7 +83,7 @@ def spread_rows(cube: Cube) -> Pixels:
     wanted = max(_SAMPLE_VALUES // (len(cube.stokes) * len(cube.offsets)), 2000)
     height = rows if rows * columns <= wanted else max(wanted // (32 * columns), 1)
     starts, bands, taken = np.arange(0, rows, height), [], []
-    for start in starts[np.argsort((np.arange(len(starts)) * 0.6180339887 + 0.5) % 1)]:
+    for start in starts[np.argsort((np.arange(len(starts)) * _GOLDEN_RATIO + 0.5) % 1)]:
         taken.append(np.arange(start, min(start + height, rows)))
         bands.append(cube.pixels(int(start), int(taken[-1][-1]) + 1))
         wanted -= int(np.count_nonzero((bands[-1][0] > 0).any(axis=0)))
@@ -91,21 +100,28 @@ def _is_usable(stokes: Array) -> Array:
 
 
 def _continuum_samples(cube: Cube, profile: Floats) -> Array:
+    """[wavelength]: those far from the line's centroid, at which the mean I has all but recovered."""
     dip = (profile.max() - profile) ** 2
     centre = np.average(cube.offsets, weights=dip) if dip.any() else 0.0
     far = np.abs(cube.offsets - centre) > CONTINUUM_DISTANCE * cube.observed_fwhm
     if cube.line.shape is not None:
-        return far & (profile > 0.97 * profile.max())
+        return far & (profile > _CONTINUUM * profile.max())
     # A strong line has wings far beyond its Doppler core; only a flat stretch shows that they have ended.
-    flat = far & (profile > 0.985 * profile.max())
-    return flat & (flat.sum() >= 4)
+    flat = far & (profile > _FLAT_CONTINUUM * profile.max())
+    return flat & (flat.sum() >= _FEWEST_FLAT)
 
 
 def _quiet_level(brightness: Floats) -> float:
-    """The mean of the main population, whose scatter is judged from the bright side, clear of spots."""
-    level = float(np.quantile(brightness, 0.6, method="higher"))
-    for _ in range(6):
+    """The continuum level of the quiet Sun, from each pixel's brightness and in its units.
+
+    Granulation scatters about evenly around that level, while spots and pores add a long dark tail, which
+    would pull a mean or a median down. So this is a clipped mean. The scatter σ is judged from the bright
+    side alone, as 1.48 times the median excess over the level; the level becomes the mean of the pixels
+    within 2.2 σ of it; and that is repeated.
+    """
+    level = float(np.quantile(brightness, _FIRST_QUANTILE, method="higher"))
+    for _ in range(_ROUNDS):
         spread = SIGMA_PER_MAD * np.median(brightness[brightness >= min(level, brightness.max())] - level)
         distance = np.abs(brightness - level)
-        level = float(brightness[distance <= max(2.2 * spread, distance.min())].mean())
+        level = float(brightness[distance <= max(_CLIP * spread, distance.min())].mean())
     return level

@@ -12,7 +12,8 @@ from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError, warn
 from weakfield_cli.util.scatter import noise_from_differences
 
-from .estimate import check_given_noise
+from .estimate import check_given_noise, warn_of_imbalance
+from .spread import Spread
 
 _LEAST_NOISE = 1e-7  # float32 resolves no less
 _RESOLVED_SAMPLES = 50  # with so many, the differences of I hold its noise and little of its line
@@ -77,8 +78,5 @@ def _check_noise(noise: Noise) -> None:
             f"No noise can be measured: {noise}. Give --noise; or --longitudinal if Q and U are empty, "
             "or --fractional if the file holds Q/I, U/I and V/I beside an I in counts."
         )
-    if noise.Q is not None and noise.U is not None and max(noise.Q, noise.U) > 1.2 * min(noise.Q, noise.U):
-        warn(
-            f"The noise of Q ({noise.Q:.3g}) and of U ({noise.U:.3g}) differ by over 20 %. They are pooled, "
-            "which biases weak transverse fields towards the noisier one's azimuths."
-        )
+    if noise.method in ("given", "file") and noise.Q is not None and noise.U is not None:
+        warn_of_imbalance(Spread(noise.Q, np.inf), Spread(noise.U, np.inf))
