@@ -12,13 +12,14 @@ import numpy as np
 from model_spectra import NOISE, PHOTOSPHERE, drawn, turn
 from scipy.special import erf
 
-from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter
+from weakfield_cli.inference.milne_eddington.fits.fitter import AtmosphereFitter
 from weakfield_cli.inference.milne_eddington.posterior import StrongFit
 from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.run.opening import open_cube
 from weakfield_cli.run.pipeline import Pipeline
+from weakfield_kernels.milne_eddington.cells import Slice
 from weakfield_kernels.milne_eddington.fit import FitRow
-from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter
+from weakfield_kernels.profiles.atmosphere import NUISANCES, Parameter
 
 BOUNDS = {"LO95": 0.025, "LO68": 0.16, "MEDIAN": 0.5, "HI68": 0.84, "HI95": 0.975}
 NARROW, WIDE = 0.1, 4000.0  # G: the default range of the prior's scale
@@ -28,21 +29,22 @@ CASES = (("IMaX V5-6", 1.0), ("Hinode/SP 6302.5", 1.0), ("IMaX V5-6", None), ("H
 
 def log_posterior(fitter: AtmosphereFitter, found: StrongFit, pixel: int, fill: float | None) -> Callable:
     """In the line's parameters, and then f B∥, ln f B⊥², χ and ln f, along which the ridges are straight."""
+    narrow = max(np.median(found.slices.values[Slice.LEAST_SCALE, :, pixel]), 2 * NARROW**2)
 
     def evaluate(points: np.ndarray) -> np.ndarray:
-        flux, log_linear, azimuth = points.T[LINE_PARAMETERS : LINE_PARAMETERS + 3]
+        flux, log_linear, azimuth = points.T[NUISANCES : NUISANCES + 3]
         f = np.full(len(points), fill) if fill else np.exp(np.minimum(points[:, -1], 0))
         bpar, square = flux / f, np.exp(np.clip(log_linear, -20, 20)) / f
         spectra = found.spectra.pick(np.full(len(points), pixel))
         rows = fitter.start(spectra, bpar, square, azimuth, 1.0)
-        rows[:LINE_PARAMETERS], rows[Parameter.SQUARE], rows[Parameter.FILL] = (
-            points.T[:LINE_PARAMETERS],
+        rows[:NUISANCES], rows[Parameter.SQUARE], rows[Parameter.FILL] = (
+            points.T[:NUISANCES],
             square,
             f,
         )
         cost = fitter.improve(spectra, rows, 0)[0][FitRow.COST]
         parallel = (erf(np.abs(bpar) / NARROW / 2**0.5) - erf(np.abs(bpar) / WIDE / 2**0.5)) / np.abs(bpar)
-        transverse = np.exp(-square / 2 / WIDE**2) - np.exp(-square / 2 / NARROW**2)
+        transverse = np.exp(-square / 2 / WIDE**2) - np.exp(-square / narrow)
         is_allowed = (np.abs(azimuth - found.slices.azimuth[pixel]) < 90) & (bool(fill) | (points[:, -1] < 0))
         return np.where(is_allowed, np.log(parallel * transverse + 1e-300) - cost / 2, -np.inf)
 
@@ -55,7 +57,7 @@ def sample(
     best, rng = found.best[:, pixel].astype(float), np.random.default_rng(pixel)
     f = best[Parameter.FILL]
     field = [f * best[Parameter.BPAR], np.log(f * best[Parameter.SQUARE]), found.slices.azimuth[pixel]]
-    start = np.array([*best[:LINE_PARAMETERS], *field, *([] if fill else [np.log(f) - 0.02])])
+    start = np.array([*best[:NUISANCES], *field, *([] if fill else [np.log(f) - 0.02])])
     moves = [(emcee.moves.DEMove(), 0.8), (emcee.moves.StretchMove(), 0.2)]
     chain = emcee.EnsembleSampler(
         WALKERS, len(start), log_posterior(fitter, found, pixel, fill), moves=moves, vectorize=True
@@ -64,13 +66,13 @@ def sample(
     chain.run_mcmc(start + 3e-3 * rng.normal(size=(WALKERS, len(start))), STEPS)
     points = chain.get_chain(discard=STEPS // 3, thin=20, flat=True).T
     f = fill or np.exp(points[-1])
-    flux, log_linear, azimuth = points[LINE_PARAMETERS : LINE_PARAMETERS + 3]
-    # The errors that the solver adds whatever the fit.
-    gains, scatter = (
-        1 + fitter.errors.calibration.least_field * rng.normal(size=(2, len(flux))),
-        rng.normal(size=len(flux)),
-    )
-    scatter *= np.hypot(fitter.errors.calibration.least_azimuth, fitter.errors.profile.turn * flux / f / 1000)
+    flux, log_linear, azimuth = points[NUISANCES : NUISANCES + 3]
+    # The errors that the solver adds after the fit, at the slice of f that is nearest to each point.
+    slices = found.slices.values[..., pixel]
+    nearest = np.abs(slices[Slice.LOG_FILL, :, None] - np.log(f * np.ones_like(flux))).argmin(axis=0)
+    added = slices[[Slice.BPAR_GAIN, Slice.SQUARE_GAIN, Slice.AZIMUTH_SCATTER]][:, nearest]
+    added *= rng.normal(size=added.shape)
+    gains, scatter = (1 + added[0], np.exp(added[1] / 2)), added[2]
     values = {
         "FLUX": flux * gains[0],
         "BPAR": flux / f * gains[0],

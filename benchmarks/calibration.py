@@ -1,6 +1,6 @@
 """Do the intervals hold the true field? Prints the tables of docs/calibration.md, and draws its figures.
 
-All data are synthetic. FOLDER holds spectra from full radiative transfer, as model_spectra.py describes.
+All data are synthetic. The two folders hold spectra from full radiative transfer, as model_spectra.py describes.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from model_spectra import CHROMOSPHERE, OTHER_LINES, PHOTOSPHERE, Observed, drawn, observe
+from model_spectra import CHROMOSPHERE, OTHER_LINES, PHOTOSPHERE, Observed, drawn, mixed, observe
 
 from weakfield_cli.catalog import find_line
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
@@ -51,13 +51,43 @@ def print_scores(
         print(f"| {name} | {' | '.join(cells)} |")
 
 
+def defaults(uniform: Path, stratified: Path) -> None:
+    """With no option, and so with f free. Only umbrae include atmospheres that a constant was fitted on."""
+    rows = {}
+    for name in ("IMaX V5-6", "PHI", "Hinode/SP 6302.5"):
+        scan = PHOTOSPHERE[name]
+        plain, graded = (observe(folder, scan) for folder in (uniform, stratified))
+        mixtures = mixed(uniform, uniform, scan, held_out=True)
+        cases = {
+            "filled": plain.pick(plain.is_held_out),
+            "filled, with gradients": graded.pick(graded.is_held_out),
+            "mixed, below 800 G": mixtures.pick(mixtures.strength <= 800),
+            "mixed, tubes": mixtures.pick(mixtures.strength > 800),
+            "mixed, with gradients": mixed(stratified, uniform, scan, held_out=True),
+            "umbrae, with gradients": graded.pick(graded.family == "umbra"),
+        }
+        rows |= {f"{name}, {kind}": score(observed, observed.invert()) for kind, observed in cases.items()}
+    print_scores("The defaults", rows, ("Flux / true", "TRANSVERSE / true", "Azimuth error, °"))
+
+
+def heights(stratified: Path) -> None:
+    rows = {}
+    for name in ("IMaX V5-6", "PHI", "HMI", "Hinode/SP 6302.5"):
+        observed = observe(stratified, PHOTOSPHERE[name])
+        observed = observed.pick(observed.is_held_out)
+        maps = observed.invert(fill=1)
+        rows[f"{name}, below 600 G"] = score(observed, maps, observed.strength < 600)
+        rows[f"{name}, above"] = score(observed, maps, observed.strength >= 600)
+    print_scores("Held-out, with gradients", rows)
+
+
 def photosphere(folder: Path, figures: Path) -> None:
     """Only the atmospheres that no constant was fitted on."""
     both, weak_only, by_class = {}, {}, {}
     for name, scan in (PHOTOSPHERE | OTHER_LINES).items():
         observed = observe(folder, scan)
         observed = observed.pick(observed.is_held_out)
-        maps, weak = observed.invert(), observed.invert(strong_fields="flag")
+        maps, weak = observed.invert(fill=1), observed.invert(fill=1, strong_fields="flag")
         classes = [
             (low <= observed.strength) & (observed.strength < high) for low, high in pairwise(STRENGTHS)
         ]
@@ -82,7 +112,11 @@ def draw_against_strength(
         np.sqrt(np.prod(list(pairwise(STRENGTHS)), axis=1)),
     )
     panels = figure.subplots(3, 3, sharex=True)
-    titles = {"BPAR": r"$B_\parallel$ / true", "BPERP": r"$B_\perp$ / true", "AZIMUTH": "Azimuth error [deg]"}
+    titles = {
+        "FLUX": r"$B_\parallel$ / true",
+        "TRANSVERSE": r"$B_\perp$ / true",
+        "AZIMUTH": "Azimuth error [deg]",
+    }
     for column, (quantity, title) in zip(panels.T, titles.items(), strict=True):
         for row, (axes, aim) in enumerate(zip(column, (quantity != "AZIMUTH", 0.68, 0.95), strict=True)):
             for n, name in enumerate(both):
@@ -103,7 +137,7 @@ def draw_against_strength(
 
 def families(folder: Path) -> None:
     observed = observe(folder, IMAX)
-    maps, rows = observed.invert(), {}
+    maps, rows = observed.invert(fill=1), {}
     for family in np.unique(observed.family):
         is_member = observed.family == family
         used = {0: "fitted on", 1: "held out"}.get(observed.is_held_out[is_member].mean(), "half held out")
@@ -111,7 +145,9 @@ def families(folder: Path) -> None:
     print_scores("IMaX V5-6, all strengths", rows)
     weak = observed.pick(observed.is_held_out & (observed.strength < 600))
     names = ("saturated", "wing", "gaussian", "lagrange")
-    print_scores("Templates, below 600 G", {name: score(weak, weak.invert(templates=name)) for name in names})
+    print_scores(
+        "Templates, below 600 G", {name: score(weak, weak.invert(fill=1, templates=name)) for name in names}
+    )
 
 
 def chromosphere(folder: Path) -> None:
@@ -119,7 +155,7 @@ def chromosphere(folder: Path) -> None:
     for name, scan in CHROMOSPHERE.items():
         observed = observe(folder, scan)
         observed = observed.pick(observed.is_held_out)
-        rows[name] = score(observed, observed.invert())
+        rows[name] = score(observed, observed.invert(fill=1))
     print_scores("Held-out atmospheres", rows)
 
 
@@ -130,7 +166,7 @@ def flux_tubes(count: int = 1000) -> None:
         for low, high in ((0.03, 0.1), (0.1, 0.3), (0.3, 1)):
             fill = rng.uniform(low, high, count)
             observed = drawn(PHOTOSPHERE[name], rng.uniform(1000, 2000, count), fill)
-            maps, steep = observed.invert(fill=None), np.abs(observed.bpar) > 0.7 * observed.strength
+            maps, steep = observed.invert(), np.abs(observed.bpar) > 0.7 * observed.strength
             truth = {"FLUX": fill * observed.bpar, "BTOT": observed.strength, "FILL": fill}
             rows[f"{name}, f {low} to {high}"] = {
                 quantity: (
@@ -150,7 +186,7 @@ def ramp(path: Path) -> None:
     stokes = synthesize(
         Atmosphere(opacity=9, damping=0.1, doppler_width=31, depth=0.8, **field), line, *IMAX[1:]
     )
-    maps = Observed(IMAX, stokes, stokes, *truth.values(), strength, strength).invert()
+    maps = Observed(IMAX, stokes, stokes, *truth.values(), *[strength] * 3).invert(fill=1)
     figure = Figure(figsize=(11, 3.4), layout="constrained")
     labels = (r"$B_\parallel$ - true [G]", r"$B_\perp$ - true [G]", "Azimuth - true [deg]")
     for axes, (quantity, true), label in zip(figure.subplots(1, 3), truth.items(), labels, strict=True):
@@ -167,9 +203,12 @@ def ramp(path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, metavar="FOLDER")
+    parser.add_argument("folder", type=Path, metavar="UNIFORM")
+    parser.add_argument("stratified", type=Path, metavar="STRATIFIED")
     parser.add_argument("--figures", type=Path, default=Path(__file__).parents[1] / "docs" / "figures")
     arguments = parser.parse_args()
+    defaults(arguments.folder, arguments.stratified)
+    heights(arguments.stratified)
     photosphere(arguments.folder, arguments.figures)
     families(arguments.folder)
     chromosphere(arguments.folder)

@@ -1,8 +1,9 @@
 """Fit the empirical constants on synthetic spectra from radiative transfer, and print them.
 
-    python benchmarks/fit_constants.py FOLDER [PART...]
+    python benchmarks/fit_constants.py UNIFORM STRATIFIED [PART...]
 
-model_spectra.py says what FOLDER holds, and which of its atmospheres are held out. Nothing is written: copy
+model_spectra.py says what the two folders hold, and which atmospheres are held out. In the second the
+field changes with height. Nothing is written: copy
 the values, to two digits, to the place that each line of the output names. The parts build on each other in
 the order of PARTS. calibration.py then gives the figures for the held-out atmospheres.
 """
@@ -10,8 +11,9 @@ the order of PARTS. calibration.py then gives the figures for the held-out atmos
 import argparse
 import dataclasses
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -26,6 +28,7 @@ from model_spectra import (
     Scan,
     drawn,
     evenly,
+    mixed,
     observe,
     turn,
 )
@@ -39,7 +42,7 @@ from weakfield_cli.data.error_budget import ErrorBudget, ProfileError, SeriesErr
 from weakfield_cli.data.line import LineShape, WingLaw
 from weakfield_cli.data.noise import noise_of
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter
+from weakfield_cli.inference.milne_eddington.fits.fitter import AtmosphereFitter
 from weakfield_cli.synthesis.atmospheres import random_atmospheres
 from weakfield_kernels.profiles.atmosphere import Parameter
 
@@ -57,7 +60,7 @@ def training(folder: Path, scan: Scan, low: float, high: float, **how: Any) -> O
 
 def score(observed: Observed, **options: Any) -> float:
     """The interval score of the maps' median and bounds, in ln. It is least for honest, narrow intervals."""
-    maps, total = observed.invert(quantities="bpar,bperp,azimuth", **options), 0.0
+    maps, total = observed.invert(quantities="flux,transverse,azimuth", **({"fill": 1} | options)), 0.0
     for quantity, (values, is_clear) in observed.true_values(maps).items():
         true = _on_scale(quantity, values)
         loss = 2 * np.abs(_on_scale(quantity, maps[f"{quantity}_MEDIAN"]) - true)
@@ -69,6 +72,15 @@ def score(observed: Observed, **options: Any) -> float:
             )
         total += math.log(loss[is_clear].mean())
     return total
+
+
+def total_score(sets: list[Observed], **options: Any) -> float:
+    """A set that is listed twice counts twice."""
+    scores: dict[int, float] = {}
+    for observed in sets:
+        if id(observed) not in scores:
+            scores[id(observed)] = score(observed, **options)
+    return sum(scores[id(observed)] for observed in sets)
 
 
 def _on_scale(quantity: str, values: np.ndarray) -> np.ndarray:
@@ -95,7 +107,7 @@ def show(place: str, constants: dict[Any, float]) -> None:
     print(f"{place}:", ", ".join(f"{name} = {value:.3g}" for name, value in constants.items()), flush=True)
 
 
-def shapes(folder: Path) -> None:
+def shapes(folder: Path, _: Path) -> None:
     """Each line's prior.
 
     Depth and opacity go together in real lines, and the priors take them as independent. With their whole
@@ -152,18 +164,36 @@ def line_parameters(folder: Path, name: str) -> dict[str, float]:
     return constants
 
 
-def series(folder: Path) -> None:
-    """Up to the field at which the weak-field approximation is flagged."""
-    sets = [training(folder, scan, 0, 800) for scan in PHOTOSPHERE.values()]
+def fit_budget(part: str, names: Iterable[str], cost: Callable[[], float]) -> None:
+    """Those constants of one part of the error budget."""
+    usual = error_budget.FITTED[part]
 
-    def cost(constants: dict[str, float]) -> float:
-        error_budget.SERIES_ERROR = SeriesError(**constants)
-        return sum(score(observed, strong_fields="flag") for observed in sets)
+    def at(constants: dict[str, float]) -> float:
+        error_budget.FITTED[part] = replace(usual, **constants)
+        return cost()
 
-    show("data/error_budget.py, SeriesError", fit(dataclasses.asdict(error_budget.SERIES_ERROR), cost))
+    found = fit({name: getattr(usual, name) for name in names}, at)
+    at(found)
+    show(f"data/error_budget.py, {type(usual).__name__}", found)
 
 
-def wings(folder: Path) -> None:
+def real_fields(uniform: Path, stratified: Path, low: float, high: float) -> list[Observed]:
+    """Sets at each sampling. The Sun's fields change with height, so those count twice."""
+    plain, graded = (
+        [training(it, scan, low, high) for scan in PHOTOSPHERE.values()] for it in (uniform, stratified)
+    )
+    return [*plain, *graded, *graded]
+
+
+def series(uniform: Path, stratified: Path) -> None:
+    """Up to the field at which the weak-field approximation is flagged. Only uniform fields show a loss cleanly."""
+    losses, sets = ("flux_loss", "linear_loss", "turn_loss"), real_fields(uniform, stratified, 0, 800)
+    fit_budget("series", losses, partial(total_score, sets[: len(PHOTOSPHERE)], strong_fields="flag"))
+    errors = [name for name in vars(SeriesError()) if name not in losses]
+    fit_budget("series", errors, partial(total_score, sets, strong_fields="flag"))
+
+
+def wings(folder: Path, _: Path) -> None:
     for line in dict.fromkeys(scan.line for scan in CHROMOSPHERE.values()):
         sets = [training(folder, scan, 0, 1500) for scan in CHROMOSPHERE.values() if scan.line == line]
         law = shipped_entries("lines.toml")[line]["wings"]  # the catalogue as it is held in memory
@@ -177,23 +207,38 @@ def wings(folder: Path) -> None:
         show(f"configs/lines.toml, wings of {line}", fit({key: law[key] for key in _FITTED_WING_KEYS}, cost))
 
 
-def strong(folder: Path) -> None:
-    sets = [training(folder, scan, 600, 3000) for scan in PHOTOSPHERE.values()]
-
-    def cost(constants: dict[str, float]) -> float:
-        error_budget.PROFILE_ERROR = ProfileError(**constants)
-        return sum(map(score, sets))
-
-    show("data/error_budget.py, ProfileError", fit(dataclasses.asdict(error_budget.PROFILE_ERROR), cost))
+def umbra(*folders: Path) -> None:
+    """On the model umbrae, at a tenth of the noise, which would otherwise hide the line's wings."""
+    sets = [training(folder, scan, 1000, 4000) for folder in folders for scan in PHOTOSPHERE.values()]
+    sets = [it.pick(it.family == "umbra") for it in sets]
+    sets = [replace(it, stokes=np.float32(it.clean + (it.stokes - it.clean) / 10)) for it in sets]
+    fit_budget("umbra", ["neighbours"], partial(total_score, sets, noise=NOISE / 10))
 
 
-def turns(folder: Path) -> None:
+def strong(uniform: Path, stratified: Path) -> None:
+    fit_budget(
+        "profile", vars(ProfileError()), partial(total_score, real_fields(uniform, stratified, 600, 3000))
+    )
+
+
+def mixture(uniform: Path, stratified: Path) -> None:
+    """With f free, on mixed pixels and on filled ones."""
+    scans = [PHOTOSPHERE[name] for name in ("IMaX V5-6", "PHI", "Hinode/SP 6302.5")]
+    sets = [
+        mixed(folder, uniform, scan, held_out=False) for folder in (uniform, stratified) for scan in scans
+    ]
+    sets += [training(stratified, scan, 100, 2000) for scan in scans]
+    names = ("width", "depth", "area", "residuals", "gain")
+    fit_budget("mixture", names, partial(total_score, sets, fill=None))
+
+
+def turns(folder: Path, _: Path) -> None:
     """For the opaque lines, on which none of the shared constants is fitted."""
     for scan in OTHER_LINES.values():
         observed = training(folder, scan, 0, 600)
         observed = observed.pick(observed.has_linear)
         corrected, plain = (
-            observed.invert(strong_fields="flag", no_magneto_optics=it)["AZIMUTH_MEDIAN"]
+            observed.invert(fill=1, strong_fields="flag", no_magneto_optics=it)["AZIMUTH_MEDIAN"]
             for it in (False, True)
         )
         removed, true = turn(plain - corrected), turn(plain - observed.azimuth)
@@ -201,18 +246,19 @@ def turns(folder: Path) -> None:
         print(f"configs/lines.toml, [{scan.line}]: shape.turn_gain = {gain:.2g}")
 
 
-PARTS = {part.__name__: part for part in (shapes, series, turns, wings, strong)}
+PARTS = {part.__name__: part for part in (shapes, series, turns, wings, umbra, strong, mixture)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("uniform", type=Path)
+    parser.add_argument("stratified", type=Path)
     parser.add_argument("parts", nargs="*", default=list(PARTS), help=", ".join(PARTS))
     arguments = parser.parse_args()
     for name in arguments.parts:
-        PARTS[name](arguments.folder)
+        PARTS[name](arguments.uniform, arguments.stratified)
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
 A folder holds one NumPy archive a spectral range, such as fe5250.npz. Each has `wavelength` in Å, `stokes` as
 (profile, Stokes, wavelength) in units of the quiet continuum, the true `bpar`, `bperp` and `azimuth`, and
-`model`: the name of each profile's atmosphere, which begins with its family and a slash.
+`model`: the name of each profile's atmosphere, which begins with its family and a slash. Where the
+field changes with height, the true one is its mean, weighted by the response of the line.
 """
 
 import math
@@ -65,6 +66,7 @@ class Observed:
     bpar: np.ndarray
     bperp: np.ndarray
     azimuth: np.ndarray
+    fill: np.ndarray  # the share of the light that comes from the field
     family: np.ndarray
     is_held_out: np.ndarray
 
@@ -89,11 +91,11 @@ class Observed:
         return Observed(self.scan, *(values[..., chosen] for values in list(vars(self).values())[1:]))
 
     def true_values(self, maps: dict[str, np.ndarray]) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """Each quantity's true values, and where its signal is clear. Azimuths take the maps' half turn."""
+        """What the data can fix, and where its signal is clear. Azimuths take the maps' half turn."""
         azimuth = maps["AZIMUTH_MEDIAN"] + turn(self.azimuth - maps["AZIMUTH_MEDIAN"])
         return {
-            "BPAR": (self.bpar, self.has_circular),
-            "BPERP": (self.bperp, self.has_linear),
+            "FLUX": (self.fill * self.bpar, self.has_circular),
+            "TRANSVERSE": (np.sqrt(self.fill) * self.bperp, self.has_linear),
             "AZIMUTH": (azimuth, self.has_linear),
         }
 
@@ -102,7 +104,6 @@ class Observed:
             "axes": "stokes,wave,y,x",
             "noise": NOISE,
             "continuum_level": 1,
-            "fill": 1,
             "engine": "direct",
             "no_clean": True,
         }
@@ -111,20 +112,22 @@ class Observed:
         return {name: np.asarray(values).ravel() for name, values in maps.items()}
 
 
-def observe(folder: Path, scan: Scan, motions: Sequence[float] = MOTIONS) -> Observed:
-    centre = find_line(scan.line).wavelength
+def observe(
+    folder: Path, scan: Scan, motions: Sequence[float] = MOTIONS, flows: tuple[float, float] = (0, 0)
+) -> Observed:
+    """Each profile is also shifted, by a velocity with the mean and the scatter of `flows`, in km/s."""
+    centre, rng = find_line(scan.line).wavelength, np.random.default_rng(1)
     archives = (np.load(path) for path in sorted(folder.glob("*.npz")))
     spectra = dict(next(it for it in archives if it["wavelength"][0] < centre < it["wavelength"][-1]))
+    count, per_velocity = len(spectra["stokes"]), 1e3 * centre / LIGHT_SPEED
+    blurs = per_velocity * np.array(motions)[rng.integers(len(motions), size=count)] / math.sqrt(2)
+    shifts, sigmas = (
+        per_velocity * rng.normal(*flows, count),
+        np.hypot(scan.filter_fwhm / FWHM_PER_SIGMA, blurs),
+    )
     distances = 1e3 * (spectra["wavelength"] - centre) - np.array(scan.offsets)[:, None]
-    clean = np.empty((4, len(scan.offsets), len(spectra["stokes"])))
-    turns = np.random.default_rng(1).integers(len(motions), size=clean.shape[2])
-    for turn, motion in enumerate(motions):
-        sigma = math.hypot(
-            scan.filter_fwhm / FWHM_PER_SIGMA, 1e3 * centre * motion / LIGHT_SPEED / math.sqrt(2)
-        )
-        weights = np.exp(-0.5 * (distances / sigma) ** 2)
-        weights /= weights.sum(axis=1, keepdims=True)
-        clean[..., turns == turn] = np.einsum("wn,psn->swp", weights, spectra["stokes"][turns == turn])
+    weights = np.exp(-0.5 * ((distances + shifts[:, None, None]) / sigmas[:, None, None]) ** 2)
+    clean = np.einsum("pwn,psn->swp", weights / weights.sum(axis=2, keepdims=True), spectra["stokes"])
     family = np.array([name.partition("/")[0] for name in spectra["model"]])
     is_odd = np.unique(spectra["model"], return_inverse=True)[1] % 2 == 1
     return Observed(
@@ -132,9 +135,33 @@ def observe(folder: Path, scan: Scan, motions: Sequence[float] = MOTIONS) -> Obs
         clean,
         (clean + np.random.default_rng(2).normal(0, NOISE, clean.shape)).astype(np.float32),
         *(spectra[name] for name in ("bpar", "bperp", "azimuth")),
+        np.ones(count),
         family,
         np.isin(family, HELD_OUT) | (is_odd & (family == "granulation")),
     )
+
+
+def mixed(folder: Path, uniform: Path, scan: Scan, held_out: bool) -> Observed:
+    """Pixels of two atmospheres, both held out or both not. That from `folder` has a field and its own flows.
+
+    Fields over 800 G are tubes, which fill from 3 to 80 % of the pixel. Weaker ones fill a fifth to all of it.
+    """
+    rng, rest = np.random.default_rng(4), observe(uniform, scan)
+    field = observe(folder, scan, (*MOTIONS, 2.0), flows=(0.3, 0.8))
+    is_usable = (field.is_held_out == held_out) & (field.family != "umbra")
+    field = field.pick(is_usable & (field.strength > 100) & (field.strength < 2000))
+    count, is_quiet = len(field.bpar), (rest.is_held_out == held_out) & (rest.strength < 60)
+    is_quiet &= ~np.isin(rest.family, ("umbra", "penumbra"))
+    rest = rest.pick(rng.choice(np.flatnonzero(is_quiet), count))
+    area = np.where(
+        field.strength > 800, np.exp(rng.uniform(*np.log([0.03, 0.8]), count)), rng.uniform(0.2, 1, count)
+    )
+    clean = area * field.clean
+    light = clean[0].max(axis=0)
+    clean[0] += (1 - area) * rest.clean[0]
+    stokes = (clean + rng.normal(0, NOISE, clean.shape)).astype(np.float32)
+    fill = light / (light + (1 - area) * rest.clean[0].max(axis=0))
+    return replace(field, clean=clean, stokes=stokes, fill=fill)
 
 
 def turn(degrees: np.ndarray) -> np.ndarray:
@@ -149,4 +176,12 @@ def drawn(scan: Scan, strength: np.ndarray, fill: Any = 1.0) -> Observed:
     field = {"bpar": strength * cosine, "bperp": strength * np.sqrt(1 - cosine**2), "azimuth": azimuth}
     clean = synthesize(replace(random_atmospheres(rng, count, line), fill=fill, **field), line, *scan[1:])
     stokes = (clean + rng.normal(0, NOISE, clean.shape)).astype(np.float32)
-    return Observed(scan, clean, stokes, *field.values(), np.full(count, "drawn"), np.zeros(count, bool))
+    return Observed(
+        scan,
+        clean,
+        stokes,
+        *field.values(),
+        fill * np.ones(count),
+        np.full(count, "drawn"),
+        np.zeros(count, bool),
+    )

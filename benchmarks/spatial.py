@@ -1,4 +1,4 @@
-"""The spatial model beside smoothing, binning and the single-pixel model. It serves docs/spatial.md.
+"""The spatial model beside smoothing, binning and the single-pixel model. It serves docs/guides/spatial.md.
 
 The scenes are synthetic. Smoothing and binning get the weight and the bin that do best against the truth.
 """

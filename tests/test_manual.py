@@ -14,7 +14,7 @@ from support import QUIET_SUN, ROOT, run
 import weakfield_cli
 from weakfield_cli.options.settings import OPTIONS
 
-PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("sample_data/*.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("sample_data/*.md")])
 NUMBER = r"\d[\d,]*\.?\d*"
 
 

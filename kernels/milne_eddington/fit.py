@@ -45,7 +45,7 @@ class FitRow(IntEnum):
 
 
 class Budget(NamedTuple):
-    """A fit gets so many steps, and `further` ones if it may still lower χ² by `promise` + `share` χ²."""
+    """A fit gets so many steps, and up to `further` ones while it may still lower χ² by `promise` + `share` χ²."""
 
     steps: int
     further: int = 0
@@ -137,8 +137,9 @@ def _move_on(reach: Array, budget: Budget, work: Work) -> None:
     promise -= _bounded_move(matrices[Matrix.FACTORS], best[Parameter.SQUARE], move)
     _advance(best, move, reach, vectors[Vector.TRIAL])
     is_slow = best[FitRow.PROMISE] > budget.promise + budget.share * state[State.COST]
-    is_last = abs(state[State.STEPS_TAKEN] - budget.steps) < 0.5
-    state[State.STEPS_ALLOWED] += where(is_slow & is_last, budget.further, 0)
+    is_last = state[State.STEPS_TAKEN] >= state[State.STEPS_ALLOWED]
+    has_further = state[State.STEPS_ALLOWED] < budget.steps + budget.further
+    state[State.STEPS_ALLOWED] += where(is_slow & is_last & has_further, 1, 0)
     count_step(state, promise, promise > _CLOSE_ENOUGH)
 
 

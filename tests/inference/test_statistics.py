@@ -18,6 +18,7 @@ RANGES = {
     "FLUX": (-np.inf, np.inf),
     "BPAR": (-np.inf, np.inf),
     "BPERP": (0, np.inf),
+    "TRANSVERSE": (0, np.inf),
     "BTOT": (0, np.inf),
     "EMAG": (0, np.inf),
     "INCL": (0, 180),
@@ -85,7 +86,7 @@ def test_bounds_are_in_order(run):
 def test_the_mode_and_the_mean_of_a_clear_measurement_lie_in_its_interval(run):
     """The prior's spike at no field can be the highest peak though it holds little probability."""
     maps = run[0]
-    for quantity in ("FLUX", "BPAR", "BPERP", "BTOT", "EMAG", "INCL", "AZIMUTH"):
+    for quantity in ("FLUX", "BPAR", "BPERP", "TRANSVERSE", "BTOT", "EMAG", "INCL", "AZIMUTH"):
         low, median, high = (maps[quantity][name] for name in ("LO95", "MEDIAN", "HI95"))
         is_clear = high - low < (30 if quantity in ("INCL", "AZIMUTH") else 0.5 * np.abs(median))
         if quantity == "INCL":

@@ -34,6 +34,7 @@ class Cube:
     line: Line
     filter_fwhm: float  # mÅ; 0 if the instrument's width is unknown or negligible
     read: Callable[[int, int], NDArray[np.float32]]
+    is_filter_known: bool = True
     azimuth_offset: float = 0.0  # degrees; `read` applies neither this nor the sense
     azimuth_sense: str = "ccw"
     sky: Mapping[str, Card] = field(default_factory=dict)  # 2-D WCS, date and observer, as FITS cards

@@ -15,22 +15,22 @@ class SeriesError:
     """Of the weak-field series with `saturated` templates. Those of `wing` are in each line's `WingLaw`."""
 
     # The next order in B lowers F̂, T̂ and the turn of the azimuth, each by 1 / (1 + loss x²).
-    flux_loss: float = 0.077
+    flux_loss: float = 0.066
     linear_loss: float = 0.23
-    turn_loss: float = 0.53
+    turn_loss: float = 0.54
     # Relative errors: from gradients with height, and growing as x² from the orders that are left out.
-    flux_error: float = 0.028
-    flux_error_growth: float = 0.11
-    shape_share: float = 1.0  # of the error in T̂ that the fit of I implies
+    flux_error: float = 0.02
+    flux_error_growth: float = 0.16
+    shape_share: float = 0.94  # of the error in T̂ that the fit of I implies
     linear_error_growth: float = 0.13
-    turn_error: float = 0.2
-    turn_error_growth: float = 0.42
-    azimuth_error: float = 0.5  # degrees: from gradients with height
+    turn_error: float = 0.18
+    turn_error_growth: float = 0.32
+    azimuth_error: float = 0.24  # degrees: from gradients with height
     # Where a fit leaves the share m of a signal, in rms, each of these times m is a further error. They hold
     # for `wing` templates too.
-    flux_misfit: float = 0.15
-    linear_misfit: float = 0.3
-    azimuth_misfit: float = 5.0  # degrees
+    flux_misfit: float = 0.21
+    linear_misfit: float = 0.34
+    azimuth_misfit: float = 4.6  # degrees
 
 
 @dataclass(frozen=True)
@@ -38,41 +38,45 @@ class ProfileError:
     """How far real profiles are from Milne-Eddington ones. On a strong field that outweighs the noise."""
 
     # Errors of the samples, which add in quadrature and are smooth in wavelength.
-    intensity: float = 0.0047  # of the line's depth
-    polarisation: float = 0.025  # of the rms, over the line, of Q and U or of V
-    leak: float = 0.0098  # of that of the other
-    residuals: float = 1.7  # of what a first fit leaves beyond the noise, in that Stokes parameter
+    intensity: float = 0.0039  # of the line's depth
+    polarisation: float = 0.052  # of the rms, over the line, of Q and U or of V
+    leak: float = 0.0053  # of that of the other
+    residuals: float = 2.0  # of what a first fit leaves beyond the noise, in that Stokes parameter
     # Errors of the result, from gradients with height. No number of samples averages them down.
-    strength: float = 0.01  # relative
-    inclination: float = 1.0  # degrees, as are the next two
-    azimuth: float = 0.2
-    turn: float = 0.51  # on the azimuth, for each kilogauss of B∥
+    strength: float = 0.011  # relative
+    bpar_tilt: float = 0.4  # degrees of inclination, as they show in B∥
+    bperp_tilt: float = 1.4  # and in B⊥, which is an rms over the heights
+    azimuth: float = 0.46  # degrees, as is the next
+    turn: float = 0.69  # on the azimuth, for each kilogauss of B∥
     # Where the fit leaves the share m of the polarisation, in rms, each of these times m is a further one.
-    strength_misfit: float = 0.15
-    azimuth_misfit: float = 8.0
+    strength_misfit: float = 0.1
+    azimuth_misfit: float = 3.9
 
 
 @dataclass(frozen=True)
 class MixtureError:
     """How far the magnetic part of a pixel differs from the rest."""
 
-    # The standard deviations of the contrasts. These are choices: granules and lanes differ by about as much.
+    # The standard deviations of the contrasts. The first is a choice: granules and lanes differ by as much.
     velocity: float = 1.2  # km/s
-    width: float = 0.2  # in ln, as is the next
-    depth: float = 0.12
+    width: float = 0.22  # in ln, as is the next
+    depth: float = 0.18
     area: float = 0.15  # the most that the area of a wider line grows, in ln
-    gain: float = 0.15  # times 1 - f, a relative error of both signals: the opacity differs too
+    residuals: float = (
+        1.0  # stands for that of `ProfileError`, where the contrasts take up some of the misfit
+    )
+    gain: float = 0.22  # times 1 - f, a relative error of a flux tube's signals
 
 
 @dataclass(frozen=True)
 class UmbralLine:
-    """How the prior of a line changes in a dark umbra, which is cool, and dense where the line forms."""
+    """How the prior of a line changes in a dark umbra."""
 
+    # These two are choices, which span the deep lines of model umbrae and the shallow ones that are observed.
     depth: float = 0.75  # as a share of the usual one
     depth_scatter: float = 0.2
-    damping: float = 2.0  # over the usual one
-    neighbours: float = 0.6  # the opacity of a neighbouring line, over the usual ratio to this one's
-    neighbours_scatter: float = 1.5  # in ln
+    neighbours: float = 0.1  # the opacity of a neighbouring line, over the usual ratio to this one's
+    neighbours_scatter: float = 1.5  # in ln; a choice, and so wide that the data may do without one
 
 
 @dataclass(frozen=True)

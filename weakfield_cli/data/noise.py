@@ -40,7 +40,7 @@ class Noise:
 _METHODS = {
     "continuum": "measured in the continuum",
     "residuals": "from the fit's residuals, for want of continuum samples; any misfit counts as noise",
-    "regression": "from the scatter between pixels, as none is weak; it may err high",
+    "regression": "from the scatter between pixels, as few are weak; it may err high",
     "given": "given",
     "file": "rms of the file's errors",
 }

@@ -49,7 +49,7 @@ class Measurement:
     continuum: Floats
     depth: Floats  # of the line at its darkest sample, as a share of the continuum
     velocity: Floats  # km/s
-    widening: Floats  # of I, over the usual line; NaN if it was not fitted
+    blurring: Floats  # see `Shapes`
     fell_back: Array  # whether the fit of I failed, so that `wing` templates were used
 
     def with_signal_only_in(self, chosen: Array) -> "Measurement":
@@ -121,7 +121,7 @@ class Projector:
             continuum=shapes.continuum,
             depth=1 - profiles.stokes[0].min(axis=0) / shapes.continuum,
             velocity=shapes.centre * (1e-3 * LIGHT_SPEED / line.wavelength),
-            widening=shapes.width / line.doppler_width,
+            blurring=shapes.blurring,
             fell_back=np.isnan(shapes.width) & (self.choice.name in ("saturated", "gaussian")),
         )
 

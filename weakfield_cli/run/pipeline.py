@@ -24,7 +24,7 @@ from weakfield_cli.inference.weak_field import precompile
 from weakfield_cli.measurement.blocks import Block, BlockReader
 from weakfield_cli.measurement.measure import Projector
 from weakfield_cli.measurement.projection import trial_templates
-from weakfield_cli.measurement.templates.choice import choose_templates
+from weakfield_cli.measurement.templates.choice import choose_templates, warn_of_unknown_filter
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.util.arrays import Array
@@ -104,6 +104,7 @@ def _prepare(cube: Cube, settings: Settings) -> tuple[BlockReader, ErrorBudget]:
     model = settings.inference
     cube, sample, mends = screen(cube, clean=not settings.calibration.no_clean)
     choice = choose_templates(cube, settings.measurement.templates, settings.reading.window is not None)
+    warn_of_unknown_filter(cube, choice)
     calibration = calibrate(
         cube, sample, settings.calibration, model.noise_bounds, trial_templates(choice.templates)
     )

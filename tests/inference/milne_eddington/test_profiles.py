@@ -10,7 +10,8 @@ from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.data.noise import noise_of
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter, _kernel_pattern
+from weakfield_cli.inference.milne_eddington.fits.atmosphere_model import kernel_pattern
+from weakfield_cli.inference.milne_eddington.fits.fitter import AtmosphereFitter
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
 from weakfield_kernels.milne_eddington.stokes import FITTED, VALUE, synthesise
 from weakfield_kernels.profiles.atmosphere import Parameter
@@ -47,9 +48,24 @@ def profiles_at(pattern, nodes, atmosphere, profiles):
 @pytest.mark.parametrize("name", ["fe5250", "fe6301"])
 def test_the_derivatives_are_those_of_the_profiles(name):
     line = find_line(name)
-    nodes, pattern = np.linspace(-250, 250, 21, dtype="f4"), _kernel_pattern(line, magneto_optics=True)
+    nodes, neighbours = np.linspace(-250, 350, 25, dtype="f4"), [find_line("fe5251")] * (name == "fe5250")
+    pattern = kernel_pattern(line, neighbours, nodes, magneto_optics=True, growth=0.15)
     usual = np.zeros(len(Parameter))
-    usual[: Parameter.TURN] = 1, 0.8, 5, np.log(33), np.log(8), np.log(0.1), 0, -900, 700.0**2
+    usual[: Parameter.TURN] = (
+        1,
+        0.8,
+        5,
+        np.log(33),
+        np.log(8),
+        np.log(0.1),
+        0,
+        0,
+        12,
+        0.3,
+        -0.1,
+        -900,
+        700.0**2,
+    )
     usual[[Parameter.COSINE, Parameter.FILL]] = 1, 0.6
 
     def profiles(atmosphere):
@@ -57,11 +73,16 @@ def test_the_derivatives_are_those_of_the_profiles(name):
         profiles_at(pattern, nodes, to_lanes(np.float32(atmosphere)[:, None]), found)
         return found[..., 0].astype(float)
 
-    steps = {"CENTRE": 0.5, "BPAR": 10, "SQUARE": 1e4}
+    steps = {"CENTRE": 0.5, "CENTRE_CONTRAST": 0.5, "BPAR": 10, "SQUARE": 1e4}
     for parameter in (it for it in list(Parameter)[: Parameter.TURN] if it != Parameter.LOG_MOTION):
         step = steps.get(parameter.name, 0.02) * np.eye(len(usual))[parameter]
         differences = (profiles(usual + step) - profiles(usual - step))[..., VALUE] / (2 * step.sum())
-        assert_allclose(profiles(usual)[..., parameter], differences, atol=0.01 * np.abs(differences).max())
+        assert_allclose(
+            profiles(usual)[..., parameter],
+            differences,
+            atol=0.01 * np.abs(differences).max(),
+            err_msg=parameter.name,
+        )
     # A step across the azimuth turns Q into U, and U into -Q.
     _, q, u, _ = profiles(usual)[..., VALUE] / usual[Parameter.SQUARE]
     assert_allclose(profiles(usual)[1:3, :, Parameter.TURN], [-u, q], atol=1e-3 * np.abs(q).max())

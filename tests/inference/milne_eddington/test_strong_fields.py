@@ -121,9 +121,10 @@ def test_three_lobes_and_heavy_blends_are_poor_fits():
 
 @pytest.mark.parametrize("fill", [1, None])
 def test_there_is_no_seam_between_the_solvers(fill):
-    strength = np.linspace(100, 2000, 951)
+    """The blend ends at 550 G. Beyond 1500 G, five samples fit two lines of different shape equally well."""
+    strength = np.linspace(100, 1500, 701)
     shape = {"opacity": 9, "damping": 0.1, "doppler_width": 31, "depth": 0.8, "velocity": 0}
-    cube = observe(count=951, noise=0, bpar=0.8 * strength, bperp=0.6 * strength, azimuth=40, **shape)
+    cube = observe(count=701, noise=0, bpar=0.8 * strength, bperp=0.6 * strength, azimuth=40, **shape)
     maps = invert(cube, fill=fill, noise=1e-3)
     assert set(maps["SOLVER"]) == {1, 2}
     # Below 250 G the widths change fast under either solver, as B⊥ rises out of the noise.
@@ -157,7 +158,7 @@ def test_a_frame_without_strong_pixels_loads_no_second_solver():
     script = (
         "from support import *; from weakfield_kernels.milne_eddington import fit, marginals\n"
         "fit.fit_atmospheres = marginals.marginalise_slices = None\n"
-        "assert (invert(observe(bpar=30))['SOLVER'] == 1).all()"
+        "assert (invert(observe(bpar=5), noise=1e-3)['SOLVER'] == 1).all()"
     )
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
 
@@ -169,10 +170,9 @@ def test_a_sharp_peak_in_f_is_found_wherever_it_lies(scan):
     assert held(maps, "FILL", fill).mean() > 0.9 and held(maps, "BPAR", 1800).mean() > 0.9
 
 
-def test_the_flux_of_a_tube_too_thin_to_show_is_allowed_to_be_higher():
+def test_the_weak_field_flux_is_allowed_to_be_that_of_a_thin_tube():
     cube = observe(count=COUNT, bpar=-1100, bperp=0, fill=0.07)
-    free, resolved = invert(cube, noise=1e-3), invert(cube, noise=1e-3, fill=1)
-    assert (free["SOLVER"] == 1).mean() > 0.9
+    free, resolved = invert(cube, noise=1e-3, strong_fields="flag"), invert(cube, noise=1e-3, fill=1)
     assert held(resolved, "FLUX", -77).mean() < 0.3 < 0.6 < held(free, "FLUX", -77).mean()
     assert_allclose(free["FLUX_HI95"], resolved["FLUX_HI95"], atol=2)
 

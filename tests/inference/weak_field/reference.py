@@ -16,7 +16,7 @@ from functools import cache, cached_property
 import numpy as np
 from scipy import ndimage, optimize, special
 
-QUANTITIES = ("FILL", "BPAR", "BPERP", "AZIMUTH", "FLUX", "INCL", "BTOT", "EMAG")
+QUANTITIES = ("FILL", "BPAR", "BPERP", "AZIMUTH", "FLUX", "INCL", "BTOT", "EMAG", "TRANSVERSE")
 LEAST_FLUX_MODE = 0.01  # G: the density of F diverges at 0, so its mode is sought outside this
 
 
@@ -304,7 +304,7 @@ class Posterior:
 
     def moments(self, name):
         """Mean and standard deviation. Long tails are summed over the cells, finer there than the bins."""
-        if name in ("FILL", "FLUX", "AZIMUTH"):
+        if name in ("FILL", "FLUX", "TRANSVERSE", "AZIMUTH"):
             return self[name].mean, self[name].std
         values = field_quantity(name, *np.ix_(*(axis.centres for axis in self.axes[:3])))
         mean = np.sum(self.masses * values)
@@ -398,8 +398,8 @@ class Posterior:
     def _marginal(self, name):
         if name == "AZIMUTH":
             return Marginal(self.likelihood.least_squares()[-1] + self.axes[3].edges, self._turn_masses)
-        if name in ("FILL", "FLUX"):
-            k = ("FILL", "FLUX").index(name)
+        if name in ("FILL", "FLUX", "TRANSVERSE"):
+            k = ("FILL", "FLUX", "TRANSVERSE").index(name)
             return Marginal(self.axes[k].edges, self._summed(keep=(k,)).ravel())
         masses = self._summed(keep={"BPAR": (0, 1), "BPERP": (0, 2)}.get(name, (0, 1, 2)))
         cells = np.nonzero(masses > 1e-14)

@@ -10,10 +10,11 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fill_scan import refine_fill, scan_fill
-from .fitting import AtmosphereFitter, Fits, Spectra
-from .residuals import is_poor, log_likelihood_ratio, misfit_of, misfit_share, signal_ratios, with_own_errors
-from .search import Guess, best_fit
+from .fits.fill_nodes import refine_fill
+from .fits.fill_scan import scan_fill
+from .fits.fitter import AtmosphereFitter, Fits, Spectra
+from .fits.residuals import is_poor, log_likelihood_ratio, misfit_of, misfit_share, signal_ratios, with_own_errors
+from .fits.search import Guess, best_fit
 from .slices import Slices, make_slices
 from .widening import add_gains, keep_clear, tie_scales
 
@@ -42,12 +43,12 @@ def fit_pixels(
     first = fitter.spectra_of(profiles)
     best, residuals = best_fit(fitter, first, guess, fill or 1.0)
     if fill:
-        spectra = with_own_errors(fitter, first, residuals, noise_range)
+        spectra = with_own_errors(fitter, first, residuals, noise_range, is_mixed=fill < 1)
         best, residuals = fitter.improve(spectra, best, _STEPS_AFTER_REWEIGHING)
         nodes = best[:, None]
     else:
         scan = scan_fill(fitter, first, best, residuals)
-        spectra = with_own_errors(fitter, first, scan.residuals, noise_range)
+        spectra = with_own_errors(fitter, first, scan.residuals, noise_range, is_mixed=True)
         widening = np.maximum(
             (spectra.error / first.error).max(axis=0), spectra.noise[3, 0] / first.noise[3, 0]
         )
@@ -59,7 +60,7 @@ def fit_pixels(
     model[2] *= fitter.handedness
     slices = make_slices(nodes)
     keep_clear(slices.values, signal_ratios(fitter, spectra, model))
-    add_gains(slices.values, fitter.errors, misfit_share(at_noise, residuals))
+    add_gains(slices.values, fitter.errors, misfit_share(at_noise, residuals), fitter.line.saturating_field)
     tie_scales(slices.values, fitter.line.saturating_field)
     return StrongFit(
         slices,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.inference.flag_rules import is_strong, unexplained_power
+from weakfield_cli.inference.flag_rules import LEAST_LOG_BAYES, is_strong, unexplained_power
+from weakfield_cli.inference.priors import CLEAR_RATIO
 from weakfield_cli.measurement.measure import Measurement, splitting_of
 from weakfield_cli.util.arrays import Array, Floats
 
@@ -12,9 +13,10 @@ from weakfield_cli.util.arrays import Array, Floats
 SPLITTINGS = (0.45, 0.7)  # in usual Doppler widths
 _CONTRASTS = (5.0, 9.0)  # χ² of two degrees of freedom, which noise passes in 8 and in 1 % of pixels
 _CIRCULAR_POWERS = (5.5**2, 7.5**2)  # χ² of V. In a fainter one, noise outweighs what a mixture hides
-_WIDENINGS = (1.25, 1.4)
+_BLURRINGS = (1.5, 2.2)  # standard deviations
 # With f free, a pixel is judged as if the field filled this share of it, as a flux tube of the network does.
 _TUBE_FILL = 0.25
+_LEAST_SHARE = 0.02  # of the polarised power: a smaller signal may have leaked from the other
 _FLUX_ERRORS, _LINEAR_ERRORS = 2.0, 3.0  # taken off each signal, so that noise sends no pixel
 
 
@@ -25,7 +27,7 @@ def strong_share(measured: Measurement, cube: Cube, fill: float | None, noise: f
 
     - The field that the signals imply splits the line too far.
     - V is shifted or wider than the slope of I, as where a thin tube has its own flow or a kilogauss field.
-    - Q and U were not observed, and I is so wide that a strong transverse field may be splitting it.
+    - Q and U were not observed, and I is so wide or shallow that a strong transverse field may be splitting it.
     """
     # What the templates leave unexplained counts as flux: a fully split line hardly projects on them.
     unexplained = unexplained_power(measured.misfit, measured.freedom, noise)
@@ -35,10 +37,24 @@ def strong_share(measured: Measurement, cube: Cube, fill: float | None, noise: f
     share = _ramp(splitting_of(cube.line, flux, linear, fill or _TUBE_FILL), SPLITTINGS)
     doubt = _ramp(measured.contrast, _CONTRASTS)
     if cube.longitudinal:
-        doubt = np.maximum(doubt, _ramp(np.nan_to_num(measured.widening, nan=np.inf), _WIDENINGS))
+        doubt = np.maximum(doubt, _ramp(measured.blurring, _BLURRINGS))
     share = np.maximum(share, doubt * _ramp(measured.circular_power, _CIRCULAR_POWERS))
     # Where the templates failed, their result is no end of a blend.
     return np.where(is_strong(measured, unexplained) | (measured.fell_back & (share > 0)), 1.0, share)
+
+
+def is_better_left(measured: Measurement, pixels: Array, is_poor: Array, log_odds: Floats) -> Array:
+    """Whether the fits of those pixels should give way to the weak-field result, with a flag.
+
+    No Milne-Eddington line fits one in emission, whose slope still gives a weak field. And a fit that has lost
+    a signal which the templates show clearly has gone astray. `log_odds` is [pixel, B∥ or B⊥].
+    """
+    is_weak = measured.splitting[pixels] < SPLITTINGS[1]
+    ratios = measured.flux / measured.flux_error, measured.linear / measured.linear_error
+    powers = np.array([ratio[pixels] for ratio in ratios]) ** 2
+    is_clear = (powers > CLEAR_RATIO**2) & (powers > _LEAST_SHARE * powers.sum(axis=0))
+    is_lost = (is_clear & (log_odds.T < LEAST_LOG_BAYES)).any(axis=0)
+    return (is_poor & is_weak & measured.fell_back[pixels]) | (is_lost & (is_poor | is_weak))
 
 
 def _ramp(values: Array, ends: tuple[float, float]) -> Floats:

@@ -13,12 +13,12 @@ from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.numerics.summaries import SummaryRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fitting import AtmosphereFitter
+from .fits.fitter import AtmosphereFitter
 from .marginalising import marginalise
 from .peaks import best_signals, joint_mode
 from .posterior import StrongFit, fit_pixels
-from .search import Guess
-from .selection import SPLITTINGS, strong_share
+from .fits.search import Guess
+from .selection import is_better_left, strong_share
 
 
 class MilneEddingtonSolver:
@@ -37,9 +37,7 @@ class MilneEddingtonSolver:
         (flux, flux_error, linear), given = best_signals(found), self._setup.errors.calibration.given_gains
         variances = np.outer(np.square(given or (0, 0)), np.ones(len(chosen)))
         azimuth = found.slices.azimuth + self._cube.azimuth_offset
-        # No Milne-Eddington line fits one in emission. The slope of I still gives its field, if that is weak.
-        weak = block.measurement
-        has_no_fit = found.is_poor & weak.fell_back[chosen] & (weak.splitting[chosen] < SPLITTINGS[0])
+        has_no_fit = is_better_left(block.measurement, chosen, found.is_poor, evidence[:, 1:])
         best = BestFit(
             flux,
             np.sqrt(flux_error**2 + variances[0] * flux**2),

@@ -16,9 +16,10 @@ _SURE = np.array([[20.0], [7.0]])  # of B∥ and of B⊥² over their errors: th
 _LEAST_KEPT = 0.05  # of an error, so that a signal near 0 at some f is not taken as exact
 _MOST_GAIN = 1.5  # relative: a Gaussian any wider means nothing
 _MOST_TILT_GAIN = 0.25  # a component that is small beside the other is not made of the tilt's error alone
-_TIED_FROM, _TIED_TO = SPLITTINGS[1], 2 * SPLITTINGS[1]  # B∥, in saturating fields
-_LEAST_TILT = 0.1  # of B∥: the narrowest scale of B⊥, which is an inclination of 6°
-_LOOSENING = 1e-4  # of that scale, before B∥ has any hold on it
+_TIED_FROM, _TIED_TO = SPLITTINGS[1], 2 * SPLITTINGS[1]  # f B∥, in saturating fields
+_TUBE_SPLITTINGS = (0.5, 1.2)  # from about equipartition with the granules, to a kilogauss
+_LEAST_TILT = 0.1  # of the flux: the narrowest scale of B⊥, which is an inclination of 6°
+_LOOSENING = 1e-4  # of that scale, before the flux has any hold on it
 
 
 def keep_clear(values: Floats, ratios: Floats) -> None:
@@ -43,11 +44,14 @@ def keep_clear(values: Floats, ratios: Floats) -> None:
     values[Slice.BPAR_ERROR] = kept_error
 
 
-def add_gains(values: Floats, errors: ErrorBudget, misfit: Array) -> None:
+def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, saturating_field: float) -> None:
     """The budget's errors of the result. `misfit` is the share of the polarisation that each fit leaves.
 
     The field changes with height, and a fit gives some mean of it that no residual need betray. An error δγ of
     the inclination is one of B⊥ δγ in B∥, and of B∥ δγ in B⊥.
+
+    A strong field also pushes the gas out of its part of the pixel, whose line then forms deeper and hotter. That
+    changes the signals by more than the contrasts can show.
     """
     profile, misfit = errors.profile, np.minimum(misfit, 1)
     turn = profile.turn * values[Slice.BPAR] / 1000
@@ -56,21 +60,26 @@ def add_gains(values: Floats, errors: ErrorBudget, misfit: Array) -> None:
     if errors.calibration.given_gains:
         return
     slant = np.sqrt(np.maximum(values[Slice.SQUARE], 1)) / (np.abs(values[Slice.BPAR]) + 1)
-    tilts = np.minimum(np.radians(profile.inclination) * np.array([slant, 1 / slant]), _MOST_TILT_GAIN) ** 2
+    tilts = (
+        np.minimum(np.radians([profile.bpar_tilt * slant, profile.bperp_tilt / slant]), _MOST_TILT_GAIN) ** 2
+    )
     strength = profile.strength**2 + (profile.strength_misfit * misfit) ** 2
-    mixed = (errors.mixture.gain * (1 - np.exp(values[Slice.LOG_FILL]))) ** 2
+    field = np.sqrt(values[Slice.BPAR] ** 2 + np.maximum(values[Slice.SQUARE], 0))
+    is_tube = np.interp(field / saturating_field, _TUBE_SPLITTINGS, (0, 1))
+    mixed = (errors.mixture.gain * is_tube * (1 - np.exp(values[Slice.LOG_FILL]))) ** 2
     values[Slice.BPAR_GAIN] = np.sqrt(values[Slice.BPAR_GAIN] ** 2 + strength + tilts[0] + mixed)
     values[Slice.SQUARE_GAIN] = np.sqrt(values[Slice.SQUARE_GAIN] ** 2 + 4 * (strength + tilts[1]) + mixed)
 
 
 def tie_scales(values: Floats, saturating_field: float) -> None:
-    """Let a strong B∥ raise the narrowest scale of B⊥.
+    """Let a strong flux raise the narrowest scale of B⊥.
 
     The hierarchical prior gives each component an unknown scale of its own, down to a tenth of a gauss. But a
     kilogauss field that lies along the line of sight to a hundredth of a degree does not occur. Where Q and U
     are under the noise, as in a dark umbra, that prior would all but rule out the B⊥ that is surely there. The
-    tie sets in above the fields that the weak-field solver has a share in.
+    tie sets in above the fields that the weak-field solver has a share in. It goes by the flux, which is the
+    same at every f, and so favours no f.
     """
-    bpar = np.abs(values[Slice.BPAR])
-    loose = np.interp(bpar / saturating_field, (_TIED_FROM, _TIED_TO), (1, 0))
-    values[Slice.LEAST_SCALE] = 2 * (_LEAST_TILT * bpar * _LOOSENING**loose) ** 2 * (loose < 1)
+    flux = np.abs(values[Slice.BPAR]) * np.exp(values[Slice.LOG_FILL])
+    loose = np.interp(flux / saturating_field, (_TIED_FROM, _TIED_TO), (1, 0))
+    values[Slice.LEAST_SCALE] = 2 * (_LEAST_TILT * flux * _LOOSENING**loose) ** 2 * (loose < 1)

@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from weakfield_cli.data.profiles import Profiles
-from weakfield_cli.inference.milne_eddington.fitting import AtmosphereFitter
+from weakfield_cli.inference.milne_eddington.fits.fitter import AtmosphereFitter
 from weakfield_cli.inference.milne_eddington.posterior import fit_pixels
-from weakfield_cli.inference.milne_eddington.search import Guess
+from weakfield_cli.inference.milne_eddington.fits.search import Guess
 from weakfield_cli.inference.milne_eddington.selection import SPLITTINGS
 from weakfield_cli.inference.shape import Setup
 from weakfield_cli.measurement.blocks import Block

@@ -46,6 +46,21 @@ def choose_templates(cube: Cube, wanted: str, has_window: bool = False) -> Templ
     return TemplateChoice(name, reason, saturated_templates(cube, follows_slope=is_dense))
 
 
+def warn_of_unknown_filter(cube: Cube, choice: TemplateChoice) -> None:
+    """Only where the width matters. A dense spectrum shows its own slope, and the paper's templates use no width.
+
+    The fit of a few samples takes a line that the filter has blurred for a broad and shallow one, whose slopes
+    differ. `wing` templates need the width to tell the core from the wings, in Q and U.
+    """
+    is_needed = choice.name == "saturated" or (choice.name == "wing" and not cube.longitudinal)
+    if is_needed and not (cube.is_filter_known or cube.is_dense):
+        warn(
+            "The instrument's spectral width is unknown, and is taken as 0. With so few samples, the flux "
+            "and the transverse field may then be off by 15 %, which the intervals do not allow for. "
+            "Give --filter-fwhm in mÅ, or --instrument; --filter-fwhm 0 says that it is negligible."
+        )
+
+
 def _automatic(cube: Cube) -> tuple[str, str, bool]:
     if cube.line.shape is None:
         return "wing", "no simple profile fits this line", False

@@ -103,6 +103,13 @@ class FittedTemplates:
         is_sampled = (self._offsets[0] - margin < centre) & (centre < self._offsets[-1] + margin)
         return is_close & is_finite & is_sampled & (result[Parameter.DEPTH] > 0)
 
+    def _blurring(self, result: Array) -> Array:
+        """The fit takes a Zeeman splitting for a wider, more damped and shallower line."""
+        (means, precisions, _), signs = self._priors, np.array([[1], [1], [-1]], np.float32)
+        rows = [Parameter.LOG_WIDTH, Parameter.LOG_DAMPING, Parameter.DEPTH]
+        deviates = signs * (result[rows] - means[rows, None]) * np.sqrt(precisions[rows, None])
+        return np.sqrt((np.maximum(deviates, 0) ** 2).sum(axis=0))
+
     def _shapes(self, profiles: Profiles, top: Array, result: Array, curves: Array) -> Shapes:
         (circular, linear), residuals = zeeman_factors(self._line), curves[LineCurve.RESIDUAL] * top
         shapes = Shapes(
@@ -116,6 +123,7 @@ class FittedTemplates:
             continuum=result[Parameter.CONTINUUM] * top,
             centre=result[Parameter.CENTRE],
             width=np.exp(result[Parameter.LOG_WIDTH]),
+            blurring=self._blurring(result),
             noise_share=np.zeros_like(top),
             roughness=np.zeros_like(top),
             left_out=np.zeros((2, *residuals.shape), bool),

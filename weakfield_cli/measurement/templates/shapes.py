@@ -26,6 +26,9 @@ class Shapes:
     continuum: Array
     centre: Array  # mÅ
     width: Array  # the Doppler width in mÅ; NaN where I was not fitted
+    blurring: (
+        Array  # standard deviations by which I is wider or shallower than usual; inf if it was not fitted
+    )
     noise_share: Array  # of Σ t_V², which the noise of I adds to a measured slope
     roughness: Array  # the share of t_V that a cruder slope misses: how far the samples leave I unresolved
     left_out: Array  # [Q and U, or V; sample; pixel]: where the templates say nothing
@@ -45,6 +48,7 @@ class Shapes:
             continuum=intensity.max(axis=0),
             centre=blanks[0],
             width=blanks[1],
+            blurring=np.full(intensity.shape[1], np.inf),
             noise_share=zeros[3],
             roughness=zeros[4],
             left_out=np.zeros((2, *intensity.shape), bool),

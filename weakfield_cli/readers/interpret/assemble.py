@@ -39,10 +39,7 @@ def make_cubes(source: Source, options: ReadOptions) -> list[Cube]:
         options = replace(options, axes=None, stokes=None)
     plan = _make_plan(source, options)
     cubes = [_cube(source, plan, options, step) for step in range(plan.selection.frame.length("time"))]
-    cubes = [_broadened(cube, plan.samples.stellar_fwhm) for cube in cubes]
-    if plan.filter_fwhm is None and cubes:
-        mistakes.warn_of_unknown_filter(cubes[0])
-    return cubes
+    return [_broadened(cube, plan.samples.stellar_fwhm) for cube in cubes]
 
 
 def _broadened(cube: Cube, fwhm: float) -> Cube:
@@ -102,6 +99,7 @@ def _cube(source: Source, plan: Plan, options: ReadOptions, step: int) -> Cube:
         offsets=plan.samples.offsets,
         line=plan.samples.line,
         filter_fwhm=plan.filter_fwhm or 0.0,
+        is_filter_known=plan.filter_fwhm is not None,
         read=RowReader(plan.selection, step),
         azimuth_offset=defaults.azimuth_offset if options.azimuth_offset is None else options.azimuth_offset,
         azimuth_sense=options.azimuth_sense or source.azimuth_sense or defaults.azimuth_sense,

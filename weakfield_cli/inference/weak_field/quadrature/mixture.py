@@ -17,6 +17,7 @@ from .signals import Signal
 from .unknown_noise import noise_mixture, with_resolved_noise
 
 _SPIKE_SHARE = 0.004  # of its width in B⊥²; a small f makes it narrower in T
+_LINEAR_REFINEMENT = 1.4
 _LEAST_WEIGHT = 1e-9  # lighter members are left out
 # Single precision holds no sharper signal, and an error this far beyond the prior is as good as any larger.
 _LEAST_RELATIVE_ERROR, _MOST_ERROR = 2e-5, 1e4
@@ -80,7 +81,9 @@ class Mixture:
         return fills, shares * ((axis.high - axis.low) / ordered_sum(shares))
 
     def _integrate(self, signal: Signal, floor: float) -> Evidence:
-        found = grids.lay_out(grids.signal_axis(signal, self.largest_fill, floor), self.fineness)
+        # The far tail of T lies beyond a second peak, where the cells have grown wide.
+        fineness = self.fineness ** (_LINEAR_REFINEMENT if signal.prior.power == 1 else 1)
+        found = grids.lay_out(grids.signal_axis(signal, self.largest_fill, floor), fineness)
         largest = np.maximum(self.fills.nodes * (self.fills.weights > 0), self.fills.nodes[:, :1]).max(axis=1)
         fills, levels = (
             np.minimum(self.fills.nodes, largest[:, None]),

@@ -4,7 +4,6 @@ import numpy as np
 
 from weakfield_cli import catalog
 from weakfield_cli.catalog.presets import Preset
-from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.line import Line
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.spectral_axis import SpectralAxis
@@ -40,20 +39,6 @@ def check_filter(width: float, offsets: Floats) -> None:
         warn(
             f"The filter, {width:g} mÅ, is wider than the whole scan, {np.ptp(offsets):.0f} mÅ. "
             "Check --filter-fwhm and the offsets."
-        )
-
-
-def warn_of_unknown_filter(cube: Cube) -> None:
-    """Only where the width matters: in a sparse scan, to which a Milne-Eddington line is fitted.
-
-    That fit takes a line which the filter has blurred for a broad and shallow one, whose slopes differ.
-    In a dense spectrum, and in a line without a `shape`, the flux rests on the measured slope instead.
-    """
-    if cube.line.shape is not None and not cube.is_dense:
-        warn(
-            "The instrument's spectral width is unknown, and is taken as 0. With so few samples, the flux "
-            "and the transverse field may then be off by 15 %, which the intervals do not allow for. "
-            "Give --filter-fwhm in mÅ, or --instrument; --filter-fwhm 0 says that it is negligible."
         )
 
 

@@ -46,6 +46,9 @@ class Spectra:
     def size(self) -> int:
         return self.observed.shape[2]
 
+    def peak_polarisation(self) -> Array:
+        return np.sqrt((self.observed[1:] ** 2).sum(axis=0).max(axis=0))
+
     def extent(self) -> tuple[Array, Array]:
         """Over how many samples the polarisation spreads; and the mean square there of each Stokes parameter.
 
@@ -94,7 +97,9 @@ class AtmosphereFitter:
         spectra.error[1:] = shares.polarisation**2 * squares[1:] + shares.leak**2 * squares[[3, 3, 1]]
         return spectra
 
-    def start(self, spectra: Spectra, bpar: Array, square: Array, azimuth: Array, fill: float) -> Fits:
+    def start(
+        self, spectra: Spectra, bpar: Array, square: Array, azimuth: Array, fill: Array | float
+    ) -> Fits:
         """The usual line, at the centroid of I, with this field. The azimuth is in degrees."""
         rows = np.zeros((FitRow.END, spectra.size), np.float32)
         rows[:NUISANCES] = self._priors.at(spectra.brightness)[0][:NUISANCES]

@@ -8,7 +8,7 @@ import numpy as np
 from weakfield_cli.inference.noise_evidence import log_evidence
 from weakfield_cli.util.arrays import Array
 
-from .fitting import AtmosphereFitter, Spectra
+from .fitter import AtmosphereFitter, Spectra
 
 # A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. The asymmetry of V
 # in real network mostly leaves less, and widens the intervals instead.
@@ -45,20 +45,27 @@ def misfit_of(spectra: Spectra, residuals: Array, deviates: float = _NOISE_DEVIA
 
 
 def with_own_errors(
-    fitter: AtmosphereFitter, spectra: Spectra, residuals: Array, noise_range: tuple[Array, Array] | None
+    fitter: AtmosphereFitter,
+    spectra: Spectra,
+    residuals: Array,
+    noise_range: tuple[Array, Array] | None,
+    is_mixed: bool,
 ) -> Spectra:
     """The spectra with the model's error raised by what the fit left over.
 
-    What a dense spectrum leaves is mostly asymmetry, which is unlike any change of the field. So that part
-    does average down over close samples. If the noise is unknown, `noise_range` bounds each pixel's own, as
-    a share of the one in `spectra`.
+    What a dense spectrum leaves is mostly asymmetry, which is unlike any change of one field. So that part
+    does average down over close samples; but not in a mixture, whose contrasts can mimic it. If the noise is
+    unknown, `noise_range` bounds each pixel's own, as a share of the one in `spectra`.
     """
     if noise_range:
         misfit = misfit_of(spectra, residuals)
         # Two degrees of freedom fewer give the variance of Student's t, which the unknown noise makes.
         variance = np.clip(misfit.chi2 / max(misfit.freedom - 2, 1), *np.square(noise_range))
         spectra = replace(spectra, noise=spectra.noise * variance.astype(np.float32))
-    share = fitter.errors.profile.residuals**2 / fitter.samples_in_a_width
+    errors = fitter.errors
+    share = (
+        errors.mixture.residuals**2 if is_mixed else errors.profile.residuals**2 / fitter.samples_in_a_width
+    )
     added = np.nan_to_num(share * misfit_of(spectra, residuals).excess)
     return replace(spectra, error=spectra.error + added.astype(np.float32))
 

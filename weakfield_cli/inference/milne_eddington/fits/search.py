@@ -10,7 +10,7 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fitting import AtmosphereFitter, Fits, Spectra
+from .fitter import AtmosphereFitter, Fits, Spectra
 from .residuals import is_poor
 
 _SURE_BELOW = 0.9  # in saturating fields: a weaker estimate is the only start that is needed
@@ -61,7 +61,7 @@ def best_fit(fitter: AtmosphereFitter, spectra: Spectra, guess: Guess, fill: flo
         _try(fitter, spectra, (best, residuals), everyone, start, _MOST_STEPS // 2)
     busy = np.flatnonzero(best[FitRow.IS_BUSY])
     _try(fitter, spectra, (best, residuals), busy, best[:, busy], _MOST_STEPS)
-    is_polarised = (spectra.observed[1:] ** 2).sum(axis=0).max(axis=0) > _SPLIT_POLARISATION**2
+    is_polarised = spectra.peak_polarisation() > _SPLIT_POLARISATION
     may_be_split = is_polarised | (spectra.brightness < UMBRAL_BRIGHTNESS[1])
     doubtful = np.flatnonzero(may_be_split & is_poor(fitter, spectra, residuals, strictness=2))
     for resort in (None, *_LAST_RESORTS):

@@ -1,10 +1,4 @@
-"""With f free: follow the best fit from f = 1 downwards, to find the range of f that the data allow.
-
-The ridge along which f and B trade off is curved, so no one Gaussian follows it.
-"""
-
-import math
-from typing import NamedTuple
+"""With f free: fits at a few values of f, laid over the range that the data allow."""
 
 import numpy as np
 
@@ -12,60 +6,14 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import Budget, FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fitting import AtmosphereFitter, Fits, Spectra
+from .fill_scan import EASY_DAMPING, LEAST_LOG_FILL, WIDEST_STEP, Scan
+from .fitter import AtmosphereFitter, Spectra
 
-_STEP = 0.45  # in ln f
-_NODES = 11  # down to f = 0.011
-_SCAN_STEPS, _REFINING_STEPS = Budget(2, 8, 3.0, 0.02), Budget(1, 8, 1.0, 0.02)
-_HOPELESS = 40.0  # a rise of χ² above the best, at which the scan ends
-_NEGLIGIBLE = 15.0  # and one beyond which an f has no weight to speak of
 REFINED_NODES = 7
+_REFINING_STEPS = Budget(0, 8, 1.0, 0.02)
+_NEGLIGIBLE = 15.0  # a rise of χ² above the best, beyond which an f has no weight to speak of
 _CROWDING = 0.8  # in a wide range, the step between nodes falls from 1 + this to 1 - this times its mean
 _MOST_ZOOMS, _ZOOM_BELOW = 3, 0.7  # nodes are laid out anew if less than that share of their range has weight
-
-
-class Scan(NamedTuple):
-    fits: Array  # [row up to COST, node, pixel] at ln f = -node × _STEP; beyond a scan's end, the cost is inf
-    residuals: Array  # of the best node
-
-
-def scan_fill(fitter: AtmosphereFitter, spectra: Spectra, at_one: Fits, residuals: Array) -> Scan:
-    nodes = np.repeat(at_one[: FitRow.COST + 1, None], _NODES, axis=1)
-    nodes[FitRow.COST, 1:], residuals, last = np.inf, residuals.copy(), at_one
-    best, active = at_one[FitRow.COST].copy(), np.arange(spectra.size)
-    for node in range(1, _NODES):
-        start = _carried_on(last, fitter.line.saturating_field)
-        found, left = fitter.improve(spectra.pick(active), start, _SCAN_STEPS)
-        nodes[: FitRow.COST, node] = nodes[: FitRow.COST, node - 1]
-        nodes[:, node, active] = found[: FitRow.COST + 1]
-        cost = found[FitRow.COST]
-        better = cost < best[active]
-        best[active[better]], residuals[..., active[better]] = cost[better], left[..., better]
-        goes_on = cost < best[active] * 1.5 + _HOPELESS
-        active, last = active[goes_on], found[:, goes_on]
-        if not len(active):
-            nodes[: FitRow.COST, node + 1 :] = nodes[: FitRow.COST, node, None]
-            break
-    nodes[Parameter.FILL] = np.exp(-_STEP * np.arange(_NODES))[:, None]
-    return Scan(nodes, residuals)
-
-
-def _carried_on(before: Fits, saturating_field: float) -> Fits:
-    """A start for the next node, whose f is lower.
-
-    A weak field shows only in f B∥ and f B⊥², so those must stay, and B∥ and B⊥² grow as 1/f. A strong field
-    shows in the splitting, so its strength must stay. The growth passes from one to the other near x = 1.7.
-    """
-    start = before.copy()
-    squared = (start[Parameter.BPAR] ** 2 + start[Parameter.SQUARE]) / saturating_field**2
-    growth = np.exp(_STEP / (1 + squared**2 / 8))
-    start[Parameter.BPAR] *= growth
-    start[Parameter.SQUARE] *= growth
-    rest = 1 - start[Parameter.FILL]
-    start[Parameter.FILL] *= math.exp(-_STEP)
-    start[Parameter.CENTRE_CONTRAST : Parameter.BPAR] *= rest / (1 - start[Parameter.FILL])
-    start[FitRow.DAMPING] = np.minimum(start[FitRow.DAMPING], 1e-3)
-    return start
 
 
 def refine_fill(fitter: AtmosphereFitter, spectra: Spectra, scan: Scan, widening: Array) -> Array:
@@ -99,9 +47,9 @@ def _refit(fitter: AtmosphereFitter, spectra: Spectra, nodes: Array, top: Array,
     old = nodes[: FitRow.COST].copy()
     old[Parameter.FILL] = np.log(old[Parameter.FILL])
     high, low = _between(old[Parameter.FILL : Parameter.FILL + 1], np.array([top, bottom]))[0]
-    high, low = np.minimum(high, 0), np.maximum(low, -(_NODES - 1) * _STEP)
+    high, low = np.minimum(high, 0), np.maximum(low, LEAST_LOG_FILL)
     even = np.linspace(0, 1, REFINED_NODES)[:, None]
-    crowding = _CROWDING * np.clip((high - low) / _STEP - 0.5, 0, 1)
+    crowding = _CROWDING * np.clip((high - low) / WIDEST_STEP - 0.5, 0, 1)
     log_fill = high + (low - high) * even * (1 + crowding * (1 - even))
     # Where these lie among the old nodes.
     passed = np.clip(
@@ -110,7 +58,7 @@ def _refit(fitter: AtmosphereFitter, spectra: Spectra, nodes: Array, top: Array,
     start = np.zeros((FitRow.END, *log_fill.shape), np.float32)
     start[: FitRow.COST] = _between(old, passed.sum(axis=1))
     start[Parameter.COSINE : Parameter.FILL] /= np.hypot(*start[Parameter.COSINE : Parameter.FILL]) + 1e-9
-    start[Parameter.FILL], start[FitRow.DAMPING] = np.exp(log_fill), 1e-3
+    start[Parameter.FILL], start[FitRow.DAMPING] = np.exp(log_fill), EASY_DAMPING
     copies = spectra.pick(np.tile(np.arange(spectra.size), REFINED_NODES))
     return fitter.improve(copies, start.reshape(FitRow.END, -1), _REFINING_STEPS)[0].reshape(start.shape)
 
@@ -128,9 +76,7 @@ def _better_range(nodes: Array) -> tuple[Array, Array]:
     top, bottom = _allowed_range(costs, np.array(_NEGLIGIBLE))
     has_weight = costs[[0, -1]] < costs.min(axis=0) + _NEGLIGIBLE / 2
     top = np.where(has_weight[0] & (log_ends[0] < -0.01), -1.5, top)
-    return top, np.where(
-        has_weight[1] & (log_ends[1] > 0.01 - (_NODES - 1) * _STEP), REFINED_NODES + 1, bottom
-    )
+    return top, np.where(has_weight[1] & (log_ends[1] > LEAST_LOG_FILL + 0.01), REFINED_NODES + 1, bottom)
 
 
 def _allowed_range(costs: Array, negligible: Array) -> tuple[Array, Array]:

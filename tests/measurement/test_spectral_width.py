@@ -4,17 +4,18 @@ import numpy as np
 import pytest
 from readers.samples import PHI, scene, write
 
-from weakfield_cli import WeakFieldWarning, estimate_noise
+from weakfield_cli import WeakFieldWarning, invert
 
 
 def read(tmp_path, line="fe6173", offsets=PHI, cards=(), **options):
     path = write(tmp_path / "cube.fits", scene(offsets, (16, 16)), cards)
-    return estimate_noise(path, line=line, offsets=tuple(offsets), **options)
+    return invert(path, engine="direct", line=line, offsets=tuple(offsets), **options)
 
 
-def test_a_sparse_scan_of_unknown_width_is_warned_of(tmp_path):
+@pytest.mark.parametrize("templates", ["auto", "wing"])
+def test_a_sparse_scan_of_unknown_width_is_warned_of(tmp_path, templates):
     with pytest.warns(WeakFieldWarning, match="flux.*--filter-fwhm"):
-        read(tmp_path)
+        read(tmp_path, templates=templates)
 
 
 @pytest.mark.parametrize(
@@ -24,7 +25,7 @@ def test_a_sparse_scan_of_unknown_width_is_warned_of(tmp_path):
         {"instrument": "phi"},
         {"cards": {"FILTFWHM": 105}},
         {"offsets": np.arange(-16, 17) * 20.0},
-        {"line": "ca8542"},
+        {"templates": "lagrange"},
     ],
 )
 def test_a_width_that_is_known_or_not_needed_is_not(tmp_path, case):

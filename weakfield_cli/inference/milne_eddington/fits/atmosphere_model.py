@@ -1,6 +1,5 @@
 """The atmosphere that a cube's pixels are fitted with: its lines, and the priors of its parameters."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -91,7 +90,6 @@ class AtmospherePriors:
         means[Parameter.DEPTH] *= 1 + umbral * (umbra.depth - 1)
         scatter = self._usual.precisions[Parameter.DEPTH] ** -0.5
         precisions[Parameter.DEPTH] = (scatter + umbral * max(umbra.depth_scatter - scatter, 0)) ** -2
-        means[Parameter.LOG_DAMPING] += umbral * math.log(umbra.damping)
         if self._has_neighbours:
             means[Parameter.LOG_NEIGHBOURS] = np.log(umbra.neighbours * np.maximum(umbral, _LEAST_UMBRAL))
             precisions[Parameter.LOG_NEIGHBOURS] = umbra.neighbours_scatter**-2

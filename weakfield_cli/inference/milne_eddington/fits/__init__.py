@@ -1,0 +1,1 @@
+"""Finds the best Milne-Eddington atmospheres of many pixels, at each filling factor that matters."""
