@@ -1,4 +1,4 @@
-"""The cost a file, and the peak memory, of batches of small synthetic cubes: the figures of docs/guides/batch.md."""
+"""The cost a file, and the peak memory, of batches of small synthetic cubes, for docs/guides/batch.md."""
 
 import shutil
 import tempfile

@@ -1,6 +1,7 @@
 """Do the intervals hold the true field? Prints the tables of docs/calibration.md, and draws its figures.
 
-All data are synthetic. The two folders hold spectra from full radiative transfer, as model_spectra.py describes.
+All data are synthetic. The two folders hold spectra from full radiative transfer, as model_spectra.py
+describes.
 """
 
 import argparse

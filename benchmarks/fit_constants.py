@@ -2,10 +2,10 @@
 
     python benchmarks/fit_constants.py UNIFORM STRATIFIED [PART...]
 
-model_spectra.py says what the two folders hold, and which atmospheres are held out. In the second the
-field changes with height. Nothing is written: copy
-the values, to two digits, to the place that each line of the output names. The parts build on each other in
-the order of PARTS. calibration.py then gives the figures for the held-out atmospheres.
+model_spectra.py says what the two folders hold, and which atmospheres are held out. In the second the field
+changes with height. Nothing is written: copy the values, to two digits, to the place that each line of the
+output names. The parts build on each other in the order of PARTS. calibration.py then gives the figures for
+the held-out atmospheres.
 """
 
 import argparse
@@ -186,7 +186,7 @@ def real_fields(uniform: Path, stratified: Path, low: float, high: float) -> lis
 
 
 def series(uniform: Path, stratified: Path) -> None:
-    """Up to the field at which the weak-field approximation is flagged. Only uniform fields show a loss cleanly."""
+    """Up to the field that is flagged as strong. Only uniform fields show a loss cleanly."""
     losses, sets = ("flux_loss", "linear_loss", "turn_loss"), real_fields(uniform, stratified, 0, 800)
     fit_budget("series", losses, partial(total_score, sets[: len(PHOTOSPHERE)], strong_fields="flag"))
     errors = [name for name in vars(SeriesError()) if name not in losses]
@@ -216,9 +216,21 @@ def umbra(*folders: Path) -> None:
 
 
 def strong(uniform: Path, stratified: Path) -> None:
-    fit_budget(
-        "profile", vars(ProfileError()), partial(total_score, real_fields(uniform, stratified, 600, 3000))
-    )
+    names = [name for name in vars(ProfileError()) if name != "stacked"]
+    fit_budget("profile", names, partial(total_score, real_fields(uniform, stratified, 600, 3000)))
+
+
+def stacks(uniform: Path, _: Path) -> None:
+    """Gradients of either sign cancel in a stack of pixels, which leaves the error of uniform fields."""
+    sets = [training(uniform, scan, 600, 3000) for scan in PHOTOSPHERE.values()]
+    usual = error_budget.FITTED["profile"]
+
+    def cost(constants: dict[str, float]) -> float:
+        error_budget.FITTED["profile"] = replace(usual, polarisation=constants["stacked"])
+        return total_score(sets)
+
+    show("data/error_budget.py, ProfileError", fit({"stacked": usual.stacked}, cost))
+    error_budget.FITTED["profile"] = usual
 
 
 def mixture(uniform: Path, stratified: Path) -> None:
@@ -228,7 +240,7 @@ def mixture(uniform: Path, stratified: Path) -> None:
         mixed(folder, uniform, scan, held_out=False) for folder in (uniform, stratified) for scan in scans
     ]
     sets += [training(stratified, scan, 100, 2000) for scan in scans]
-    names = ("width", "depth", "area", "residuals", "gain")
+    names = ("width", "depth", "area", "residuals", "circular_gain", "linear_gain")
     fit_budget("mixture", names, partial(total_score, sets, fill=None))
 
 
@@ -246,7 +258,7 @@ def turns(folder: Path, _: Path) -> None:
         print(f"configs/lines.toml, [{scan.line}]: shape.turn_gain = {gain:.2g}")
 
 
-PARTS = {part.__name__: part for part in (shapes, series, turns, wings, umbra, strong, mixture)}
+PARTS = {part.__name__: part for part in (shapes, series, turns, wings, umbra, strong, stacks, mixture)}
 
 
 def main() -> None:

@@ -144,7 +144,8 @@ def observe(
 def mixed(folder: Path, uniform: Path, scan: Scan, held_out: bool) -> Observed:
     """Pixels of two atmospheres, both held out or both not. That from `folder` has a field and its own flows.
 
-    Fields over 800 G are tubes, which fill from 3 to 80 % of the pixel. Weaker ones fill a fifth to all of it.
+    Fields over 800 G are tubes, which fill from 3 to 80 % of the pixel. Weaker ones fill a fifth to all of
+    it.
     """
     rng, rest = np.random.default_rng(4), observe(uniform, scan)
     field = observe(folder, scan, (*MOTIONS, 2.0), flows=(0.3, 0.8))

@@ -35,9 +35,9 @@ never is. Join a value that starts with a minus to its option, as in `--offsets=
 
 ## Settings
 
-Each of these is an option of `wf-invert`, a key of a [config file](guides/inputs.md#config-files), and a keyword of
-the Python functions. So `--sigma-max 2000` is `sigma-max = 2000` in a file, and `sigma_max=2000` in Python.
-An option without a value is `true` or `True` there."""
+Each of these is an option of `wf-invert`, a key of a [config file](guides/inputs.md#config-files), and a
+keyword of the Python functions. So `--sigma-max 2000` is `sigma-max = 2000` in a file, and `sigma_max=2000`
+in Python. An option without a value is `true` or `True` there."""
 
 
 def command_of(name: str) -> click.Command:

@@ -45,7 +45,7 @@ class FitRow(IntEnum):
 
 
 class Budget(NamedTuple):
-    """A fit gets so many steps, and up to `further` ones while it may still lower χ² by `promise` + `share` χ²."""
+    """A fit's steps. It gets up to `further` ones while it may still lower χ² by `promise` + `share` χ²."""
 
     steps: int
     further: int = 0

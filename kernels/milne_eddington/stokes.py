@@ -24,7 +24,7 @@ NO_NEIGHBOURS = -9.0  # a LOG_NEIGHBOURS under which they are left out
 
 
 class ZeemanPattern(NamedTuple):
-    """The blue σ, the π and the red σ components of the line, one group after another; then its neighbours'."""
+    """The line's blue σ, π and red σ components, one group after another; then its neighbours'."""
 
     offsets: Array  # of each component's line, mÅ
     shifts: Array  # towards the blue, mÅ per G
@@ -139,10 +139,10 @@ def synthesise(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Arr
 def _own_line(pattern: ZeemanPattern, atmosphere: Array, share: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
     """The line of one part, which lies this share of the contrasts from the mean.
 
-    It gives the centre, 1 over the width, the factor on the depth, and how fast ln of that falls with ln of the
-    width. Heat and turbulence widen a line at the same depth, but only by so much. Beyond that a line is wide
-    because its flows differ from place to place and with height, which keeps its area. So for a contrast x in
-    ln of the width, the area grows as exp(x / √(1 + x²/m²)), where m is `pattern.most_growth`.
+    It gives the centre, 1 over the width, the factor on the depth, and how fast ln of that falls with ln of
+    the width. Heat and turbulence widen a line at the same depth, but only by so much. Beyond that a line is
+    wide because its flows differ from place to place and with height, which keeps its area. So for a contrast
+    x in ln of the width, the area grows as exp(x / √(1 + x²/m²)), where m is `pattern.most_growth`.
     """
     wider = share * atmosphere[Parameter.WIDTH_CONTRAST]
     kept = 1 / math.sqrt(1 + wider * wider * pattern.most_growth**-2)

@@ -28,7 +28,8 @@ def written(tmp_path_factory):
 def test_the_layout_is_format_1(written):
     with fits.open(written, checksum=True) as hdus:
         quantities = ("FILL", "BPAR", "BPERP", "AZIMUTH", "FLUX", "INCL", "BTOT")
-        assert [hdu.name for hdu in hdus[1:]] == [f"{q}_{s}" for q in quantities for s in STATISTICS] + EXTRAS
+        released = [f"{q}_{s}" for q in quantities for s in STATISTICS] + EXTRAS
+        assert [hdu.name for hdu in hdus[1:]] == released + [f"TRANSVERSE_{s}" for s in STATISTICS]
         assert hdus[0].data is None and hdus[0].header["WFFORMAT"] == 1
         assert all(hdu.verify_checksum() == 1 and hdu.verify_datasum() == 1 for hdu in hdus)
         assert all(hdu.data.shape == (21, 20) and hdu.header["CTYPE1"] == "HPLN-TAN" for hdu in hdus[1:])

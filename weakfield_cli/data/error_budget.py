@@ -40,7 +40,8 @@ class ProfileError:
     # Errors of the samples, which add in quadrature and are smooth in wavelength.
     intensity: float = 0.0039  # of the line's depth
     polarisation: float = 0.052  # of the rms, over the line, of Q and U or of V
-    leak: float = 0.0053  # of that of the other
+    stacked: float = 0.016  # stands for that in a mean of many pixels, whose gradients cancel
+    leak: float = 0.0053  # of the rms of the other
     residuals: float = 2.0  # of what a first fit leaves beyond the noise, in that Stokes parameter
     # Errors of the result, from gradients with height. No number of samples averages them down.
     strength: float = 0.011  # relative
@@ -62,10 +63,10 @@ class MixtureError:
     width: float = 0.22  # in ln, as is the next
     depth: float = 0.18
     area: float = 0.15  # the most that the area of a wider line grows, in ln
-    residuals: float = (
-        1.0  # stands for that of `ProfileError`, where the contrasts take up some of the misfit
-    )
-    gain: float = 0.22  # times 1 - f, a relative error of a flux tube's signals
+    residuals: float = 1.0  # stands for that of `ProfileError`: the contrasts take up some of the misfit
+    # Times 1 - f, these are relative errors of a flux tube's signals.
+    circular_gain: float = 0.16
+    linear_gain: float = 0.25
 
 
 @dataclass(frozen=True)
@@ -75,7 +76,7 @@ class UmbralLine:
     # These two are choices, which span the deep lines of model umbrae and the shallow ones that are observed.
     depth: float = 0.75  # as a share of the usual one
     depth_scatter: float = 0.2
-    neighbours: float = 0.1  # the opacity of a neighbouring line, over the usual ratio to this one's
+    neighbours: float = 1.6  # times the brightness: a neighbour's opacity, over its usual ratio to the line's
     neighbours_scatter: float = 1.5  # in ln; a choice, and so wide that the data may do without one
 
 

@@ -117,8 +117,9 @@ def contrast_power(profiles: Profiles, shapes: Shapes, projection: Projection) -
     """The χ² of V that a magnetic part with a line of its own would explain, beyond the template.
 
     To first order, a shift of that line adds a multiple of ∂t_V/∂λc to V, and a wider line or a kilogauss
-    splitting one of ∂t_V/∂Δλ_D. This is the fall of χ² when both join the fit. Under noise alone it follows the
-    χ² law of two degrees of freedom, however many samples there are. It is 0 where V is too faint to matter.
+    splitting one of ∂t_V/∂Δλ_D. This is the fall of χ² when both join the fit. Under noise alone it follows
+    the χ² law of two degrees of freedom, however many samples there are. It is 0 where V is too faint to
+    matter.
     """
     power, chi2 = np.zeros(len(projection.flux)), projection.misfits[-1]
     pixels = np.flatnonzero((chi2 > _LEAST_CONTRAST) & (projection.circular_power > _LEAST_CONTRAST))

@@ -41,14 +41,13 @@ def saturated_gains(
 ) -> TemplateGains:
     """What the next order in B does to signals that were measured with `saturated` templates.
 
-    The polarisation cannot go on growing once the components have parted, so each signal falls short by 1 /
-    (1 + loss x²). That is corrected, and the scatter about it joins the variance of the gain. Magneto-optical
-    effects turn the azimuth by
+    The polarisation cannot go on growing once the components have parted, so each signal falls short by the
+    factor 1 / (1 + loss x²). That is corrected, and the scatter about it joins the variance of the gain.
+    Magneto-optical effects turn the azimuth by
 
         δχ = ½ atan(B∥ Σ t_L t_M / Σ t_L²)
 
-    where t_M is the FARADAY profile of `line_profiles`, and the ratio of the sums is `shapes.rotation`, per
-    G.
+    where t_M is the FARADAY profile of `line_profiles`. The ratio of the sums is `shapes.rotation`, per G.
     """
     square = x * x
     bounded = np.minimum(square, _LARGEST_SPLITTING**2)
@@ -101,8 +100,8 @@ def with_misfit(gains: TemplateGains, projection: Projection, terms: SeriesError
     """With the errors that a pixel's own residuals show.
 
     What spoils the fit also adds something of the template's own shape, which no residual shows. So where the
-    fit leaves the share m² of a signal's power, the gain's variance grows in proportion to m². As a gain, that
-    widens the interval, and cannot turn the signal into no field.
+    fit leaves the share m² of a signal's power, the gain's variance grows in proportion to m². As a gain,
+    that widens the interval, and cannot turn the signal into no field.
     """
     circular, linear = projection.misfit_shares()
     return gains._replace(
@@ -115,7 +114,7 @@ def with_misfit(gains: TemplateGains, projection: Projection, terms: SeriesError
 def with_free_fill(gains: TemplateGains, x: Array) -> TemplateGains:
     """With the doubt that a free f leaves in the magneto-optical turn. `x` is the splitting at f = 1.
 
-    The turn goes with B∥ = F / f, and is corrected as for f = 1, its least. At the prior's median f it is twice
-    that, until a splitting of 2x ends its growth.
+    The turn goes with B∥ = F / f, and is corrected as for f = 1, its least. At the prior's median f it is
+    twice that, until a splitting of 2x ends its growth.
     """
     return gains._replace(turn_error=np.sqrt(gains.turn_error**2 + (gains.turn / (1 + 4 * x * x)) ** 2))

@@ -119,7 +119,7 @@ def test_a_transverse_field_under_the_noise_of_an_umbra_is_not_taken_for_none():
 
 
 def test_the_wing_of_the_next_line_is_fitted_in_an_umbra():
-    """For a field along the line of sight, I ± V each see one opacity, so the two lines add in closed form."""
+    """Along the field, I ± V each see one opacity, so the two lines add in closed form."""
     x, width, bpar = np.arange(-400, 700, 5.0), 27.0, 2300.0
     splitting = find_line("fe5250").splitting * bpar
 
@@ -132,8 +132,9 @@ def test_the_wing_of_the_next_line_is_fitted_in_an_umbra():
     blue, red = (0.3 * weights @ circular(sign) / weights.sum(axis=1) for sign in (1, -1))
     stokes = np.array([(blue + red) / 2, 0 * blue, 0 * blue, (red - blue) / 2])
     found = posterior(stokes, noise=2e-4, continuum_level=1, fill=1, **SCANS["imax"])
-    # Alone, the red wing of Fe I 5250.2 could only give the last sample the sign of its own red lobe.
-    assert stokes[3, -1] > 0 and found.fitted["V"][-1] == pytest.approx(stokes[3, -1], abs=6e-4)
+    as_if_bright = posterior(stokes, noise=2e-4 / 0.3, continuum_level=0.3, fill=1, **SCANS["imax"])
+    # Alone, the red wing of Fe I 5250.2 can only give the last sample the sign of its own red lobe.
+    assert as_if_bright.fitted["V"][-1] < 0 < found.fitted["V"][-1] < 2 * stokes[3, -1]
     assert found.summaries["BPAR_LO95"] < bpar < found.summaries["BPAR_HI95"]
 
 

@@ -89,9 +89,10 @@ def test_a_flux_tube_separates_f_from_b_and_a_weak_field_does_not():
     assert np.median(tube["FILL_MEDIAN"]) == pytest.approx(0.2, rel=0.1)
     assert held(tube, "FILL", 0.2).mean() > 0.9 and held(tube, "FLUX", 280).mean() > 0.88
     assert np.mean(tube["FLAGS"] & 4 > 0) > 0.95
-    weak = invert(observe("dense", COUNT, bpar=280), "dense", noise=1e-3)
-    assert np.median(weak["FILL_HI95"] / weak["FILL_LO95"]) > 1.5
-    assert held(weak, "FLUX", 280).mean() > 0.9
+    filled = invert(observe("dense", COUNT, bpar=280), "dense", noise=1e-3)
+    assert np.median(filled["FILL_LO95"]) > 0.4 and held(filled, "FLUX", 280).mean() > 0.9
+    weak = invert(observe("dense", COUNT, bpar=100), "dense", noise=1e-3)
+    assert np.median(weak["FILL_HI95"] / weak["FILL_LO95"]) > 3
 
 
 @pytest.mark.parametrize(

@@ -365,7 +365,7 @@ class Posterior:
         if self.model.longitudinal:
             counts = 300, 1000, 1, 1
         else:
-            counts = (1, 280, 160, 48) if self.model.fill else (56, 150, 84, 48)
+            counts = (1, 280, 160, 48) if self.model.fill else (56, 150, 170, 24)
         return [2 * round(self.fineness * count / 2) for count in counts]
 
     def _fill_cells(self):

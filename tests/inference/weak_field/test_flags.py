@@ -30,10 +30,15 @@ def test_only_strong_fields_are_flagged_strong(inclination):
 
 
 def test_a_profile_of_the_wrong_shape_is_a_poor_fit():
+    """With f free, five samples may take it for a fast tube with one lobe unseen, whose flux is unsure."""
     cube = observe(bpar=30)
     cube[3, :, 0, :8] += 0.04 * (1 - cube[0, :, 0, :8])  # crosstalk from I
-    flagged = invert(cube, noise=1e-3)["FLAGS"] & 8 > 0
+    flagged = invert(cube, noise=1e-3, fill=1)["FLAGS"] & 8 > 0
     assert flagged[:8].all() and not flagged[8:].any()
+    maps = invert(cube, noise=1e-3)
+    flagged = maps["FLAGS"] & 8 > 0
+    assert flagged[:8].sum() >= 7 and not flagged[8:].any()
+    assert ((maps["FLUX_LO95"] < 30) & (maps["FLUX_HI95"] > 30))[:8].all()
 
 
 def test_an_emission_line_falls_back_and_keeps_the_sign_of_its_field():
@@ -65,6 +70,10 @@ def test_a_fully_split_line_is_flagged_strong():
 @pytest.mark.parametrize("engine", ["table", "direct"])
 def test_whole_rows_may_be_blank(engine):
     cube = observe(bpar=100).reshape(4, 5, 8, 8)
+    options = {"engine": engine, "threads": 4, "statistics": "median,std,ml", "noise": 1e-3}
+    whole = invert(cube, **options)
     cube[:, :, :6] = np.nan
-    maps = invert(cube, engine=engine, threads=4, statistics="median,std,ml", noise=1e-3)
-    assert (maps["FLAGS"][:48] == 1).all() and maps["FLUX_MEDIAN"][48:] == pytest.approx(100, abs=15)
+    maps = invert(cube, **options)
+    assert (maps["FLAGS"][:48] == 1).all()
+    assert (np.abs(maps["FLUX_MEDIAN"] - 100) < 2.5 * maps["FLUX_STD"])[48:].all()
+    assert_same_maps(*({name: values[48:] for name, values in it.items()} for it in (whole, maps)))

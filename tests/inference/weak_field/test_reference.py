@@ -64,7 +64,8 @@ def test_reference_matches_weighted_draws_from_the_prior():
     weights = noise**-15 * np.exp(-((stokes[1:, :, None] - fitted) ** 2).sum(axis=(0, 1)) / (2 * noise**2))
     no_field = noise**-15 * np.exp(-(stokes[1:] ** 2).sum() / (2 * noise**2))
     strength, inclination = np.hypot(bpar, bperp), np.degrees(np.arctan2(bperp, bpar))
-    draws = fill, bpar, bperp, azimuth, fill * bpar, inclination, strength, strength**2 / (8 * np.pi)
+    energy, apparent = strength**2 / (8 * np.pi), np.sqrt(fill) * bperp
+    draws = fill, bpar, bperp, azimuth, fill * bpar, inclination, strength, energy, apparent
 
     bounds = {"sigma_min": 2.0, "sigma_max": 400.0, "noise_min": 7e-4, "noise_max": 2.1e-3}
     posterior = Posterior(stokes, (circular, linear), model="unknown-noise", **bounds)

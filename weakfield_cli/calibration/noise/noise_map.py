@@ -144,7 +144,9 @@ def _brightness_exponent(
     information = weights @ contrast**2 + 1e-30
     exponent = float((weights * contrast) @ deviations / information)
     matters = abs(exponent) * brightness.std() > _LEAST_CHANGE
-    return exponent if matters and abs(exponent) * math.sqrt(information) > _SIGNIFICANCE else 0.0
+    # A misfit that is taken for noise scatters more than noise does, and so fits a law by chance.
+    scatter = max(float(np.mean(weights * (deviations - exponent * contrast) ** 2)), 1)
+    return exponent if matters and abs(exponent) * math.sqrt(information / scatter) > _SIGNIFICANCE else 0.0
 
 
 def _significant_tiles(tile: Array, logs: Floats, errors: Floats, counts: list[int]) -> Floats | None:

@@ -13,7 +13,14 @@ from weakfield_kernels.profiles.atmosphere import Parameter
 from .fits.fill_nodes import refine_fill
 from .fits.fill_scan import scan_fill
 from .fits.fitter import AtmosphereFitter, Fits, Spectra
-from .fits.residuals import is_poor, log_likelihood_ratio, misfit_of, misfit_share, signal_ratios, with_own_errors
+from .fits.residuals import (
+    is_poor,
+    log_likelihood_ratio,
+    misfit_of,
+    misfit_share,
+    signal_ratios,
+    with_own_errors,
+)
 from .fits.search import Guess, best_fit
 from .slices import Slices, make_slices
 from .widening import add_gains, keep_clear, tie_scales

@@ -12,7 +12,7 @@ from weakfield_cli.util.arrays import Array, Floats
 # and histograms no step.
 SPLITTINGS = (0.45, 0.7)  # in usual Doppler widths
 _CONTRASTS = (5.0, 9.0)  # χ² of two degrees of freedom, which noise passes in 8 and in 1 % of pixels
-_CIRCULAR_POWERS = (5.5**2, 7.5**2)  # χ² of V. In a fainter one, noise outweighs what a mixture hides
+_CIRCULAR_POWERS = (4.5**2, 6.5**2)  # χ² of V. In a fainter one, noise outweighs what a mixture hides
 _BLURRINGS = (1.5, 2.2)  # standard deviations
 # With f free, a pixel is judged as if the field filled this share of it, as a flux tube of the network does.
 _TUBE_FILL = 0.25
@@ -27,7 +27,7 @@ def strong_share(measured: Measurement, cube: Cube, fill: float | None, noise: f
 
     - The field that the signals imply splits the line too far.
     - V is shifted or wider than the slope of I, as where a thin tube has its own flow or a kilogauss field.
-    - Q and U were not observed, and I is so wide or shallow that a strong transverse field may be splitting it.
+    - Q and U were not observed, and I is so wide or shallow that a transverse field may be splitting it.
     """
     # What the templates leave unexplained counts as flux: a fully split line hardly projects on them.
     unexplained = unexplained_power(measured.misfit, measured.freedom, noise)
@@ -46,8 +46,8 @@ def strong_share(measured: Measurement, cube: Cube, fill: float | None, noise: f
 def is_better_left(measured: Measurement, pixels: Array, is_poor: Array, log_odds: Floats) -> Array:
     """Whether the fits of those pixels should give way to the weak-field result, with a flag.
 
-    No Milne-Eddington line fits one in emission, whose slope still gives a weak field. And a fit that has lost
-    a signal which the templates show clearly has gone astray. `log_odds` is [pixel, B∥ or B⊥].
+    No Milne-Eddington line fits one in emission, whose slope still gives a weak field. And a fit that has
+    lost a signal which the templates show clearly has gone astray. `log_odds` is [pixel, B∥ or B⊥].
     """
     is_weak = measured.splitting[pixels] < SPLITTINGS[1]
     ratios = measured.flux / measured.flux_error, measured.linear / measured.linear_error

@@ -12,6 +12,7 @@ from weakfield_kernels.profiles.atmosphere import NUISANCES, Parameter
 _SLICES = 10
 _FINE_POINTS = 48
 _NEGLIGIBLE = 7.5  # e-foldings of evidence
+_MOST_PROMISE = 2.0  # of χ²: a fit that has converged leaves less
 _NEAR_ONE, _GRADING = -0.02, 1.7  # from this ln f up, the edges of the slices go as this power
 
 
@@ -47,18 +48,16 @@ def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
     """
     out = np.zeros((len(Slice), *nodes.shape[1:]))
     field = slice(Parameter.BPAR, Parameter.COSINE)
-    variances, steps = (
-        1 / nodes[FitRow.DIAGONAL : FitRow.COUPLING],
-        nodes[FitRow.STEP : FitRow.DIAGONAL][field],
-    )
+    variances = 1 / nodes[FitRow.DIAGONAL : FitRow.COUPLING]
     (along, square, turn), (l_sb, l_tb, l_ts) = variances[field], nodes[FitRow.COUPLING : FitRow.END]
-    bpar, estimate = nodes[Parameter.BPAR] + steps[0], nodes[Parameter.SQUARE] + steps[1]
     # The covariance is L⁻ᵀ D⁻¹ L⁻¹.
     bpar_by_turn = l_sb * l_ts - l_tb
     bpar_variance = along + l_sb**2 * square + bpar_by_turn**2 * turn
     square_variance = square + l_ts**2 * turn
     regression = (-l_sb * square - bpar_by_turn * l_ts * turn) / square_variance
-    height = 0.5 * (nodes[FitRow.PROMISE] - nodes[FitRow.COST] + np.log(variances[:NUISANCES]).sum(axis=0))
+    steps, promise = _trusted_step(nodes, square_variance)
+    bpar, estimate = nodes[Parameter.BPAR] + steps[0], nodes[Parameter.SQUARE] + steps[1]
+    height = 0.5 * (promise - nodes[FitRow.COST] + np.log(variances[:NUISANCES]).sum(axis=0))
     out[Slice.LOG_EVIDENCE] = height + 0.5 * np.log(along * square * turn * (2 * np.pi) ** 3)
     out[Slice.LOG_FILL], out[Slice.BPAR], out[Slice.SQUARE] = np.log(nodes[Parameter.FILL]), bpar, estimate
     out[Slice.BPAR_ERROR] = np.sqrt(np.maximum(bpar_variance - regression**2 * square_variance, along))
@@ -68,7 +67,19 @@ def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
     out[Slice.AZIMUTH] = (
         np.degrees(twice + np.arctan2(steps[2], np.maximum(estimate, nodes[Parameter.SQUARE]))) / 2
     )
-    return out, height - 0.5 * nodes[FitRow.PROMISE]
+    return out, height - 0.5 * promise
+
+
+def _trusted_step(nodes: Floats, square_variance: Floats) -> tuple[Floats, Floats]:
+    """The step in the field from each fit to the bottom of its parabola, and the fall of χ² on the way.
+
+    That bottom may lie at B⊥² < 0, where no fit can go. But if a fit has stopped far from a bottom that it
+    was free to reach, the parabola is false there, and only the start of the step is believed.
+    """
+    steps, promise = nodes[FitRow.STEP + Parameter.BPAR : FitRow.DIAGONAL], nodes[FitRow.PROMISE]
+    out_of_bounds = np.minimum(nodes[Parameter.SQUARE] + steps[1], 0) ** 2 / square_variance
+    believed = _MOST_PROMISE / np.maximum(promise - out_of_bounds, _MOST_PROMISE)
+    return steps * np.sqrt(believed), promise * believed
 
 
 def _over_fill(values: Floats) -> tuple[Floats, Floats]:

@@ -14,10 +14,10 @@ from weakfield_kernels.numerics.summaries import SummaryRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
 from .fits.fitter import AtmosphereFitter
+from .fits.search import Guess
 from .marginalising import marginalise
 from .peaks import best_signals, joint_mode
 from .posterior import StrongFit, fit_pixels
-from .fits.search import Guess
 from .selection import is_better_left, strong_share
 
 

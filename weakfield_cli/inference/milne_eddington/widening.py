@@ -47,11 +47,11 @@ def keep_clear(values: Floats, ratios: Floats) -> None:
 def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, saturating_field: float) -> None:
     """The budget's errors of the result. `misfit` is the share of the polarisation that each fit leaves.
 
-    The field changes with height, and a fit gives some mean of it that no residual need betray. An error δγ of
-    the inclination is one of B⊥ δγ in B∥, and of B∥ δγ in B⊥.
+    The field changes with height, and a fit gives some mean of it that no residual need betray. An error δγ
+    of the inclination is one of B⊥ δγ in B∥, and of B∥ δγ in B⊥.
 
-    A strong field also pushes the gas out of its part of the pixel, whose line then forms deeper and hotter. That
-    changes the signals by more than the contrasts can show.
+    A strong field also pushes the gas out of its part of the pixel, whose line then forms deeper and hotter.
+    That changes the signals by more than the contrasts can show.
     """
     profile, misfit = errors.profile, np.minimum(misfit, 1)
     turn = profile.turn * values[Slice.BPAR] / 1000
@@ -66,9 +66,10 @@ def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, saturating_fie
     strength = profile.strength**2 + (profile.strength_misfit * misfit) ** 2
     field = np.sqrt(values[Slice.BPAR] ** 2 + np.maximum(values[Slice.SQUARE], 0))
     is_tube = np.interp(field / saturating_field, _TUBE_SPLITTINGS, (0, 1))
-    mixed = (errors.mixture.gain * is_tube * (1 - np.exp(values[Slice.LOG_FILL]))) ** 2
-    values[Slice.BPAR_GAIN] = np.sqrt(values[Slice.BPAR_GAIN] ** 2 + strength + tilts[0] + mixed)
-    values[Slice.SQUARE_GAIN] = np.sqrt(values[Slice.SQUARE_GAIN] ** 2 + 4 * (strength + tilts[1]) + mixed)
+    evacuated = is_tube * (1 - np.exp(values[Slice.LOG_FILL]))
+    mixed = [(gain * evacuated) ** 2 for gain in (errors.mixture.circular_gain, errors.mixture.linear_gain)]
+    values[Slice.BPAR_GAIN] = np.sqrt(values[Slice.BPAR_GAIN] ** 2 + strength + tilts[0] + mixed[0])
+    values[Slice.SQUARE_GAIN] = np.sqrt(values[Slice.SQUARE_GAIN] ** 2 + 4 * (strength + tilts[1]) + mixed[1])
 
 
 def tie_scales(values: Floats, saturating_field: float) -> None:
@@ -76,9 +77,9 @@ def tie_scales(values: Floats, saturating_field: float) -> None:
 
     The hierarchical prior gives each component an unknown scale of its own, down to a tenth of a gauss. But a
     kilogauss field that lies along the line of sight to a hundredth of a degree does not occur. Where Q and U
-    are under the noise, as in a dark umbra, that prior would all but rule out the B⊥ that is surely there. The
-    tie sets in above the fields that the weak-field solver has a share in. It goes by the flux, which is the
-    same at every f, and so favours no f.
+    are under the noise, as in a dark umbra, that prior would all but rule out the B⊥ that is surely there.
+    The tie sets in above the fields that the weak-field solver has a share in. It goes by the flux, which is
+    the same at every f, and so favours no f.
     """
     flux = np.abs(values[Slice.BPAR]) * np.exp(values[Slice.LOG_FILL])
     loose = np.interp(flux / saturating_field, (_TIED_FROM, _TIED_TO), (1, 0))

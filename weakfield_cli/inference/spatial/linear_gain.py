@@ -12,8 +12,8 @@ import numpy as np
 
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.milne_eddington.fits.fitter import AtmosphereFitter
-from weakfield_cli.inference.milne_eddington.posterior import fit_pixels
 from weakfield_cli.inference.milne_eddington.fits.search import Guess
+from weakfield_cli.inference.milne_eddington.posterior import fit_pixels
 from weakfield_cli.inference.milne_eddington.selection import SPLITTINGS
 from weakfield_cli.inference.shape import Setup
 from weakfield_cli.measurement.blocks import Block
@@ -108,9 +108,12 @@ def _fit_stacks(
         stokes[3, :, n] = np.mean(profiles.stokes[3][:, pixels] * by_flux, axis=1)
         noise[n] = profiles.noise_scale[pixels].mean() / np.sqrt(len(pixels))
     stacked = replace(profiles, stokes=stokes, noise_scale=noise.astype(np.float32))
+    profile = replace(setup.errors.profile, polarisation=setup.errors.profile.stacked)
     with np.errstate(all="ignore"):
         # The stacks lie along each pixel's own azimuth, so nothing is left of the magneto-optical turn.
-        fitter = AtmosphereFitter(setup.reader.cube, setup.errors, magneto_optics=False)
+        fitter = AtmosphereFitter(
+            setup.reader.cube, replace(setup.errors, profile=profile), magneto_optics=False
+        )
         found = fit_pixels(fitter, stacked, Guess(flux, linear, 0 * flux), 1.0, None)
         square, error, gain = found.slices.values[[Slice.SQUARE, Slice.SQUARE_ERROR, Slice.SQUARE_GAIN], 0]
         return np.where(found.is_poor, np.nan, np.log(square / linear)), (error / square) ** 2 + gain**2

@@ -47,10 +47,10 @@ def choose_templates(cube: Cube, wanted: str, has_window: bool = False) -> Templ
 
 
 def warn_of_unknown_filter(cube: Cube, choice: TemplateChoice) -> None:
-    """Only where the width matters. A dense spectrum shows its own slope, and the paper's templates use no width.
+    """Only where the width matters. A dense spectrum shows its own slope; the paper's templates use none.
 
-    The fit of a few samples takes a line that the filter has blurred for a broad and shallow one, whose slopes
-    differ. `wing` templates need the width to tell the core from the wings, in Q and U.
+    The fit of a few samples takes a line that the filter has blurred for a broad and shallow one, whose
+    slopes differ. `wing` templates need the width to tell the core from the wings, in Q and U.
     """
     is_needed = choice.name == "saturated" or (choice.name == "wing" and not cube.longitudinal)
     if is_needed and not (cube.is_filter_known or cube.is_dense):

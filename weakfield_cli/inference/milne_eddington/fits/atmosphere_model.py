@@ -19,7 +19,7 @@ _FIELD_RANGE = 2e4  # G: the fit's own prior on the field, which is only there t
 _FIELD_REACH = 0.4  # the most that one step moves a weak field, in units of the saturating field
 _WING_REACH = 12.0  # usual Doppler widths: how far the wings of a neighbouring line tell, in an umbra
 _SAME_LINE = 0.1  # Å: a known line this near is the one that is fitted
-_LEAST_UMBRAL = 1e-5  # which puts the neighbours under NO_NEIGHBOURS
+_LEAST_NEIGHBOURS = 1e-6  # which puts them under NO_NEIGHBOURS
 
 
 def neighbours_of(cube: Cube) -> list[Line]:
@@ -91,6 +91,8 @@ class AtmospherePriors:
         scatter = self._usual.precisions[Parameter.DEPTH] ** -0.5
         precisions[Parameter.DEPTH] = (scatter + umbral * max(umbra.depth_scatter - scatter, 0)) ** -2
         if self._has_neighbours:
-            means[Parameter.LOG_NEIGHBOURS] = np.log(umbra.neighbours * np.maximum(umbral, _LEAST_UMBRAL))
+            # A level 2 eV higher empties with the cold about as fast as the green continuum fades.
+            ratio = umbra.neighbours * brightness * umbral
+            means[Parameter.LOG_NEIGHBOURS] = np.log(np.maximum(ratio, _LEAST_NEIGHBOURS))
             precisions[Parameter.LOG_NEIGHBOURS] = umbra.neighbours_scatter**-2
         return means, precisions

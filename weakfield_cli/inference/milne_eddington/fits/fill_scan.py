@@ -38,7 +38,7 @@ class Scan:
         self.residuals, self._least_cost = residuals.copy(), at_one[FitRow.COST].copy()  # of the best node
 
     def follow(self, pixels: Array, nodes: Array, fits: Fits, direction: int) -> None:
-        """From these fits at those nodes, towards a lower f if `direction` is 1, for as long as that gains."""
+        """From these fits at those nodes, towards a lower f if `direction` is 1, while that gains."""
         while True:
             nodes = nodes + direction
             is_inside = (nodes > 0) & (nodes < _NODES)
@@ -51,7 +51,7 @@ class Scan:
             pixels, nodes, fits = self._try(pixels, nodes, start, _SCAN_STEPS)
 
     def start_as_tubes(self) -> tuple[Array, Array, Fits]:
-        """Fit the usual line at the f where each pixel's signals would be a flux tube's. Returns the gainers."""
+        """Fit the usual line at the f where a pixel's signals would be a flux tube's. Returns as `_try`."""
         everyone, strength = (
             np.arange(self._spectra.size),
             _TUBE_STRENGTH * self._fitter.line.saturating_field,
@@ -82,7 +82,7 @@ class Scan:
         self.fits[Parameter.FILL] = np.exp(-self._steps * np.arange(_NODES)[:, None])
 
     def _try(self, pixels: Array, nodes: Array, start: Fits, steps: Budget) -> tuple[Array, Array, Fits]:
-        """Keep what is better. Returns the pixels whose branch is worth following, with their nodes and fits."""
+        """Keep what is better. Returns the pixels, nodes and fits of the branches worth following."""
         found, residuals = self._fitter.improve(self._spectra.pick(pixels), start, steps)
         cost, before = found[FitRow.COST], self.fits[FitRow.COST, nodes, pixels]
         is_better, is_best = cost < before, cost < self._least_cost[pixels]

@@ -10,8 +10,8 @@ from weakfield_cli.util.arrays import Array
 
 from .fitter import AtmosphereFitter, Spectra
 
-# A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. The asymmetry of V
-# in real network mostly leaves less, and widens the intervals instead.
+# A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. The asymmetry of
+# V in real network mostly leaves less, and widens the intervals instead.
 POOR_POLARISATION, POOR_INTENSITY = 0.5, 0.08
 _PARAMETERS = np.array([3, 1, 1, 2])  # about how many of the fitted ones each Stokes parameter decides
 _NOISE_DEVIATES = 1.0  # residuals count as the model's error only this far beyond the noise's own
@@ -71,7 +71,7 @@ def with_own_errors(
 
 
 def signal_ratios(fitter: AtmosphereFitter, spectra: Spectra, model: Array) -> Array:
-    """[circular or linear, pixel]: the fitted signals, over the errors that they would have without a field."""
+    """[circular or linear, pixel]: the fitted signals, over their errors where there is no field."""
     leak = fitter.errors.profile.leak**2 * fitter.samples_in_a_width * spectra.extent()[1][[3, 3, 1]]
     powers = (model[1:] ** 2 / (spectra.noise[1:] + leak[:, None])).sum(axis=1, dtype=float)
     return np.sqrt([powers[2], powers[0] + powers[1]])
