@@ -10,6 +10,7 @@ the held-out atmospheres.
 
 import argparse
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
@@ -240,8 +241,20 @@ def mixture(uniform: Path, stratified: Path) -> None:
         mixed(folder, uniform, scan, held_out=False) for folder in (uniform, stratified) for scan in scans
     ]
     sets += [training(stratified, scan, 100, 2000) for scan in scans]
-    names = ("width", "depth", "area", "residuals", "circular_gain", "linear_gain")
-    fit_budget("mixture", names, partial(total_score, sets, fill=None))
+    for names in (("width", "depth", "area", "residuals"), ("sparse_gain", "dense_gain")):
+        fit_budget("mixture", names, partial(total_score, sets, fill=None))
+
+
+def tubes(uniform: Path, stratified: Path) -> None:
+    """What the weak-field solver misses of the flux of thin tubes."""
+    losses = []
+    for folder, scan in itertools.product((uniform, stratified), PHOTOSPHERE.values()):
+        observed = mixed(folder, uniform, scan, held_out=False)
+        observed = observed.pick((observed.strength > 800) & (observed.fill < 0.2) & observed.has_circular)
+        found = observed.invert(strong_fields="flag", statistics="ML")["FLUX_ML"]
+        splitting = observed.strength / find_line(scan.line).saturating_field
+        losses += [(observed.fill * observed.bpar / found - 1) / splitting**2]
+    show("data/error_budget.py, MixtureError", {"tube_loss": np.median(np.concatenate(losses))})
 
 
 def turns(folder: Path, _: Path) -> None:
@@ -258,7 +271,9 @@ def turns(folder: Path, _: Path) -> None:
         print(f"configs/lines.toml, [{scan.line}]: shape.turn_gain = {gain:.2g}")
 
 
-PARTS = {part.__name__: part for part in (shapes, series, turns, wings, umbra, strong, stacks, mixture)}
+PARTS = {
+    part.__name__: part for part in (shapes, series, turns, wings, umbra, strong, stacks, tubes, mixture)
+}
 
 
 def main() -> None:

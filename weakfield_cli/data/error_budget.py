@@ -64,9 +64,11 @@ class MixtureError:
     depth: float = 0.18
     area: float = 0.15  # the most that the area of a wider line grows, in ln
     residuals: float = 1.0  # stands for that of `ProfileError`: the contrasts take up some of the misfit
-    # Times 1 - f, these are relative errors of a flux tube's signals.
-    circular_gain: float = 0.16
-    linear_gain: float = 0.25
+    # Times (1 - f)², a relative error of a flux tube's signals. A dense spectrum shows more of its line.
+    sparse_gain: float = 0.6
+    dense_gain: float = 0.16
+    # A thin tube does not widen I, so `saturated` templates lose more of its flux: 1 / (1 + this x²).
+    tube_loss: float = 0.24
 
 
 @dataclass(frozen=True)

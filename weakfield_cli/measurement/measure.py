@@ -73,9 +73,9 @@ class Projector:
 
     @property
     def saturation(self) -> float:
-        """A field B lowers F̂ by 1 / (1 + this B²). It is 0 where the errors are the paper's or the user's."""
+        """A tube of B lowers F̂ by 1 / (1 + this B²). It is 0 with the paper's errors or the user's."""
         is_known = self.choice.name == "saturated" and self._errors.calibration.given_gains is None
-        return is_known * self._errors.series.flux_loss / self._cube.line.saturating_field**2
+        return is_known * self._errors.mixture.tube_loss / self._cube.line.saturating_field**2
 
     def describe(self, keeps_turn: bool) -> str:
         rotation, is_corrected = "", not (keeps_turn or self.choice.is_the_papers or self._cube.longitudinal)

@@ -67,7 +67,7 @@ def fit_pixels(
     model[2] *= fitter.handedness
     slices = make_slices(nodes)
     keep_clear(slices.values, signal_ratios(fitter, spectra, model))
-    add_gains(slices.values, fitter.errors, misfit_share(at_noise, residuals), fitter.line.saturating_field)
+    add_gains(slices.values, fitter.errors, misfit_share(at_noise, residuals), fitter.cube)
     tie_scales(slices.values, fitter.line.saturating_field)
     return StrongFit(
         slices,

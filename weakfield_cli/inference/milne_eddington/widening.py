@@ -5,6 +5,7 @@ Each function works in place, on values[Slice, slice, pixel].
 
 import numpy as np
 
+from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.milne_eddington.cells import Slice
@@ -44,7 +45,7 @@ def keep_clear(values: Floats, ratios: Floats) -> None:
     values[Slice.BPAR_ERROR] = kept_error
 
 
-def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, saturating_field: float) -> None:
+def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, cube: Cube) -> None:
     """The budget's errors of the result. `misfit` is the share of the polarisation that each fit leaves.
 
     The field changes with height, and a fit gives some mean of it that no residual need betray. An error δγ
@@ -65,11 +66,11 @@ def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, saturating_fie
     )
     strength = profile.strength**2 + (profile.strength_misfit * misfit) ** 2
     field = np.sqrt(values[Slice.BPAR] ** 2 + np.maximum(values[Slice.SQUARE], 0))
-    is_tube = np.interp(field / saturating_field, _TUBE_SPLITTINGS, (0, 1))
-    evacuated = is_tube * (1 - np.exp(values[Slice.LOG_FILL]))
-    mixed = [(gain * evacuated) ** 2 for gain in (errors.mixture.circular_gain, errors.mixture.linear_gain)]
-    values[Slice.BPAR_GAIN] = np.sqrt(values[Slice.BPAR_GAIN] ** 2 + strength + tilts[0] + mixed[0])
-    values[Slice.SQUARE_GAIN] = np.sqrt(values[Slice.SQUARE_GAIN] ** 2 + 4 * (strength + tilts[1]) + mixed[1])
+    is_tube = np.interp(field / cube.line.saturating_field, _TUBE_SPLITTINGS, (0, 1))
+    gain = errors.mixture.dense_gain if cube.is_dense else errors.mixture.sparse_gain
+    mixed = (gain * is_tube * (1 - np.exp(values[Slice.LOG_FILL])) ** 2) ** 2
+    values[Slice.BPAR_GAIN] = np.sqrt(values[Slice.BPAR_GAIN] ** 2 + strength + tilts[0] + mixed)
+    values[Slice.SQUARE_GAIN] = np.sqrt(values[Slice.SQUARE_GAIN] ** 2 + 4 * (strength + tilts[1]) + mixed)
 
 
 def tie_scales(values: Floats, saturating_field: float) -> None:

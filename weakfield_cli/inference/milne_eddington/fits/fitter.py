@@ -67,7 +67,7 @@ class AtmosphereFitter:
     """For the line and the instrument of one cube. Threads may share one."""
 
     def __init__(self, cube: Cube, errors: ErrorBudget, magneto_optics: bool = True) -> None:
-        self.line, self.offsets, self.errors = cube.line, cube.offsets, errors
+        self.cube, self.line, self.offsets, self.errors = cube, cube.line, cube.offsets, errors
         self.handedness = 1 if cube.azimuth_sense == "ccw" else -1
         self._instrument, neighbours = (
             make_instrument(cube.offsets, cube.filter_fwhm, cube.line),
