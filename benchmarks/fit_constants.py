@@ -24,6 +24,7 @@ from model_spectra import (
     CHROMOSPHERE,
     NOISE,
     OTHER_LINES,
+    PAIRS,
     PHOTOSPHERE,
     Observed,
     Scan,
@@ -39,7 +40,7 @@ from weakfield_cli.catalog.entries import shipped_entries
 from weakfield_cli.catalog.lines import find_line
 from weakfield_cli.data import error_budget
 from weakfield_cli.data.cube import Cube
-from weakfield_cli.data.error_budget import ErrorBudget, ProfileError, SeriesError
+from weakfield_cli.data.error_budget import ErrorBudget, PairError, ProfileError, SeriesError
 from weakfield_cli.data.line import LineShape, WingLaw
 from weakfield_cli.data.noise import noise_of
 from weakfield_cli.data.profiles import Profiles
@@ -245,6 +246,14 @@ def mixture(uniform: Path, stratified: Path) -> None:
         fit_budget("mixture", names, partial(total_score, sets, fill=None))
 
 
+def pairs(*folders: Path) -> None:
+    sets = [
+        training(folder, scan, *strengths)
+        for folder, scan, strengths in itertools.product(folders, PAIRS.values(), ((0, 600), (600, 3000)))
+    ]
+    fit_budget("pair", vars(PairError()), partial(total_score, sets))
+
+
 def tubes(uniform: Path, stratified: Path) -> None:
     """What the weak-field solver misses of the flux of thin tubes."""
     losses = []
@@ -272,7 +281,8 @@ def turns(folder: Path, _: Path) -> None:
 
 
 PARTS = {
-    part.__name__: part for part in (shapes, series, turns, wings, umbra, strong, stacks, tubes, mixture)
+    part.__name__: part
+    for part in (shapes, series, turns, wings, umbra, strong, stacks, pairs, tubes, mixture)
 }
 
 

@@ -49,6 +49,10 @@ OTHER_LINES = {
     "Hinode/SP 6301.5": Scan("fe6301", evenly(20, 21.5), 25),
     "TuMag 2.06": Scan("fe5251", (*evenly(3, 40), 227), 87),
 }
+PAIRS = {
+    "Hinode/SP, both lines": Scan("fe6302,fe6301", tuple(21.5 * np.arange(-66, 21)), 25),
+    "Fe I 5250.2 and 5250.6": Scan("fe5250,fe5251", tuple(40.0 * np.arange(-4, 16)), 87),
+}
 CHROMOSPHERE = {
     "Ca II 8542, every 65 mÅ": Scan("ca8542", evenly(9, 65), 105),
     "Ca II 8542, every 100 mÅ": Scan("ca8542", evenly(5, 100), 105),

@@ -17,7 +17,14 @@ from ..numerics.levenberg_marquardt import (
     keep_best,
     refill,
 )
-from ..numerics.normal_equations import add_priors, add_sample, back_substitute, clear, factorise
+from ..numerics.normal_equations import (
+    add_priors,
+    add_sample,
+    back_substitute,
+    clear,
+    factorise,
+    variance_along,
+)
 from ..profiles.atmosphere import NUISANCES, Parameter
 from ..profiles.instrument import Instrument, observe
 from ..runtime.jit import Array, inline, kernel
@@ -41,7 +48,9 @@ class FitRow(IntEnum):
     STEP = PROMISE + 1  # the way to that bottom, for each fitted parameter
     DIAGONAL = STEP + FITTED  # the curvature is L D Lᵀ, and this is D
     COUPLING = DIAGONAL + FITTED  # L at (SQUARE, BPAR), (TURN, BPAR) and (TURN, SQUARE)
-    END = COUPLING + 3
+    CENTRE_VARIANCE = COUPLING + 3  # with all other parameters integrated out
+    WIDTH_VARIANCE = COUPLING + 4
+    END = COUPLING + 5
 
 
 class Budget(NamedTuple):
@@ -126,6 +135,10 @@ def _record_curvature(work: Work) -> None:
     best[FitRow.COUPLING] = factors[Parameter.SQUARE, Parameter.BPAR]
     best[FitRow.COUPLING + 1] = factors[Parameter.TURN, Parameter.BPAR]
     best[FitRow.COUPLING + 2] = factors[Parameter.TURN, Parameter.SQUARE]
+    for n, parameter in enumerate((Parameter.CENTRE.value, Parameter.LOG_WIDTH.value)):
+        for i in range(FITTED):
+            move[i] = spread(1 if i == parameter else 0)
+        best[FitRow.CENTRE_VARIANCE + n] = variance_along(factors, move)
 
 
 @inline

@@ -23,14 +23,20 @@ Parts = tuple[Sums, Sums, Sums]
 NO_NEIGHBOURS = -9.0  # a LOG_NEIGHBOURS under which they are left out
 
 
+# The groups of a set of lines: their Zeeman components, and one for each line without a field.
+BLUE, PI, RED, UNSPLIT, GROUPS = range(5)
+# How much of a set shows at a node. Far out in a wing, its splitting does not.
+NOTHING, WING, WHOLE = range(3)
+
+
 class ZeemanPattern(NamedTuple):
-    """The line's blue σ, π and red σ components, one group after another; then its neighbours'."""
+    """The components of two sets of lines, one group after another: the main line, and then all others."""
 
     offsets: Array  # of each component's line, mÅ
     shifts: Array  # towards the blue, mÅ per G
     strengths: Array  # a group's add up to the opacity of its lines, over that of the main one
-    starts: Array  # of the six groups, and the end of the last
-    is_reached: Array  # for each node, whether the neighbours reach it
+    starts: Array  # of the groups, and the end of the last
+    shown: Array  # [set, node]
     dispersion: float  # 1, or 0 to leave out the magneto-optical terms
     most_growth: float  # see `_own_line`
 
@@ -60,12 +66,16 @@ def _group(pattern: ZeemanPattern, group: int, v: Lanes, line: Scales, weight: L
 
 
 @inline
-def _parts(pattern: ZeemanPattern, first: int, v: Lanes, line: Scales, opacity: Lanes) -> Parts:
-    """Of three groups: the mean of the σ components, and the parts that go with sin²θ and with cos θ."""
-    half = 0.5 * opacity
-    blue, red = _group(pattern, first, v, line, half), _group(pattern, first + 2, v, line, half)
+def _parts(pattern: ZeemanPattern, which: int, node: int, v: Lanes, line: Scales, opacity: Lanes) -> Parts:
+    """Of one set: the mean of the σ components, and the parts that go with sin²θ and with cos θ."""
+    first, half = which * GROUPS, 0.5 * opacity
+    if pattern.shown[which, node] == WING:
+        wing = _group(pattern, first + UNSPLIT, v, line, opacity)
+        nothing = _sum(wing, -1.0, wing)
+        return wing, nothing, nothing
+    blue, red = _group(pattern, first + BLUE, v, line, half), _group(pattern, first + RED, v, line, half)
     sigma = _sum(blue, 1.0, red)
-    return sigma, _sum(_group(pattern, first + 1, v, line, half), -0.5, sigma), _sum(red, -1.0, blue)
+    return sigma, _sum(_group(pattern, first + PI, v, line, half), -0.5, sigma), _sum(red, -1.0, blue)
 
 
 @inline
@@ -178,13 +188,10 @@ def _magnetic_part(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out:
     )
     for node in range(len(nodes)):
         v = (nodes[node] - centre) * per_width
-        parts, is_blended = (
-            _parts(pattern, 0, v, line, opacity),
-            pattern.is_reached[node] and any_lane(neighbours > 0),
-        )
-        others = parts
+        parts = others = _parts(pattern, 0, node, v, line, opacity)
+        is_blended = pattern.shown[1, node] != NOTHING and any_lane(neighbours > 0)
         if is_blended:
-            others = _parts(pattern, 3, v, line, neighbours)
+            others = _parts(pattern, 1, node, v, line, neighbours)
             parts = (
                 _sum(parts[0], 1.0, others[0]),
                 _sum(parts[1], 1.0, others[1]),
@@ -258,8 +265,10 @@ def _add_rest(pattern: ZeemanPattern, nodes: Array, atmosphere: Array, out: Arra
             spread(0),
             spread(0),
         )
-        if pattern.is_reached[node] and any_lane(neighbours > 0):
-            blend, _, blend_v, blend_rho_v, _, _, by_offset, _ = _group(pattern, 4, v, line, neighbours)
+        if pattern.shown[1, node] != NOTHING and any_lane(neighbours > 0):
+            blend, _, blend_v, blend_rho_v, _, _, by_offset, _ = _group(
+                pattern, GROUPS + UNSPLIT, v, line, neighbours
+            )
             eta, eta_v, rho_v = eta + blend, eta_v + blend_v, rho_v + blend_rho_v
         row, clear = out[node], 1 / (1 + eta)
         value, by_eta = weight * (clear - 1), -continuum * depth * weight * clear * clear

@@ -22,7 +22,7 @@ class Parameter(IntEnum):
     LOG_OPACITY = 4
     LOG_DAMPING = 5
     LOG_MOTION = 6  # the variance of unresolved motions, as a share of that in `Instrument.blurring`
-    LOG_NEIGHBOURS = 7  # the opacity of neighbouring lines, over the one that the pattern gives them
+    LOG_NEIGHBOURS = 7  # the opacity of all other lines, over the one that they are expected to have
     CENTRE_CONTRAST = 8  # mÅ
     WIDTH_CONTRAST = 9  # in ln, as is the next
     DEPTH_CONTRAST = 10

@@ -40,7 +40,7 @@ def test_the_samples_are_small_labelled_and_made_by_their_commands(synth, path, 
     assert path.stat().st_size < 2e6
     assert fits.getval(path, "TELESCOP") == "SYNTHETIC"
     made, kept = synth(options), images(path)
-    assert made.keys() == kept.keys()
+    assert list(made) == [*kept, "TRUE_WIDTH"]
     for name in kept:
         assert_allclose(made[name], kept[name], rtol=1e-4, atol=1e-5)
 
@@ -131,3 +131,19 @@ def test_the_pore_scene_needs_both_solvers_and_gives_its_field_back(synth, tmp_p
     truth, flux = scene["TRUE_FLUX"], maps["FLUX_MEDIAN"].value
     assert set(np.unique(maps["SOLVER"])) == {1, 2} and np.abs(truth).max() > 1500
     assert np.median((flux / truth)[np.abs(truth) > 500]) == pytest.approx(1, abs=0.05)
+
+
+def test_a_cube_of_two_lines_is_read_as_one(tmp_path):
+    offsets = ",".join(str(30 * n) for n in range(-10, 45))
+    cube, how = (
+        tmp_path / "cube.fits",
+        f"--line fe6301,fe6302 --filter-fwhm 25 --size 8 --fill 1 --offsets={offsets}",
+    )
+    assert run(cube, how).exit_code == 0
+    maps = weakfield_cli.invert(cube, fill=1, quantities="flux,width", engine="direct")
+    assert [line["name"] for line in maps.settings["other_lines"]] == ["fe6302"]
+    assert np.std(maps["FLUX_MEDIAN"].value - fits.getdata(cube, "TRUE_FLUX")) < 3
+    assert np.median(maps["WIDTH_MEDIAN"].value / fits.getdata(cube, "TRUE_WIDTH")) == pytest.approx(
+        1, abs=0.06
+    )
+    assert "beyond the samples" in run(tmp_path / "other.fits", "--line fe6301,fe6302").output

@@ -23,6 +23,8 @@ RANGES = {
     "EMAG": (0, np.inf),
     "INCL": (0, 180),
     "AZIMUTH": (-90, 270),
+    "VLOS": (-np.inf, np.inf),
+    "WIDTH": (0, np.inf),
 }
 RUNS = {
     "f free, direct": {"engine": "direct"},

@@ -56,6 +56,8 @@ def find_tilt(cube: Cube, stokes: Array) -> float:
     2 (I₊ - I₋) / (I₊ + I₋) / 2x. A blend spoils some pairs, each in its own way. The result is the
     least-squares slope of the largest set that agree.
     """
+    if cube.other_lines:
+        return _tilt_between_lines(cube, stokes)
     mean = _mean_spectrum(cube, stokes)
     distances, mirrored = cube.offsets - mean.centre, 2 * mean.centre - cube.offsets
     far = (distances > CONTINUUM_DISTANCE * cube.observed_fwhm) & (mirrored >= cube.offsets[0])
@@ -72,6 +74,19 @@ def find_tilt(cube: Cube, stokes: Array) -> float:
     is_clear = abs(tilt) * span[sound].mean() > _TILT_SIGNIFICANCE * room / np.sqrt(sound.sum())
     matters = abs(tilt) * np.ptp(cube.offsets) > _LEAST_TILT
     return tilt if sound.sum() >= _FEWEST_PAIRS and is_clear and matters else 0.0
+
+
+def _tilt_between_lines(cube: Cube, stokes: Array) -> float:
+    """Several lines share one continuum, so it is the level beside each that must agree."""
+    places, levels = [], []
+    for samples, _ in cube.parts():
+        intensity = stokes[0, samples].mean(axis=1, dtype=float)
+        is_bright = intensity >= np.quantile(intensity, _CONTINUUM_QUANTILE)
+        places.append(cube.offsets[samples][is_bright].mean())
+        levels.append(intensity[is_bright].mean())
+    slope, level = np.polyfit(places, levels, 1)
+    is_apart = np.ptp(places) > np.ptp(cube.centres) / 2
+    return float(slope / level) if is_apart and np.ptp(levels) > _LEAST_TILT * level else 0.0
 
 
 def levelled(cube: Cube, tilt: float) -> Cube:
@@ -97,6 +112,8 @@ def find_blends(cube: Cube, stokes: Array) -> Array:
     That dip must also be unpolarised. A telluric line is, and a Zeeman component is not. The middle of
     a split line is never taken for a blend, since the field-free part of a pixel puts its own line there.
     """
+    if cube.other_lines:
+        return _blends_of_each_line(cube, stokes)
     mean = _mean_spectrum(cube, stokes)
     is_split = splitting.is_split(mean.intensity, mean.polarisation)
     lacks_linear = cube.longitudinal and not is_split and _has_side_lobes(cube, mean)
@@ -119,6 +136,15 @@ def find_blends(cube: Cube, stokes: Array) -> Array:
     stretch = np.cumsum(~is_dark)
     is_blend = is_dark & np.isin(stretch, stretch[is_deep & is_dark])
     return is_blend if is_blend.mean() < _MOST_BLENDED else np.zeros_like(is_blend)
+
+
+def _blends_of_each_line(cube: Cube, stokes: Array) -> Array:
+    """Lines that overlap are not symmetric, so none is sought in those."""
+    is_blend = np.zeros(len(cube.offsets), bool)
+    for centre, (samples, part) in zip(cube.centres, cube.parts(), strict=True):
+        if np.sort(np.abs(cube.centres - centre))[1] > 2 * CONTINUUM_DISTANCE * part.observed_fwhm:
+            is_blend[samples] = find_blends(part, stokes[:, samples])
+    return is_blend
 
 
 def _has_side_lobes(cube: Cube, mean: _MeanSpectrum) -> bool:

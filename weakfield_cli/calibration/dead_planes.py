@@ -1,7 +1,5 @@
 """Wavelengths at which a frame holds no measurement: lost exposures, and polarisation set to zero."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from weakfield_cli.data.cube import Cube
@@ -37,18 +35,14 @@ def _is_constant(stokes: Array) -> Array:
 
 def without_samples(cube: Cube, is_left_out: Array) -> Cube:
     kept = np.flatnonzero(~is_left_out)
-    if len(kept) < 3:
+    fewest = np.bincount(cube.nearest_line(cube.offsets[kept]), minlength=len(cube.lines)).min()
+    if fewest < 3:
+        where = " of one line" * bool(cube.other_lines)
         raise WeakFieldError(
-            f"{cube.name} has usable data at only {len(kept)} wavelengths, and three are needed. "
+            f"{cube.name} has usable data at only {fewest} wavelengths{where}, and three are needed. "
             "Check --window and --axes."
         )
-    return replace(
-        cube,
-        offsets=cube.offsets[kept],
-        read=lambda start, stop: np.take(cube.read(start, stop), kept, axis=1),
-        errors=None if cube.errors is None else cube.errors[:, kept],
-        null=cube.null and without_samples(cube.null, is_left_out),
-    )
+    return cube.with_samples(kept)
 
 
 def name_samples(cube: Cube, is_named: Array) -> str:

@@ -100,10 +100,13 @@ def _is_usable(stokes: Array) -> Array:
 
 
 def _continuum_samples(cube: Cube, profile: Floats) -> Array:
-    """[wavelength]: those far from the line's centroid, at which the mean I has all but recovered."""
-    dip = (profile.max() - profile) ** 2
-    centre = np.average(cube.offsets, weights=dip) if dip.any() else 0.0
-    far = np.abs(cube.offsets - centre) > CONTINUUM_DISTANCE * cube.observed_fwhm
+    """[wavelength]: those far from each line's centroid, at which the mean I has all but recovered."""
+    dip, distances = (
+        (profile.max() - profile) ** 2,
+        cube.offsets - cube.centres[cube.nearest_line(cube.offsets)],
+    )
+    centre = np.average(distances, weights=dip) if dip.any() else 0.0
+    far = np.abs(distances - centre) > CONTINUUM_DISTANCE * cube.observed_fwhm
     if cube.line.shape is not None:
         return far & (profile > _CONTINUUM * profile.max())
     # A strong line has wings far beyond its Doppler core; only a flat stretch shows that they have ended.

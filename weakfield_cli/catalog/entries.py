@@ -24,12 +24,13 @@ def is_file_name(name: str) -> bool:
     return name.lower().endswith(".toml")
 
 
-def find_entry(
+def find_entries(
     name: str, option: str, known: Mapping[str, Entry], build: Callable[[str, Any], Entry]
-) -> Entry:
+) -> list[Entry]:
+    """The known one of that name, or all those of a file."""
     if is_file_name(name):
         try:
-            return build(*_only_entry(p.path(name)))
+            return [build(*entry) for entry in _tables(p.path(name)).items()]
         except UsageError:
             raise
         except ValueError as error:
@@ -39,17 +40,13 @@ def find_entry(
             f"{option} '{name}' is not known. {suggestion(key, known)} "
             "wf-invert --list shows them all; one of your own is a .toml file."
         )
-    return known[key]
+    return [known[key]]
 
 
-def _only_entry(path: Path) -> tuple[str, dict[str, Any]]:
-    """A user's file holds one entry: bare keys, or one named table as in the shipped files."""
+def _tables(path: Path) -> dict[str, Any]:
+    """A user's file holds the bare keys of one entry, or named tables as in the shipped files."""
     table = read_toml(path)
-    if not table or not all(isinstance(value, dict) for value in table.values()):
-        return path.stem, table
-    if len(table) > 1:
-        raise ValueError(f"it holds {len(table)} tables. Keep one entry a file")
-    return next(iter(table.items()))
+    return table if table and all(isinstance(value, dict) for value in table.values()) else {path.stem: table}
 
 
 def checked_keys(

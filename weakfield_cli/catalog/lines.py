@@ -1,13 +1,19 @@
 """Spectral lines."""
 
+import itertools
 import os
 from dataclasses import fields
 from typing import Any
 
-from weakfield_cli.data.line import Level, Line, LineShape, WingLaw
+from weakfield_cli.data.line import Level, Line, LineShape, Transition, WingLaw
 from weakfield_cli.options import parsing as p
+from weakfield_cli.util.errors import UsageError
 
-from .entries import checked_keys, find_entry, parsers_of_options, shipped_entries
+from .entries import checked_keys, find_entries, parsers_of_options, shipped_entries
+
+_SAME_PLACE = 10.0  # mÅ
+_MOST_WIDTH_RATIO = 1.15  # within what one line's own width is known to
+_WIDEST_RANGE = 0.03  # of the wavelength: Fe I 6173 and 6302 lie within it
 
 
 def known_lines() -> dict[str, Line]:
@@ -15,7 +21,34 @@ def known_lines() -> dict[str, Line]:
 
 
 def find_line(name: str | os.PathLike[str]) -> Line:
-    return find_entry(str(name), "--line", known_lines(), _line)
+    """The first of `find_lines`."""
+    return find_lines(name)[0]
+
+
+def find_lines(names: str | os.PathLike[str]) -> tuple[Line, ...]:
+    """Those of a comma list, which must be able to share one atmosphere."""
+    known = known_lines()
+    lines = [it for name in p.split_names(str(names)) for it in find_entries(name, "--line", known, _line)]
+    for first, second in itertools.combinations(lines, 2):
+        if reason := why_apart(first, second):
+            raise UsageError(f"--line: {first.name} and {second.name} {reason}")
+    return tuple(lines)
+
+
+def why_apart(first: Line, second: Line) -> str | None:
+    """Why two lines cannot be fitted together, and what to do instead; or None if they can.
+
+    The Doppler width stands for the temperature and the turbulence where a line forms, and so for its height.
+    """
+    apart = f"Invert each on its own, with --line {first.name} and then --line {second.name}."
+    if abs(first.offset_from(second)) < _SAME_PLACE:
+        return "are the same line. Name it once."
+    widths = sorted(line.doppler_velocity for line in (first, second))
+    if (first.shape is None) != (second.shape is None) or widths[1] > _MOST_WIDTH_RATIO * widths[0]:
+        return f"form at different heights, and so in different fields. {apart}"
+    if abs(first.wavelength / second.wavelength - 1) > _WIDEST_RANGE:
+        return f"lie too far apart to share a continuum and a height. {apart}"
+    return None
 
 
 def lande_factors(lower: Level, upper: Level) -> tuple[float, float]:
@@ -39,6 +72,7 @@ def _line(name: str, table: Any) -> Line:
         "doppler_velocity": p.between(0.05, 1000),
         "shape": _shape,
         "wings": _wings,
+        "atomic": _transition,
     }
     values = checked_keys(table, parsers, ("wavelength",))
     values.pop("title", None)
@@ -69,6 +103,11 @@ def _shape(table: Any) -> LineShape | None:
     if isinstance(table, bool):
         return LineShape() if table else None
     return LineShape(**checked_keys(table, {field.name: p.between(1e-4, 1e4) for field in fields(LineShape)}))
+
+
+def _transition(table: Any) -> Transition:
+    parsers = {"ion": p.text, "log_gf": p.between(-12, 3), "excitation": p.between(0, 30)}
+    return Transition(**checked_keys(table, parsers, tuple(parsers)))
 
 
 def _wings(table: Any) -> WingLaw:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from weakfield_cli.options import parsing as p
+from weakfield_cli.util.errors import UsageError
 
-from .entries import checked_keys, find_entry, is_file_name, parsers_of_options, shipped_entries
+from .entries import checked_keys, find_entries, parsers_of_options, shipped_entries
 
 
 @dataclass(frozen=True)
@@ -35,10 +36,10 @@ def known_presets() -> dict[str, Preset]:
 
 
 def find_preset(name: str | os.PathLike[str]) -> Preset:
-    preset = find_entry(str(name), "--instrument", known_presets(), _preset)
-    if is_file_name(preset.line):
-        return replace(preset, line=str(p.path(name).parent / p.path(preset.line)))
-    return preset
+    preset, *others = find_entries(str(name), "--instrument", known_presets(), _preset)
+    if others:
+        raise UsageError(f"--instrument {name}: it holds {1 + len(others)} tables. Keep one entry a file.")
+    return replace(preset, line=",".join(p.split_names(preset.line, p.path(name).parent)))
 
 
 def _preset(name: str, table: Any) -> Preset:

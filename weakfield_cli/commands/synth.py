@@ -53,7 +53,8 @@ def main(output: str, **options: Any) -> None:
     if not output.strip() or output.lower().endswith(".gz"):
         raise UsageError("--output: expected the name of an uncompressed FITS file, such as cube.fits.")
     path = parsing.path(output)
-    inputs = [parsing.path(options[name]) for name in ("instrument", "line") if options[name]]
+    named = [options["instrument"] or "", *parsing.split_names(options["line"] or "")]
+    inputs = [parsing.path(name) for name in named if name]
     with atomic_output(path, bool(options["overwrite"]), inputs) as part:
         from weakfield_cli.synthesis.cubefile import write_cube
         from weakfield_cli.synthesis.observe import observe
@@ -66,5 +67,6 @@ def _description(recipe: Recipe) -> str:
     noise = ",".join(f"{level:g}" for level in recipe.noise[: 1 if len(set(recipe.noise)) == 1 else 3])
     return (
         f"synthetic {recipe.stokes}, {recipe.size[0]} × {recipe.size[1]} pixels, {len(recipe.offsets)} "
-        f"samples of {recipe.line.name}, filter {recipe.filter_fwhm:g} mÅ, noise {noise}, seed {recipe.seed}."
+        f"samples of {recipe.line_names}, filter {recipe.filter_fwhm:g} mÅ, noise {noise}, "
+        f"seed {recipe.seed}."
     )

@@ -30,7 +30,7 @@ class Cube:
     sources: tuple[Path, ...]  # every file that was read, the data first; empty for an array
     shape: tuple[int, int]  # rows, columns
     stokes: str  # "IQUV" or "IV"
-    offsets: Floats  # mÅ from `line.wavelength`, strictly ascending, three or more
+    offsets: Floats  # mÅ from `line.wavelength`, strictly ascending, three or more for each line
     line: Line
     filter_fwhm: float  # mÅ; 0 if the instrument's width is unknown or negligible
     read: Callable[[int, int], NDArray[np.float32]]
@@ -42,6 +42,55 @@ class Cube:
     warnings: tuple[str, ...] = ()  # the doubts that arose in opening it
     errors: Floats | None = None  # (Stokes, wavelength) 1σ errors, if the file has them
     null: "Cube | None" = None  # the same profile with the file's null spectrum in place of V
+    other_lines: tuple[Line, ...] = ()  # that are fitted together with `line`
+    input_offsets: Floats | None = None  # of all the input's samples, used or not, in its own order
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return self.line, *self.other_lines
+
+    @property
+    def centres(self) -> Floats:
+        """The offset of each of `lines`."""
+        return np.array([line.offset_from(self.line) for line in self.lines])
+
+    @property
+    def unlikeness(self) -> float:
+        """The most of any other line to the first, or 0."""
+        return max((line.unlikeness(self.line) for line in self.other_lines), default=0.0)
+
+    def nearest_line(self, offsets: Floats) -> NDArray[np.intp]:
+        """For each offset, an index into `lines`."""
+        return np.abs(offsets[:, None] - self.centres).argmin(axis=1)
+
+    def parts(self) -> list[tuple[slice, "Cube"]]:
+        """For each of `lines`, the samples that lie nearest to it, and a cube of that line alone."""
+        nearest, parts = self.nearest_line(self.offsets), []
+        for n, line in enumerate(self.lines):
+            samples = np.flatnonzero(nearest == n)
+            part = replace(self.with_samples(samples), null=None).counted_from(line)
+            parts.append((slice(samples[0], samples[-1] + 1), replace(part, other_lines=())))
+        return parts
+
+    def counted_from(self, line: Line) -> "Cube":
+        """The same data, with that one of its lines first."""
+        shift = line.offset_from(self.line)
+        return replace(
+            self,
+            line=line,
+            other_lines=tuple(other for other in self.lines if other is not line),
+            offsets=self.offsets - shift,
+            input_offsets=None if self.input_offsets is None else self.input_offsets - shift,
+        )
+
+    def with_samples(self, kept: NDArray[np.intp]) -> "Cube":
+        return replace(
+            self,
+            offsets=self.offsets[kept],
+            read=lambda start, stop: np.take(self.read(start, stop), kept, axis=1),
+            errors=None if self.errors is None else self.errors[:, kept],
+            null=self.null and self.null.with_samples(kept),
+        )
 
     @property
     def longitudinal(self) -> bool:

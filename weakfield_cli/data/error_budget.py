@@ -72,6 +72,15 @@ class MixtureError:
 
 
 @dataclass(frozen=True)
+class PairError:
+    """Of lines that share one fit, though each forms at its own height. All are times `Cube.unlikeness`."""
+
+    strength: float = 0.0071  # relative
+    linear: float = 0.1  # relative, of T̂ in a weak field
+    azimuth: float = 0.46  # degrees
+
+
+@dataclass(frozen=True)
 class UmbralLine:
     """How the prior of a line changes in a dark umbra."""
 
@@ -99,6 +108,7 @@ FITTED: dict[str, Any] = {
     "series": SeriesError(),
     "profile": ProfileError(),
     "mixture": MixtureError(),
+    "pair": PairError(),
     "umbra": UmbralLine(),
 }
 
@@ -111,6 +121,7 @@ class ErrorBudget:
     series: SeriesError
     profile: ProfileError
     mixture: MixtureError
+    pair: PairError
     umbra: UmbralLine
 
     @classmethod

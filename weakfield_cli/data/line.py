@@ -1,15 +1,29 @@
 """A spectral line, as the weak-field approximation sees it."""
 
+import math
 from dataclasses import dataclass
 
 ZEEMAN_CONSTANT = 4.6686e-13  # e / (4π m c²), per Å per G
 LIGHT_SPEED = 299792.458  # km/s
+_THERMAL_ENERGY = 0.431  # kT in eV at 5000 K, the temperature at which photospheric lines form
+# In ln. A line that is more opaque forms higher, which a Milne-Eddington fit takes for another opacity.
+_RATIO_SCATTER, _UNKNOWN_RATIO_SCATTER = 0.7, 1.5
+_UNKNOWN_EXCITATION = 2.0  # eV between two lines that have no atomic data
 
 
 @dataclass(frozen=True)
 class Level:
     j: float
     g: float
+
+
+@dataclass(frozen=True)
+class Transition:
+    """The atomic data that set a line's opacity against that of another line of the same ion."""
+
+    ion: str
+    log_gf: float
+    excitation: float  # of the lower level, eV
 
 
 @dataclass(frozen=True)
@@ -61,6 +75,7 @@ class Line:
     doppler_velocity: float = 1.7  # km/s: the usual Doppler width, without magnetic broadening
     levels: tuple[Level, Level] | None = None  # lower, upper
     wings: WingLaw = WingLaw()
+    atomic: Transition | None = None
 
     @property
     def splitting(self) -> float:
@@ -90,3 +105,36 @@ class Line:
     def doppler_width(self) -> float:
         """The usual Doppler width, mÅ."""
         return 1e3 * self.wavelength * self.doppler_velocity / LIGHT_SPEED
+
+    def offset_from(self, other: "Line") -> float:
+        """mÅ."""
+        return 1e3 * (self.wavelength - other.wavelength)
+
+    def opacity_over(self, other: "Line") -> tuple[float, float]:
+        """The ratio of the two opacities at the centres, and how far it may differ from that, in ln.
+
+        In lines of one ion, the abundance and the ionisation cancel. Boltzmann's law then leaves
+
+            η0 ∝ gf λ exp(-χ / kT)
+
+        where χ is the excitation of the lower level. For any other pair the usual opacities serve.
+        """
+        own, its = self.atomic, other.atomic
+        if own and its and own.ion == its.ion:
+            boltzmann = math.exp((its.excitation - own.excitation) / _THERMAL_ENERGY)
+            return 10 ** (
+                own.log_gf - its.log_gf
+            ) * self.wavelength / other.wavelength * boltzmann, _RATIO_SCATTER
+        return (self.shape or LineShape()).opacity / (
+            other.shape or LineShape()
+        ).opacity, _UNKNOWN_RATIO_SCATTER
+
+    def unlikeness(self, other: "Line") -> float:
+        """A measure of how far apart in height two lines form: 1.4 for Fe I 6301.5 and 6302.5.
+
+        The more opaque one forms higher, and so does the one of lower excitation. The difference in ln of the
+        opacity and that in eV count alike.
+        """
+        own, its = self.atomic, other.atomic
+        excitation = own.excitation - its.excitation if own and its else _UNKNOWN_EXCITATION
+        return math.hypot(math.log(self.opacity_over(other)[0]), excitation)

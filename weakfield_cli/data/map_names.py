@@ -3,7 +3,7 @@
 from .quantities import QUANTITIES
 
 INTEGER_MAPS = ("FLAGS", "SOLVER")
-_UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()} | {"VLOS": "km s-1"}
+_UNITS = {name: quantity.unit for name, quantity in QUANTITIES.items()}
 
 
 def unit_of(name: str) -> str:

@@ -1,7 +1,7 @@
 """One profile's posterior, as curves and summaries."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ class Posterior:
     - `first_moment` is the classical flux and its error, if the spectrum is dense enough.
     - `false_alarm` is the probability that noise alone gives the χ² of V within the line.
     - `null` and `null_false_alarm` are the summaries and that probability for the file's null profile.
+    - `lines` holds the offset of each line that was fitted, by its name.
     """
 
     name: str
@@ -54,6 +55,7 @@ class Posterior:
     inputs: tuple[Path, ...]
     false_alarm: float | None = None
     null_false_alarm: float | None = None
+    lines: Mapping[str, float] = field(default_factory=dict)
 
 
 def false_alarm_verdict(probability: float) -> str:

@@ -23,6 +23,7 @@ class Quantity:
     needs_linear: bool = True  # whether V alone says nothing of it
     # It is only the prior's where all these components are. A flux near 0 is a measurement, so it has none.
     rests_on: tuple[str, ...] = ()
+    is_of_line: bool = False  # whether it describes the line, and not the field
     is_default: bool = True
     is_late: bool = False  # its maps come last in a file, so that older ones keep their HDU numbers
 
@@ -42,6 +43,12 @@ class Quantity:
     @property
     def is_variable(self) -> bool:
         return self.power == self.factor == 1
+
+
+def _of_line(symbol: str, variable: str) -> Quantity:
+    return Quantity(
+        "km s-1", symbol, variable, needs_linear=False, is_of_line=True, is_default=False, is_late=True
+    )
 
 
 QUANTITIES = {
@@ -65,6 +72,8 @@ QUANTITIES = {
         rests_on=("BPERP",),
         is_late=True,
     ),
+    "VLOS": _of_line(r"$v_\mathrm{LOS}$", "VLOS"),
+    "WIDTH": _of_line("Doppler width", "WIDTH"),
 }
 
 

@@ -10,9 +10,11 @@ from weakfield_cli.data.posterior import Curve
 from weakfield_cli.data.quantities import QUANTITIES, Quantity
 from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.measurement.measure import half_turn
-from weakfield_cli.util.arrays import Floats
 
 from .densities import beside_prior, blurred, quantiles_of
+from .infer import solve_whole
+from .line_statistics import line_density
+from .milne_eddington.line_posterior import line_prior
 from .shape import Densities, Joints, PixelSolver, Points, Posteriors, Setup
 
 _LEVELS = np.array([NormalDist().cdf(z) for z in np.linspace(-4, 4, 321)])  # at which two curves are blended
@@ -21,21 +23,24 @@ _LEVELS = np.array([NormalDist().cdf(z) for z in np.linspace(-4, 4, 321)])  # at
 class PixelCurves(NamedTuple):
     marginals: dict[str, Curve]
     joints: Joints
-    fitted: dict[str, Floats]
 
 
 def pixel_curves(setup: Setup, solvers: Sequence[PixelSolver], block: Block) -> PixelCurves:
-    """Of a block of one pixel. The joints are the weightiest solver's, and the fit is the last one's."""
+    """Of a block of one pixel. The joints are the weightiest solver's."""
     curves: dict[str, Curve] = {}
     for solver in solvers:
         if share := float(solver.shares(block)[0]):
             densities = solver.densities(block)
-            own = _own_curves(densities, solver.solve(block, np.arange(1)), setup.requested.keeps_turn)
+            found = solve_whole(setup, solver, block, np.arange(1))
+            own = _own_curves(densities, found, setup.requested.keeps_turn) | _line_curves(setup, found)
             curves = {it: _blended(it, curves[it], own[it], share) for it in own} if share < 1 else own
             if share >= 0.5:
                 make_joints = densities.joints
-    marginals = {name: _in_quantity(QUANTITIES[name], curves) for name in setup.requested.inferred}
-    return PixelCurves(marginals, make_joints(curves), densities.fitted)
+    marginals = {
+        name: _in_quantity(QUANTITIES[name], curves)
+        for name in (*setup.requested.inferred, *setup.requested.of_line)
+    }
+    return PixelCurves(marginals, make_joints(curves))
 
 
 def _own_curves(densities: Densities, found: Posteriors, keeps_turn: bool) -> dict[str, Curve]:
@@ -49,6 +54,15 @@ def _own_curves(densities: Densities, found: Posteriors, keeps_turn: bool) -> di
             spread = found.gains.spread_of(name)
             points = points if spread is None else blurred(name, points, float(spread.sum()))
             curves[name] = beside_prior(points, densities.priors[name])
+    return curves
+
+
+def _line_curves(setup: Setup, found: Posteriors) -> dict[str, Curve]:
+    curves = {}
+    for name in setup.requested.of_line:
+        assert found.line
+        prior = line_prior(setup.reader.cube)
+        curves[name] = beside_prior(line_density(found.line, name), line_density(prior, name))
     return curves
 
 

@@ -12,6 +12,7 @@ from weakfield_cli.util.arrays import Array
 
 from .flag_rules import is_from_prior
 from .gains import widen
+from .line_statistics import line_statistics
 from .shape import Posteriors, Setup
 
 Values = dict[str, Array]  # by the map's name
@@ -26,6 +27,12 @@ def make_maps(found: Posteriors, setup: Setup) -> Values:
         if name == "AZIMUTH":
             statistics = _turned(statistics, found.azimuth + turn, setup.requested.hpd)
         maps |= {f"{name}_{statistic}": values for statistic, values in statistics.items()}
+    for name in setup.requested.of_line:
+        assert found.line
+        maps |= {
+            f"{name}_{it}": values
+            for it, values in line_statistics(found.line, name, setup.requested).items()
+        }
     flags = found.best.flags.astype(np.int32)
     for part, log_odds in found.log_odds.items():
         flags += FROM_PRIOR[part].value * is_from_prior(log_odds, found.summaries[part]["INFO"])

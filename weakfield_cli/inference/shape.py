@@ -59,6 +59,15 @@ class BestFit(NamedTuple):
         )
 
 
+class LinePosterior(NamedTuple):
+    """Gaussians over the pixels, with the field integrated out. A mixed pixel's are of its mean line."""
+
+    velocity: Array  # km/s
+    velocity_error: Array
+    log_width: Array  # ln of the Doppler width in km/s
+    log_width_error: Array
+
+
 @dataclass(frozen=True)
 class Posteriors:
     """Of some pixels. All arrays run over those, and hold NaN where the solver failed."""
@@ -72,6 +81,9 @@ class Posteriors:
     log_odds: Mapping[str, Array]  # for BPAR and BPERP, against its being zero
     best: BestFit
     joint_mode: tuple[Array, Array, Array] | None = None  # f, B∥ and B⊥, if the MAP is asked for
+    # `infer` fills in these two where they are asked for, and a solver has none of its own.
+    line: LinePosterior | None = None
+    fitted: Array | None = None  # [Stokes, sample, pixel]: the best profiles
 
 
 class Densities(NamedTuple):
@@ -80,7 +92,6 @@ class Densities(NamedTuple):
     marginals: Mapping[str, Points]  # of each variable
     priors: Mapping[str, Points]  # likewise, but for the azimuth, whose prior is flat
     joints: Callable[[Mapping[str, Curve]], Joints]  # to go with these finished marginals
-    fitted: dict[str, Floats]  # the best profiles, by Stokes parameter
 
 
 class PixelSolver(Protocol):

@@ -1,7 +1,7 @@
 """Which solvers a run uses. Each is laid over those before it, with the share that it claims of a pixel."""
 
 from weakfield_cli.options.groups import ModelOptions
-from weakfield_cli.util.errors import warn
+from weakfield_cli.util.errors import UsageError, warn
 
 from .milne_eddington.solver import MilneEddingtonSolver
 from .shape import PixelSolver, Setup
@@ -11,6 +11,11 @@ from .weak_field.solver import WeakFieldSolver
 
 
 def choose_solvers(setup: Setup, options: ModelOptions) -> list[PixelSolver]:
+    if setup.requested.of_line and not setup.reader.cube.line.shape:
+        raise UsageError(
+            f"No Milne-Eddington profile fits {setup.reader.cube.line.name}, so VLOS and WIDTH have no "
+            "posterior. Leave them out of --quantities; the plain map VLOS gives the line's velocity."
+        )
     solvers = [_spatial(setup) if options.model == "spatial" else WeakFieldSolver(setup)]
     has_profile = setup.reader.cube.line.shape and not setup.reader.projector.choice.is_the_papers
     if options.strong_fields == "invert" and has_profile:

@@ -18,6 +18,7 @@ from .template_gains import (
     wing_gains,
     with_free_fill,
     with_misfit,
+    with_unlike_lines,
 )
 from .templates.choice import TemplateChoice
 from .templates.shapes import Shapes
@@ -125,17 +126,13 @@ class Projector:
             fell_back=np.isnan(shapes.width) & (self.choice.name in ("saturated", "gaussian")),
         )
 
-    def fitted_profiles(self, profiles: Profiles) -> dict[str, Floats]:
-        """The best fit to one pixel, by Stokes parameter; of I only where the templates fit it."""
+    def fitted_profiles(self, profiles: Profiles) -> Array:
+        """The best fits, in the shape of the profiles. They are NaN where the templates fit nothing."""
         shapes = self.choice.templates.shapes(profiles)
         projection = project(profiles, shapes)
-        fitted = {"V": projection.flux * np.where(shapes.left_out[1], np.nan, shapes.circular)[:, 0]}
-        if not profiles.longitudinal:
-            linear = np.where(shapes.left_out[0], np.nan, shapes.linear)[:, 0]
-            fitted |= {"Q": projection.linear_q * linear, "U": projection.linear_u * linear}
-        if np.isfinite(shapes.width[0]):
-            fitted["I"] = shapes.fitted_intensity[:, 0].astype(float)
-        return fitted
+        linear, circular = np.where(shapes.left_out, np.nan, [shapes.linear, shapes.circular])
+        across = [] if profiles.longitudinal else [projection.linear_q * linear, projection.linear_u * linear]
+        return np.array([shapes.fitted_intensity, *across, projection.flux * circular], np.float32)
 
     def linear_along_azimuth(self, profiles: Profiles) -> Floats:
         """[sample, pixel]: Q, in the frame in which each pixel's own fit has no U."""
@@ -179,6 +176,8 @@ class Projector:
                 for values, others in zip(gains, of_wings, strict=True):
                     values[unfitted] = others[unfitted]
             gains = with_misfit(gains, projection, self._errors.series)
+            if self._cube.other_lines:
+                gains = with_unlike_lines(gains, self._cube.unlikeness, self._errors.pair)
             if self._fill is None:
                 gains = with_free_fill(gains, splitting)
         if self._errors.calibration.given_gains is None:

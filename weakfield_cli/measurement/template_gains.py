@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from weakfield_cli.data.error_budget import SeriesError
+from weakfield_cli.data.error_budget import PairError, SeriesError
 from weakfield_cli.data.line import WingLaw
 from weakfield_cli.util.arrays import Array
 
@@ -108,6 +108,15 @@ def with_misfit(gains: TemplateGains, projection: Projection, terms: SeriesError
         flux_variance=gains.flux_variance + terms.flux_misfit**2 * circular,
         linear_variance=gains.linear_variance + terms.linear_misfit**2 * linear,
         turn_error=np.sqrt(gains.turn_error**2 + terms.azimuth_misfit**2 * (circular + linear)),
+    )
+
+
+def with_unlike_lines(gains: TemplateGains, unlikeness: float, terms: PairError) -> TemplateGains:
+    """With the errors of one atmosphere for lines that form at different heights."""
+    return gains._replace(
+        flux_variance=gains.flux_variance + (terms.strength * unlikeness) ** 2,
+        linear_variance=gains.linear_variance + (terms.linear * unlikeness) ** 2,
+        turn_error=np.hypot(gains.turn_error, terms.azimuth * unlikeness),
     )
 
 

@@ -46,6 +46,8 @@ def _anchor(name: str, value: Any, config: Path) -> Any:
     """Make a relative path start from the config file's folder."""
     if isinstance(value, Path):
         return config.parent / value
-    if name in ("line", "instrument") and value.lower().endswith(".toml"):
+    if name == "line":
+        return ",".join(parsing.split_names(value, config.parent))
+    if name == "instrument" and value.lower().endswith(".toml"):
         return str(config.parent / parsing.path(value))
     return value

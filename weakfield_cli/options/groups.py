@@ -43,10 +43,10 @@ class ReadOptions:
         "file matches.",
     )
     line: str | None = option(
-        p.text,
+        p.names,
         "NAME",
-        "A spectral line, as --list shows them, or a TOML file of your own. Default: that of the file or "
-        "the preset.",
+        "A spectral line, as --list shows them, or a TOML file of your own. Several, as fe6301,fe6302, are "
+        "fitted together, and offsets then count from the first. Default: those of the file or the preset.",
     )
     lambda0: float | None = option(
         p.between(100, 1e6),
@@ -212,7 +212,7 @@ class MapOptions:
     quantities: tuple[str, ...] | None = option(
         p.several(p.choice(*QUANTITIES)),
         "LIST",
-        f"The quantities to give, of {', '.join(QUANTITIES)}. Default: all but EMAG.",
+        f"The quantities to give, of {', '.join(QUANTITIES)}. Default: all but EMAG, VLOS and WIDTH.",
     )
     statistics: tuple[str, ...] | None = option(
         p.several(lambda name: p.text(name).upper()),
@@ -263,6 +263,9 @@ class RunOptions:
     quiet: bool = option(p.switch, "", "Print only warnings and errors.", False)
     threads: int | None = option(p.count, "N", "The number of threads. Default: one for each core.")
     dry_run: bool = option(p.switch, "", "Say what would be read and assumed, and stop.", False)
+    fitted: Path | None = option(
+        p.path, "FILE", "Also write the best-fitting profiles, as a cube. For several cubes, name a folder."
+    )
     resume: bool = option(
         p.switch, "", "Skip the outputs that are finished, and make the others again.", False
     )

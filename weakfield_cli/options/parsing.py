@@ -72,6 +72,27 @@ def switch(value: Any) -> bool:
     return value
 
 
+def names(value: Any) -> str:
+    """One name or several, as a comma list."""
+    return ",".join(map(text, value)) if isinstance(value, list | tuple) and value else text(value)
+
+
+def split_names(listed: str, folder: Path = Path()) -> list[str]:
+    """The names in a comma list. Those of TOML files come to start from `folder`, and may hold a comma."""
+    parts = _rejoined(listed.split(","), folder)
+    return [str(folder / path(it)) if it.lower().endswith(".toml") else it for it in map(str.strip, parts)]
+
+
+def _rejoined(parts: list[str], folder: Path) -> list[str]:
+    """With the pieces of a file's name put together again, where its own commas had cut it."""
+    for end in range(len(parts), 1, -1):
+        for start in range(end - 1):
+            joined = ",".join(parts[start:end])
+            if joined.lower().endswith(".toml") and os.path.isfile(folder / path(joined)):  # noqa: PTH113
+                return [*_rejoined(parts[:start], folder), joined, *parts[end:]]
+    return parts
+
+
 def text(value: Any) -> str:
     if not isinstance(value, str | os.PathLike) or not str(value).strip() or "\0" in str(value):
         raise ValueError("expected a name")

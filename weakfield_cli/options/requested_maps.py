@@ -11,30 +11,40 @@ from .groups import MapOptions
 from .settings import Settings
 
 # The statistics that only some quantities have.
-_HOLDERS = {"ML": ("FLUX", "BPAR", "BPERP", "AZIMUTH", "TRANSVERSE"), "INFO": ("BPAR", "BPERP")}
+_HOLDERS = {
+    "ML": ("FLUX", "BPAR", "BPERP", "AZIMUTH", "TRANSVERSE"),
+    "INFO": ("BPAR", "BPERP"),
+    "MAP": tuple(name for name, it in QUANTITIES.items() if not it.is_of_line),
+}
 _POINT_ESTIMATES = ("ML", "ML_ERR", "MAP")  # which are no statistics of a marginal
 
 
 @dataclass(frozen=True)
 class RequestedMaps:
     pairs: tuple[tuple[str, str], ...]  # the quantity and the statistic of each map
-    inferred: tuple[str, ...]  # every quantity that has a posterior
+    inferred: tuple[str, ...]  # every quantity of the field that has a posterior
     quantiles: Mapping[str, float]  # the probability of MEDIAN, and then of each pair of bounds
     hpd: bool
     engine: str
     keeps_turn: bool  # whether the azimuths keep their magneto-optical rotation
+    with_profiles: bool = False  # whether the best-fitting profiles are wanted too
 
     @property
     def centre(self) -> str:
         """The statistic around which the intervals lie."""
         return "MMAP" if self.hpd else "MEDIAN"
 
+    @property
+    def of_line(self) -> tuple[str, ...]:
+        """The quantities of the line that are asked for."""
+        return tuple(dict.fromkeys(name for name, _ in self.pairs if QUANTITIES[name].is_of_line))
+
     @functools.cached_property
     def needed(self) -> dict[str, tuple[str, ...]]:
-        """The statistics of each marginal that the maps and the flags rest on."""
+        """The statistics of each marginal of the field that the maps and the flags rest on."""
         needed = {part: ["INFO"] for part in _HOLDERS["INFO"] if part in self.inferred}
         for quantity, statistic in self.pairs:
-            if statistic not in _POINT_ESTIMATES:
+            if statistic not in _POINT_ESTIMATES and quantity not in self.of_line:
                 centres = [self.centre] * statistic.startswith(("LO", "HI", "STD"))
                 needed.setdefault(quantity, []).extend([statistic, *centres])
         if "AZIMUTH" in needed:
@@ -54,7 +64,7 @@ class RequestedMaps:
         return any(statistic == it for _, it in self.pairs)
 
 
-def request_maps(settings: Settings, longitudinal: bool) -> RequestedMaps:
+def request_maps(settings: Settings, longitudinal: bool, with_profiles: bool = False) -> RequestedMaps:
     options = settings.maps
     inferred = inferred_quantities(options, settings.inference.fill, longitudinal)
     tails = [round(0.5 - level / 200, 12) for level in options.credible]
@@ -67,6 +77,7 @@ def request_maps(settings: Settings, longitudinal: bool) -> RequestedMaps:
         hpd,
         "table" if options.engine == "auto" else options.engine,
         settings.measurement.no_magneto_optics,
+        with_profiles or settings.run.fitted is not None,
     )
 
 
@@ -85,7 +96,7 @@ def inferred_quantities(options: MapOptions, fill: float | None, longitudinal: b
             raise UsageError(
                 f"{quantity} is not inferred: {missing[quantity]}. Leave it out of --quantities."
             )
-    return tuple(q for q in QUANTITIES if q not in missing)
+    return tuple(q for q, it in QUANTITIES.items() if q not in missing and not it.is_of_line)
 
 
 def _pairs(options: MapOptions, inferred: tuple[str, ...]) -> tuple[tuple[str, str], ...]:

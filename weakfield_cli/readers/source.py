@@ -31,6 +31,7 @@ class Source:
     stokes: str | None = None  # in the file's order
     spectral_axis: SpectralAxis | None = None
     line: Line | None = None
+    other_lines: tuple[Line, ...] = ()  # that the file says go with it
     filter_fwhm: float | None = None
     instrument: str | None = None  # the preset that the format implies; * stands for any mode
     cards: Cards = field(default_factory=Cards)

@@ -7,12 +7,14 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+from astropy.io import fits
 
 from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.data.map_names import data_type
 from weakfield_cli.inference.spatial.neighbourhood import HALO
 from weakfield_cli.inference.weak_field.lattice.lattice import save_lattices
 from weakfield_cli.output.atomic import atomic_output, temporary_part
+from weakfield_cli.output.fitted_file import FittedWriter
 from weakfield_cli.output.maps import Maps
 from weakfield_cli.output.maps_file import MapsWriter
 from weakfield_cli.output.provenance import Provenance, input_digest, primary_header
@@ -37,13 +39,8 @@ def invert_to_memory(pipeline: Pipeline) -> Maps:
         for name, values in maps.items():
             arrays[name].ravel()[first : first + len(values)] = values
 
-    tally, digest = _run(pipeline, keep, progress=False)
-    return Maps(
-        arrays,
-        primary_header(_concluded(provenance_of(pipeline), tally), tally, digest),
-        cube.sky,
-        cube.sources,
-    )
+    header, _ = _run(pipeline, provenance_of(pipeline), keep, pipeline.settings.run.overwrite, progress=False)
+    return Maps(arrays, header, cube.sky, cube.sources)
 
 
 def invert_to_file(pipeline: Pipeline, path: Path, overwrite: bool, progress: bool) -> Tally:
@@ -52,8 +49,7 @@ def invert_to_file(pipeline: Pipeline, path: Path, overwrite: bool, progress: bo
         plain = stack.enter_context(temporary_part(path)) if packed else part
         header = primary_header(provenance, Tally(), "")
         writer = MapsWriter(plain, header, pipeline.map_names, cube.shape, cube.sky)
-        tally, digest = _run(pipeline, writer.write, progress)
-        header = primary_header(_concluded(provenance, tally), tally, digest)
+        header, tally = _run(pipeline, provenance, writer.write, overwrite, progress)
         if packed:
             writer.finish_compressed(header, part, pipeline.settings.run.thread_count)
         else:
@@ -61,7 +57,25 @@ def invert_to_file(pipeline: Pipeline, path: Path, overwrite: bool, progress: bo
     return tally
 
 
-def _run(pipeline: Pipeline, sink: Sink, progress: bool) -> tuple[Tally, str]:
+def _run(
+    pipeline: Pipeline, provenance: Provenance, sink: Sink, overwrite: bool, progress: bool
+) -> tuple[fits.Header, Tally]:
+    """Returns the maps' primary header. It also writes the fitted profiles, if they are asked for."""
+    path, profiles = pipeline.settings.run.fitted, None
+    with contextlib.ExitStack() as stack:
+        if path is not None:
+            part = stack.enter_context(atomic_output(path, overwrite, pipeline.cube.sources))
+            profiles = FittedWriter(part, pipeline.cube, primary_header(provenance, Tally(), ""))
+        tally, digest = _invert_blocks(pipeline, sink, profiles, progress)
+        header = primary_header(_concluded(provenance, tally), tally, digest)
+        if profiles:
+            profiles.finish(header)
+    return header, tally
+
+
+def _invert_blocks(
+    pipeline: Pipeline, sink: Sink, profiles: FittedWriter | None, progress: bool
+) -> tuple[Tally, str]:
     """The tally of the pixels, and the digest of the input, which is one more task for the threads."""
     cube, tally, digest = pipeline.cube, Tally(), []
 
@@ -69,8 +83,10 @@ def _run(pipeline: Pipeline, sink: Sink, progress: bool) -> tuple[Tally, str]:
         if rows is None:
             digest.append(input_digest(cube.sources))
             return Tally()
-        maps = pipeline.invert(rows).maps
+        block, maps, fitted = pipeline.invert(rows)
         sink(rows.start * cube.shape[1], maps)
+        if profiles and fitted is not None:
+            profiles.write(rows.start * cube.shape[1], block.status == 0, fitted)
         return Tally.of(maps)
 
     def collect(counted: Tally) -> None:

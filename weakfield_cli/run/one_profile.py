@@ -5,6 +5,8 @@ import os
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import DETECTION, MEANINGS, Flag, Solver
 from weakfield_cli.data.map_names import INTEGER_MAPS
@@ -41,16 +43,20 @@ def posterior(
     settings = resolve_settings(options, config)
     cube = open_cube(source, step, settings.reading)
     x, y = _place(cube, pixel, settings.reading)
-    pipeline = Pipeline(cube, _everything(settings, cube.longitudinal))
+    pipeline = Pipeline(cube, _everything(settings, cube.longitudinal), with_profiles=True)
     cube, inverted = pipeline.cube, pipeline.invert(range(y, y + 1), slice(x, x + 1))
     name = cube.name if pixel is None else f"{cube.name}, pixel {pixel[0]} {pixel[1]}"
     summaries, profiles = _summaries(inverted, name), inverted.block.profiles
-    marginals, joints, fitted = pixel_curves(pipeline.setup, pipeline.solvers, inverted.block)
+    marginals, joints = pixel_curves(pipeline.setup, pipeline.solvers, inverted.block)
+    assert inverted.fitted is not None
+    best = zip(cube.stokes, inverted.fitted[..., 0].astype(float), strict=True)
+    fitted = {letter: values for letter, values in best if np.isfinite(values).any()}
     observed = dict(zip(cube.stokes, profiles.stokes[..., 0].astype(float), strict=True))
     errors = {
         letter: profiles.errors[1 + (letter == "V")] * profiles.noise_scale for letter in cube.stokes[1:]
     }
-    moment = first_moment(cube, observed, errors["V"])
+    own, first_line = cube.parts()[0]
+    moment = first_moment(first_line, {letter: it[own] for letter, it in observed.items()}, errors["V"][own])
     if moment and summaries["SOLVER"] == Solver.WEAK_FIELD:
         _warn_if_at_odds(moment, inverted.block.measurement)
     null, null_false_alarm = _null_results(cube.null, settings) if cube.null else (None, None)
@@ -67,8 +73,9 @@ def posterior(
         null,
         tuple(pipeline.describe()),
         (*cube.sources, *([Path(os.fspath(config))] if config else [])),
-        _false_alarm(inverted.block.profiles),
+        _false_alarm(cube, inverted.block.profiles),
         null_false_alarm,
+        {line.name: float(centre) for line, centre in zip(cube.lines, cube.centres, strict=True)},
     )
 
 
@@ -117,19 +124,24 @@ def _summaries(inverted: Inverted, name: str) -> dict[str, float]:
     }
 
 
-def _false_alarm(profiles: Profiles) -> float:
+def _false_alarm(cube: Cube, profiles: Profiles) -> float:
     stokes = profiles.stokes[..., 0].astype(float)
-    return false_alarm(stokes[0], stokes[-1], profiles.errors[2] * profiles.noise_scale)
+    lines = [samples for samples, _ in cube.parts()]
+    return false_alarm(stokes[0], stokes[-1], profiles.errors[2] * profiles.noise_scale, lines)
 
 
 def _null_results(null: Cube, settings: Settings) -> tuple[dict[str, float], float]:
     """The summaries and the false-alarm probability. A null has no Q and U, whatever the profile has."""
-    quantities = tuple(it for it in settings.maps.quantities or () if not QUANTITIES[it].needs_linear)
+    quantities = tuple(
+        it
+        for it in settings.maps.quantities or ()
+        if not (QUANTITIES[it].needs_linear or QUANTITIES[it].is_of_line)
+    )
     pipeline = Pipeline(null, _everything(settings.changed(quantities=quantities or None), longitudinal=True))
     inverted = pipeline.invert(range(1))
     summaries, probability = (
         _summaries(inverted, "The null profile"),
-        _false_alarm(inverted.block.profiles),
+        _false_alarm(pipeline.cube, inverted.block.profiles),
     )
     if summaries["LOG_BAYES"] > DETECTION or probability < MARGINAL:
         warn("The null profile gives a detection too, so the signal in V may be spurious.")

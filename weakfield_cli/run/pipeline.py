@@ -37,21 +37,22 @@ class Inverted(NamedTuple):
 
     block: Block
     maps: dict[str, Array]
+    fitted: Array | None  # [Stokes, sample, usable pixel], if the best profiles are asked for
 
 
 class Pipeline:
     """Making one settles all that rests on the whole frame. Threads may then share it."""
 
-    def __init__(self, cube: Cube, settings: Settings) -> None:
+    def __init__(self, cube: Cube, settings: Settings, with_profiles: bool = False) -> None:
         self.as_read, self.settings, model = cube, settings, settings.inference
-        self.requested = request_maps(settings, cube.longitudinal)
+        self.requested = request_maps(settings, cube.longitudinal, with_profiles)
         _warn_of_unsafe_cache()
         if settings.run.thread_count > 1 and not settings.run.dry_run and model.model != "spatial":
             precompile.start()
         with recorded_warnings() as doubts:
             warn_of_idle_options(model)
-            self.reader, errors = _prepare(cube, settings)
-            self.cube, self.calibration, self.projector = self.reader
+            self.cube, self.reader, errors = _prepare(cube, settings)
+            _, self.calibration, self.projector = self.reader
             priors = Priors.of(model, cube.longitudinal, self.calibration.polarised_samples)
             self.setup = Setup(self.reader, priors, errors, self.requested, settings.run.thread_count)
             self.solvers = choose_solvers(self.setup, model)
@@ -60,9 +61,8 @@ class Pipeline:
     def invert(self, rows: range, pixels: slice = slice(None)) -> Inverted:
         """The maps of these rows; or of those among their pixels that `pixels` picks."""
         block = self.reader.read(rows, pixels)
-        return Inverted(
-            block, _with_blanks(infer(self.setup, self.solvers, block), block.status, self.map_names)
-        )
+        maps, fitted = infer(self.setup, self.solvers, block)
+        return Inverted(block, _with_blanks(maps, block.status, self.map_names), fitted)
 
     @property
     def learnt(self) -> Learnt | None:
@@ -99,11 +99,16 @@ class Pipeline:
         return [*self.cube.notes, self.calibration.describe(), templates, model, *learnt]
 
 
-def _prepare(cube: Cube, settings: Settings) -> tuple[BlockReader, ErrorBudget]:
-    """Screen and calibrate the frame, and tell the user what was mended."""
+def _prepare(cube: Cube, settings: Settings) -> tuple[Cube, BlockReader, ErrorBudget]:
+    """Screen and calibrate the frame, and tell the user what was mended.
+
+    The reader's own cube counts from the line that a field splits most. That one says where the weak-field
+    series ends, and the order of the lines then changes no result.
+    """
     model = settings.inference
     cube, sample, mends = screen(cube, clean=not settings.calibration.no_clean)
-    choice = choose_templates(cube, settings.measurement.templates, settings.reading.window is not None)
+    centred = cube.counted_from(min(cube.lines, key=lambda line: line.saturating_field))
+    choice = choose_templates(centred, settings.measurement.templates, settings.reading.window is not None)
     warn_of_unknown_filter(cube, choice)
     calibration = calibrate(
         cube, sample, settings.calibration, model.noise_bounds, trial_templates(choice.templates)
@@ -111,7 +116,7 @@ def _prepare(cube: Cube, settings: Settings) -> tuple[BlockReader, ErrorBudget]:
     for mend in (*mends, *calibration.mends):
         warn(f"{mend} --no-clean turns this off.")
     errors = ErrorBudget.of(calibration.noise, model.noise_bounds, settings.measurement.template_error)
-    return BlockReader(cube, calibration, Projector(cube, choice, errors, model.fill)), errors
+    return cube, BlockReader(centred, calibration, Projector(centred, choice, errors, model.fill)), errors
 
 
 @functools.cache

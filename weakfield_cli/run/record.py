@@ -43,6 +43,7 @@ def setup_digest(cube: Cube, settings: Settings) -> str:
     content = _known_before_reading(cube, settings) | {
         "code": code_digest(),
         "line": _line_content(cube.line),
+        "other_lines": [_line_content(line) for line in cube.other_lines],
         "instrument": _preset_content(reading.instrument) if reading.instrument else None,
         "mask": reading.mask is not None,
         "wavelengths": reading.wavelengths is not None,
@@ -73,6 +74,7 @@ def _known_before_reading(cube: Cube, settings: Settings) -> dict[str, Any]:
     file_names = {name: given[name].name for name in ("mask", "wavelengths") if given[name]}
     from_the_file = {
         "line": dataclasses.asdict(cube.line),
+        "other_lines": [dataclasses.asdict(line) for line in cube.other_lines],
         "offsets": [round(float(offset), 6) for offset in cube.offsets],
         "filter_fwhm": cube.filter_fwhm,
         "azimuth_offset": cube.azimuth_offset,

@@ -7,6 +7,7 @@ import numpy as np
 from astropy.io import fits
 from numpy.typing import ArrayLike, NDArray
 
+from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.util.version import __version__
 
 from .milne import Atmosphere
@@ -22,7 +23,7 @@ def write_cube(path: Path, recipe: Recipe, cube: NDArray[np.float32], atmosphere
     primary.header.add_comment("The date, pointing and observer are placeholders: nothing was observed.")
     wavelengths = recipe.line.wavelength + 1e-3 * np.array(recipe.offsets)
     hdus = fits.HDUList([primary, _image("WAVELENGTH", wavelengths, "Angstrom", "Sample positions, in air")])
-    for name, values, unit, meaning in _truths(atmosphere):
+    for name, values, unit, meaning in _truths(atmosphere, recipe.line):
         hdus.append(_image(f"TRUE_{name}", np.asarray(values, np.float32), unit, meaning))
         hdus[-1].header.extend(sky)
     for hdu in hdus:
@@ -37,7 +38,8 @@ def _image(name: str, values: NDArray[Any], unit: str, meaning: str) -> fits.Ima
     return fits.ImageHDU(values, fits.Header([("EXTNAME", name, meaning), ("BUNIT", unit)]))
 
 
-def _truths(atmosphere: Atmosphere) -> list[tuple[str, ArrayLike, str, str]]:
+def _truths(atmosphere: Atmosphere, line: Line) -> list[tuple[str, ArrayLike, str, str]]:
+    width = np.multiply(atmosphere.doppler_width, 1e-3 * LIGHT_SPEED / line.wavelength)
     return [
         ("BPAR", atmosphere.bpar, "G", "Positive towards the observer"),
         ("BPERP", atmosphere.bperp, "G", "Transverse field"),
@@ -45,6 +47,7 @@ def _truths(atmosphere: Atmosphere) -> list[tuple[str, ArrayLike, str, str]]:
         ("FILL", atmosphere.fill, "", "Filling factor"),
         ("FLUX", np.multiply(atmosphere.fill, atmosphere.bpar), "G", "Filling factor times TRUE_BPAR"),
         ("VLOS", atmosphere.velocity, "km/s", "Positive away from the observer"),
+        ("WIDTH", width, "km/s", "Doppler width"),
     ]
 
 
@@ -81,7 +84,7 @@ def _axis(axis: int, kind: str, unit: str, pixel: float, value: float, step: flo
 def _provenance(recipe: Recipe) -> Cards:
     noise = dict(zip("IQUV", (recipe.noise[2], *recipe.noise), strict=True))
     return [
-        ("WFLINE", recipe.line.name.encode("ascii", "backslashreplace").decode()[:40], "Spectral line"),
+        ("WFLINE", recipe.line_names.encode("ascii", "backslashreplace").decode()[:48], "Spectral lines"),
         ("FILTFWHM", recipe.filter_fwhm, "[mAngstrom] Width of the Gaussian filter"),
         ("CREATOR", f"wf-synth {__version__}", ""),
         ("SYNSEED", recipe.seed, "Seed of the scene and the noise"),

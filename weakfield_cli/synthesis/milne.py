@@ -6,6 +6,7 @@ field towards the observer gives V a positive blue lobe.
 
 import dataclasses
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,9 +51,13 @@ class Atmosphere:
 
 
 def synthesize(
-    atmosphere: Atmosphere, line: Line, offsets_mA: ArrayLike, filter_fwhm_mA: float = 0.0
+    atmosphere: Atmosphere, line: Line | Sequence[Line], offsets_mA: ArrayLike, filter_fwhm_mA: float = 0.0
 ) -> Floats:
-    """I, Q, U and V as (4, wavelength, *pixels), in the units of `continuum`."""
+    """I, Q, U and V as (4, wavelength, *pixels), in the units of `continuum`.
+
+    Several lines add their opacities. The offsets, the opacity and the Doppler width are those of the first.
+    """
+    lines = [line] if isinstance(line, Line) else line
     values = atmosphere.arrays()
     columns = [value.ravel() for value in values]
     offsets = np.atleast_1d(np.asarray(offsets_mA, dtype=float))
@@ -61,7 +66,7 @@ def synthesize(
     step = max(1, BLOCK_VALUES // nodes.size)
     for start in range(0, values[0].size, step):
         block = Atmosphere(*(column[start : start + step] for column in columns))
-        profiles = _emergent(block, line, nodes[:, None])
+        profiles = _emergent(block, lines, nodes[:, None])
         stokes[:, :, start : start + step] = profiles if weights is None else weights @ profiles
     return stokes.reshape(4, offsets.size, *values[0].shape)
 
@@ -81,14 +86,25 @@ def _filter_rule(offsets: Floats, fwhm: float, doppler_width: float) -> tuple[Fl
     return nodes, weights / weights.sum(axis=1, keepdims=True)
 
 
-def _emergent(atmosphere: Atmosphere, line: Line, offsets: Floats) -> Floats:
+def _emergent(atmosphere: Atmosphere, lines: Sequence[Line], offsets: Floats) -> Floats:
     """S = Ic [(1 - d) e + d K⁻¹ e] with e = (1, 0, 0, 0), mixed with the field-free profile."""
-    centre = 1e3 * line.wavelength * atmosphere.velocity / LIGHT_SPEED
-    reduced = np.asarray((offsets - centre) / atmosphere.doppler_width + 1j * atmosphere.damping, complex)
-    stokes = _unno_rachkovsky(*_propagation(atmosphere, line, reduced))
-    stokes *= atmosphere.fill
-    if np.any(atmosphere.fill != 1):
-        stokes[0] += (1 - atmosphere.fill) / (1 + atmosphere.opacity * wofz(reduced).real)
+    is_mixed, absorption, unsplit = np.any(atmosphere.fill != 1), np.zeros(()), np.zeros(())
+    vector = np.zeros((), complex)
+    for line in lines:
+        own = dataclasses.replace(
+            atmosphere,
+            opacity=atmosphere.opacity * line.opacity_over(lines[0])[0],
+            doppler_width=atmosphere.doppler_width * (line.wavelength / lines[0].wavelength),
+        )
+        centre = line.offset_from(lines[0]) + 1e3 * line.wavelength * own.velocity / LIGHT_SPEED
+        reduced = np.asarray((offsets - centre) / own.doppler_width + 1j * own.damping, complex)
+        elements = _propagation(own, line, reduced)
+        absorption, vector = absorption + elements[0], vector + elements[1]
+        if is_mixed:
+            unsplit = unsplit + own.opacity * wofz(reduced).real
+    stokes = atmosphere.fill * _unno_rachkovsky(1 + absorption, vector.real, vector.imag)
+    if is_mixed:
+        stokes[0] += (1 - atmosphere.fill) / (1 + unsplit)
     stokes *= atmosphere.depth
     stokes[0] += 1 - atmosphere.depth
     return stokes * atmosphere.continuum
@@ -96,8 +112,8 @@ def _emergent(atmosphere: Atmosphere, line: Line, offsets: Floats) -> Floats:
 
 def _propagation(
     atmosphere: Atmosphere, line: Line, reduced: NDArray[np.complex128]
-) -> tuple[Floats, Floats, Floats]:
-    """The elements of K: 1 + η_I, (η_Q, η_U, η_V) and (ρ_Q, ρ_U, ρ_V), at v + i a.
+) -> tuple[Floats, NDArray[np.complex128]]:
+    """One line's elements of K at v + i a: η_I, and η + iρ of Q, U and V.
 
     Absorption η is the real part of the Faddeeva function, and dispersion ρ its imaginary part.
     """
@@ -113,7 +129,7 @@ def _propagation(
     linear = (pi - sigma) / 2 * np.sin(inclination) ** 2
     circular = (red - blue) / 2 * np.cos(inclination)
     vector = np.stack([linear * np.cos(twice), linear * np.sin(twice), circular])
-    return 1 + (sigma + linear).real, vector.real, vector.imag
+    return (sigma + linear).real, vector
 
 
 def _unno_rachkovsky(total: Floats, eta: Floats, rho: Floats) -> Floats:

@@ -29,7 +29,7 @@ def observe(recipe: Recipe, progress: bool = False) -> tuple[NDArray[np.float32]
     with tqdm(total=rows, unit="row", leave=False, disable=None if progress else True) as bar:
         for start in range(0, rows, step):
             strip = Atmosphere(*(values[start : start + step] for values in maps))
-            clean = synthesize(strip, recipe.line, recipe.offsets, recipe.filter_fwhm)[planes]
+            clean = synthesize(strip, recipe.lines, recipe.offsets, recipe.filter_fwhm)[planes]
             cube[:, :, start : start + step] = clean + noise * noise_rng.normal(size=clean.shape)
             bar.update(clean.shape[2])
     return cube, atmosphere

@@ -30,6 +30,15 @@ class Recipe:
     fill: float | None = None
     seed: int = 0
     scene: str = "quiet"  # or "pore"
+    other_lines: tuple[Line, ...] = ()
+
+    @property
+    def lines(self) -> tuple[Line, ...]:
+        return self.line, *self.other_lines
+
+    @property
+    def line_names(self) -> str:
+        return ",".join(line.name for line in self.lines)
 
     def __post_init__(self) -> None:
         if len(self.offsets) < 3 or max(map(abs, self.offsets)) > min(
@@ -52,8 +61,18 @@ def resolve_recipe(options: Mapping[str, Any]) -> Recipe:
     offsets = settings.reading.offsets or preset.offsets
     if offsets is None:
         raise UsageError(f"--instrument {preset.name} has no fixed sampling. Give --offsets.")
+    first, *others = catalog.find_lines(settings.reading.line or preset.line)
+    for line in list(others):
+        if not min(offsets) < line.offset_from(first) < max(offsets):
+            if settings.reading.line:
+                raise UsageError(
+                    f"{line.name} lies at {line.offset_from(first):+.0f} mÅ from {first.name}, beyond the "
+                    "samples. Give --offsets that take it in, or leave it out of --line."
+                )
+            others.remove(line)
     return Recipe(
-        line=catalog.find_line(settings.reading.line or preset.line),
+        line=first,
+        other_lines=tuple(others),
         offsets=offsets,
         filter_fwhm=preset.filter_fwhm
         if settings.reading.filter_fwhm is None

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from weakfield_cli.catalog import find_line
+from weakfield_cli.catalog import find_line, find_lines
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.data.noise import noise_of
@@ -45,11 +45,12 @@ def profiles_at(pattern, nodes, atmosphere, profiles):
     synthesise(pattern, nodes, as_lanes(atmosphere)[:, 0], as_lanes(profiles))
 
 
-@pytest.mark.parametrize("name", ["fe5250", "fe6301"])
-def test_the_derivatives_are_those_of_the_profiles(name):
-    line = find_line(name)
-    nodes, neighbours = np.linspace(-250, 350, 25, dtype="f4"), [find_line("fe5251")] * (name == "fe5250")
-    pattern = kernel_pattern(line, neighbours, nodes, magneto_optics=True, growth=0.15)
+@pytest.mark.parametrize(("names", "end"), [("fe5250", 350), ("fe6301", 350), ("fe6301,fe6302", 1250)])
+def test_the_derivatives_are_those_of_the_profiles(names, end):
+    """Fe I 5250.6 lies beyond the first scan, as its neighbour."""
+    (line, *others), nodes = find_lines(names), np.arange(-250, end, 25, dtype="f4")
+    cube = Cube("", (), (1, 1), "IQUV", nodes, line, 0, None, other_lines=tuple(others))
+    pattern = kernel_pattern(cube, nodes, magneto_optics=True, growth=0.15)
     usual = np.zeros(len(Parameter))
     usual[: Parameter.TURN] = (
         1,

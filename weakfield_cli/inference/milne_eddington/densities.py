@@ -26,9 +26,8 @@ def strong_densities(setup: Setup, found: StrongFit) -> Densities:
         draws = _draws(cells.T.astype(float))
         return {pair: joint_of_draws(pair, draws, curves) for pair in _PAIRS if set(pair) <= set(curves)}
 
-    fitted = {it: found.model["IQUV".index(it), :, 0].astype(float) for it in setup.reader.cube.stokes}
     densities = {name: smooth_density(marginal) for name, marginal in marginals.items()}
-    return Densities(densities, prior_densities(setup), joints, fitted)
+    return Densities(densities, prior_densities(setup), joints)
 
 
 def _draws(cells: Floats) -> dict[str, Floats]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from weakfield_cli.data.profiles import Profiles
+from weakfield_cli.inference.shape import LinePosterior
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
@@ -22,6 +23,7 @@ from .fits.residuals import (
     with_own_errors,
 )
 from .fits.search import Guess, best_fit
+from .line_posterior import line_posterior
 from .slices import Slices, make_slices
 from .widening import add_gains, keep_clear, tie_scales
 
@@ -37,6 +39,7 @@ class StrongFit(NamedTuple):
     chi2: Array  # reduced, of Q, U and V at the run's noise
     log_ratio: Array  # ln of the likelihood of the best fit over that of no polarisation
     is_poor: Array
+    line: LinePosterior
 
 
 def fit_pixels(
@@ -78,6 +81,7 @@ def fit_pixels(
         misfit.chi2 / misfit.freedom,
         log_likelihood_ratio(misfit, noise_range),
         is_poor(fitter, at_noise, residuals),
+        line_posterior(nodes, slices.node_evidence, fitter.line),
     )
 
 

@@ -21,6 +21,7 @@ class Slices(NamedTuple):
     fill_edges: Floats  # [pixel, edge]
     azimuth: Floats  # [pixel]: degrees in the data's frame, from which the slices' own count
     peak: Floats  # [pixel]: ln of the likelihood at the best fit, on the scale of the slices' evidence
+    node_evidence: Floats  # [node, pixel]: ln of the evidence of each fit that they were made from
 
 
 def make_slices(nodes: Array) -> Slices:
@@ -29,10 +30,10 @@ def make_slices(nodes: Array) -> Slices:
     pixels, best = np.arange(nodes.shape[2]), nodes[FitRow.COST].argmin(axis=0)
     azimuth = values[Slice.AZIMUTH, best, pixels]
     values[Slice.AZIMUTH] = (values[Slice.AZIMUTH] - azimuth + 90) % 180 - 90
-    edges = np.exp(values[Slice.LOG_FILL, [0, 0]])
+    edges, node_evidence = np.exp(values[Slice.LOG_FILL, [0, 0]]), values[Slice.LOG_EVIDENCE].copy()
     if nodes.shape[1] > 1:
         values, edges = _over_fill(values)
-    return Slices(values, edges.T.copy(), azimuth, heights[best, pixels])
+    return Slices(values, edges.T.copy(), azimuth, heights[best, pixels], node_evidence)
 
 
 def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
@@ -49,7 +50,10 @@ def _likelihood(nodes: Floats) -> tuple[Floats, Floats]:
     out = np.zeros((len(Slice), *nodes.shape[1:]))
     field = slice(Parameter.BPAR, Parameter.COSINE)
     variances = 1 / nodes[FitRow.DIAGONAL : FitRow.COUPLING]
-    (along, square, turn), (l_sb, l_tb, l_ts) = variances[field], nodes[FitRow.COUPLING : FitRow.END]
+    (along, square, turn), (l_sb, l_tb, l_ts) = (
+        variances[field],
+        nodes[FitRow.COUPLING : FitRow.CENTRE_VARIANCE],
+    )
     # The covariance is L⁻ᵀ D⁻¹ L⁻¹.
     bpar_by_turn = l_sb * l_ts - l_tb
     bpar_variance = along + l_sb**2 * square + bpar_by_turn**2 * turn

@@ -32,7 +32,7 @@ class MilneEddingtonSolver:
         return strong_share(block.measurement, self._cube, self._priors.fill, self._setup.errors.noise.V)
 
     def solve(self, block: Block, chosen: Array) -> Posteriors:
-        found, requested = self.fit(block, chosen), self._setup.requested
+        found, requested = self.fit(block, chosen, self._priors.fill), self._setup.requested
         marginals, evidence, _ = marginalise(found.slices, self._priors, {"BTOT", *requested.needed})
         (flux, flux_error, linear), given = best_signals(found), self._setup.errors.calibration.given_gains
         variances = np.outer(np.square(given or (0, 0)), np.ones(len(chosen)))
@@ -59,20 +59,23 @@ class MilneEddingtonSolver:
             {part: evidence[:, n] for n, part in enumerate(self._priors.components, 1)},
             best,
             joint_mode(found.slices, self._priors) if requested.has("MAP") else None,
+            found.line,
+            found.model[[0, 3]] if self._cube.longitudinal else found.model,
         )
 
     def densities(self, block: Block) -> Densities:
         from .densities import strong_densities  # SciPy is slow to import, and maps do not need it
 
-        return strong_densities(self._setup, self.fit(block, np.arange(1)))
+        return strong_densities(self._setup, self.fit(block, np.arange(1), self._priors.fill))
 
-    def fit(self, block: Block, pixels: Array) -> StrongFit:
+    def fit(self, block: Block, pixels: Array, fill: float | None) -> StrongFit:
+        """At that f, or with f free."""
         measured, errors, profiles = block.measurement, self._setup.errors, block.profiles.pick(pixels)
-        fill, azimuth = self._priors.largest_fill, measured.azimuth[pixels] - self._cube.azimuth_offset
-        guess = Guess(measured.flux[pixels] / fill, measured.linear[pixels] / fill, azimuth)
+        azimuth = measured.azimuth[pixels] - self._cube.azimuth_offset
+        guess = Guess(measured.flux[pixels] / (fill or 1), measured.linear[pixels] / (fill or 1), azimuth)
         usual, bounds = errors.noise.linear * profiles.noise_scale, errors.noise_bounds
         noise_range = (bounds[0] / usual, bounds[1] / usual) if bounds else None
-        return fit_pixels(self.fitter, profiles, guess, self._priors.fill, noise_range)
+        return fit_pixels(self.fitter, profiles, guess, fill, noise_range)
 
     def _is_strong(self, strength: Marginals) -> Array:
         """Whether B splits the line by over its usual width, even at the low end of its posterior."""

@@ -57,6 +57,7 @@ def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, cube: Cube) ->
     profile, misfit = errors.profile, np.minimum(misfit, 1)
     turn = profile.turn * values[Slice.BPAR] / 1000
     scatter = profile.azimuth**2 + turn**2 + (profile.azimuth_misfit * misfit) ** 2
+    scatter += (errors.pair.azimuth * cube.unlikeness) ** 2
     values[Slice.AZIMUTH_SCATTER] = np.sqrt(values[Slice.AZIMUTH_SCATTER] ** 2 + scatter)
     if errors.calibration.given_gains:
         return
@@ -65,6 +66,7 @@ def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, cube: Cube) ->
         np.minimum(np.radians([profile.bpar_tilt * slant, profile.bperp_tilt / slant]), _MOST_TILT_GAIN) ** 2
     )
     strength = profile.strength**2 + (profile.strength_misfit * misfit) ** 2
+    strength += (errors.pair.strength * cube.unlikeness) ** 2
     field = np.sqrt(values[Slice.BPAR] ** 2 + np.maximum(values[Slice.SQUARE], 0))
     is_tube = np.interp(field / cube.line.saturating_field, _TUBE_SPLITTINGS, (0, 1))
     gain = errors.mixture.dense_gain if cube.is_dense else errors.mixture.sparse_gain

@@ -18,7 +18,7 @@ _JOINT_CELLS, _JOINT_TAIL = 64, 3e-4  # a side; and the probability that lies be
 
 
 def spatial_densities(
-    marginals: Mapping[str, Marginals], prior: tuple[Floats, Floats], fill: float, fitted: dict[str, Floats]
+    marginals: Mapping[str, Marginals], prior: tuple[Floats, Floats], fill: float
 ) -> Densities:
     """`prior` holds the Gaussians [1, group, Group] of the flux and of the linear signal."""
     # The kernel's cells do not suit a B∥ that is wide about 0, so the prior is drawn, always alike.
@@ -29,7 +29,7 @@ def spatial_densities(
     )
     draws = variables_at(fill, rng.normal(0, along) / fill, np.sqrt(rng.rayleigh(across) / fill))
     priors = {name: _histogram(draws[name]) for name in marginals if name != "AZIMUTH"}
-    return Densities({name: smooth_density(it) for name, it in marginals.items()}, priors, _joints, fitted)
+    return Densities({name: smooth_density(it) for name, it in marginals.items()}, priors, _joints)
 
 
 def _histogram(draws: Floats) -> Points:

@@ -73,8 +73,7 @@ class SpatialSolver:
         from .densities import spatial_densities  # SciPy is slow to import, and maps do not need it
 
         marginals = self._marginals(self._mixtures(block), variables_of(self._setup.requested.inferred))
-        fitted = self._setup.reader.projector.fitted_profiles(block.profiles)
-        return spatial_densities(marginals, self._prior, self._fill, fitted)
+        return spatial_densities(marginals, self._prior, self._fill)
 
     def _mixtures(self, block: Block) -> SignalMixtures:
         learnt, measured = self.learnt, block.measurement

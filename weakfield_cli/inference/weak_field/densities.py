@@ -35,8 +35,7 @@ def weak_field_densities(setup: Setup, block: Block) -> Densities:
     if not priors.longitudinal:
         azimuth = field_marginals(Mixture(priors, likelihood.photon, _FINENESS), ["AZIMUTH"])["AZIMUTH"]
         found["AZIMUTH"] = _azimuth_density(azimuth, measured.azimuth_scatter[0])
-    fitted = setup.reader.projector.fitted_profiles(block.profiles)
-    return Densities(found, prior_densities(setup), lambda curves: _joints(mixture, negative, curves), fitted)
+    return Densities(found, prior_densities(setup), lambda curves: _joints(mixture, negative, curves))
 
 
 def prior_densities(setup: Setup) -> dict[str, Points]:

@@ -7,6 +7,7 @@ from weakfield_cli.util.errors import UsageError, warn
 
 from .derivatives import LagrangeTemplates, WingTemplates
 from .fitted import FEWEST_SAMPLES, UNKNOWN_WIDTH_ERROR, gaussian_templates, saturated_templates
+from .line_by_line import for_each_line
 from .shapes import Templates
 
 
@@ -25,12 +26,12 @@ def choose_templates(cube: Cube, wanted: str, has_window: bool = False) -> Templ
     """With `has_window`, the user has chosen the samples, and the line's own window does not apply."""
     name, reason, is_dense = (wanted, "given", False) if wanted != "auto" else _automatic(cube)
     if name == "lagrange":
-        return TemplateChoice(name, reason, LagrangeTemplates(cube))
+        return TemplateChoice(name, reason, for_each_line(cube, LagrangeTemplates))
     if name == "wing":
         window = None if has_window else cube.line.wings.window
         reason += f"; within {window:g} mÅ of its centre: see --window" if window else ""
         reason += "" if cube.line.wings.calibrated else "; their errors are not calibrated for this line"
-        return TemplateChoice(name, reason, WingTemplates(cube, window))
+        return TemplateChoice(name, reason, for_each_line(cube, lambda part: WingTemplates(part, window)))
     if len(cube.offsets) < FEWEST_SAMPLES:
         warn(
             "Three samples cannot fix the line's width, so the usual one is assumed. Fields may be "

@@ -8,23 +8,27 @@ from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.line import LineShape
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.measurement.line_model import (
+    in_first_line,
+    kernel_lines,
     line_centroid,
     line_priors,
     make_instrument,
     oversampling,
     parameter_priors,
+    ratio_prior,
 )
 from weakfield_cli.measurement.slopes import quartics
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.numerics.levenberg_marquardt import STATE_ROWS, Problems, workspace
 from weakfield_kernels.profiles import line_fit
-from weakfield_kernels.profiles.atmosphere import LINE_PARAMETERS, Parameter, ParameterPriors
+from weakfield_kernels.profiles.atmosphere import Parameter, ParameterPriors
 from weakfield_kernels.profiles.instrument import Instrument
 from weakfield_kernels.profiles.line_fit import LineCurve, LineRow
 from weakfield_kernels.profiles.line_profiles import Profile
 from weakfield_kernels.runtime.lane_arrays import from_lanes, scratch, to_lanes
 
 from .derivatives import WingTemplates
+from .line_by_line import for_each_line
 from .shapes import Shapes, slope_noise, zeeman_factors
 
 # By how much a Milne-Eddington line misses the I of real atmospheres, as a share of its depth; and over what
@@ -46,16 +50,15 @@ class FittedTemplates:
         self, cube: Cube, instrument: Instrument, priors: ParameterPriors, follows_slope: bool
     ) -> None:
         """With `follows_slope`, t_V also follows the slope of the residuals, and so a line's asymmetry."""
-        self._line, self._offsets, self._instrument, self._priors = (
-            cube.line,
-            cube.offsets,
-            instrument,
-            priors,
-        )
+        self._cube, self._line, self._offsets = cube, cube.line, cube.offsets
+        self._lines, self._instrument, self._priors = kernel_lines(cube), instrument, priors
+        self._count = len(priors.means)
         self._stencils = quartics(cube.offsets, cube.line.doppler_width) if follows_slope else None
-        self._oversampling, self._fallback = (
-            oversampling(cube, _SMOOTHNESS).astype(np.float32),
-            WingTemplates(cube, None),
+        self._oversampling = oversampling(cube, _SMOOTHNESS).astype(np.float32)
+        self._fallback = for_each_line(cube, lambda part: WingTemplates(part, None))
+        # The slope of the residuals belongs to the nearest line.
+        self._slope_factors = np.take(
+            [zeeman_factors(it)[0] for it in cube.lines], cube.nearest_line(cube.offsets)
         )
 
     def shapes(self, profiles: Profiles) -> Shapes:
@@ -73,10 +76,10 @@ class FittedTemplates:
         return shapes
 
     def _start(self, intensity: Array) -> Array:
-        start = np.zeros((LineRow.END, intensity.shape[1]), np.float32)
-        start[:LINE_PARAMETERS] = self._priors.means[:, None]
-        start[Parameter.CENTRE] = line_centroid(self._offsets, intensity)
-        start[LineRow.DAMPING] = _FIRST_DAMPING
+        start = np.zeros((self._count + len(LineRow), intensity.shape[1]), np.float32)
+        start[: self._count] = self._priors.means[:, None]
+        start[Parameter.CENTRE] = line_centroid(self._cube, intensity)
+        start[self._count + LineRow.DAMPING] = _FIRST_DAMPING
         return start
 
     def _fit(self, intensity: Array, weights: Array, start: Array) -> tuple[Array, Array]:
@@ -85,12 +88,13 @@ class FittedTemplates:
         observed, weights = data.reshape(2, len(intensity), -1)
         curves = scratch(len(LineCurve), *data.shape[1:3])
         line_fit.fit_lines(
+            self._lines,
             self._instrument,
             Problems(observed, weights, means.reshape(-1, 1), precisions.reshape(-1, 1), no_residuals),
             reach,
-            workspace(len(intensity), LINE_PARAMETERS, LINE_PARAMETERS + STATE_ROWS),
-            scratch(len(Profile), len(self._instrument.nodes), LINE_PARAMETERS + 1),
-            result.reshape(LineRow.END, -1),
+            workspace(len(intensity), self._count, self._count + STATE_ROWS),
+            scratch(len(Profile), len(self._instrument.nodes), self._count + 1),
+            result.reshape(len(start), -1),
             curves,
         )
         return from_lanes(result, start.shape[1]), from_lanes(curves, start.shape[1])
@@ -112,14 +116,15 @@ class FittedTemplates:
 
     def _shapes(self, profiles: Profiles, top: Array, result: Array, curves: Array) -> Shapes:
         (circular, linear), residuals = zeeman_factors(self._line), curves[LineCurve.RESIDUAL] * top
+        found = result[self._count :]
         shapes = Shapes(
             circular=curves[LineCurve.CIRCULAR] * (circular * top),
             linear=curves[LineCurve.LINEAR] * (linear * top),
             contrasts=curves[LineCurve.SHIFTED :],
             fitted_intensity=profiles.stokes[0] - residuals,
-            circular_variance=result[LineRow.CIRCULAR_VARIANCE],
-            linear_variance=result[LineRow.LINEAR_VARIANCE],
-            rotation=circular * (self._line.shape or LineShape()).turn_gain * result[LineRow.ROTATION],
+            circular_variance=found[LineRow.CIRCULAR_VARIANCE],
+            linear_variance=found[LineRow.LINEAR_VARIANCE],
+            rotation=circular * (self._line.shape or LineShape()).turn_gain * found[LineRow.ROTATION],
             continuum=result[Parameter.CONTINUUM] * top,
             centre=result[Parameter.CENTRE],
             width=np.exp(result[Parameter.LOG_WIDTH]),
@@ -132,8 +137,9 @@ class FittedTemplates:
             shapes.circular_variance += UNKNOWN_WIDTH_ERROR**2
             shapes.linear_variance += (2 * UNKNOWN_WIDTH_ERROR) ** 2
         if self._stencils:
-            shapes.circular = shapes.circular - circular * self._stencils.derivative(residuals)
-            variances = circular**2 * self._stencils.slope_variances(profiles.errors[0])[:, None]
+            factors = self._slope_factors[:, None]
+            shapes.circular = shapes.circular - factors * self._stencils.derivative(residuals)
+            variances = factors**2 * self._stencils.slope_variances(profiles.errors[0])[:, None]
             shapes.circular_variance, shapes.noise_share = slope_noise(
                 shapes.circular, variances, profiles.noise_scale
             )
@@ -141,15 +147,14 @@ class FittedTemplates:
 
 
 def saturated_templates(cube: Cube, follows_slope: bool) -> FittedTemplates:
-    instrument = make_instrument(cube.offsets, cube.filter_fwhm, cube.line)
-    return FittedTemplates(cube, instrument, line_priors(cube.line), follows_slope)
+    return FittedTemplates(cube, make_instrument(cube), line_priors(cube), follows_slope)
 
 
 def gaussian_templates(cube: Cube) -> FittedTemplates:
     """The limit of a thin line with no damping, seen through no filter."""
     count, width = len(cube.offsets), _WIDTH_PER_FWHM * cube.observed_fwhm
     ones = np.ones((count, 1), np.float32)
-    instrument = Instrument(cube.offsets.astype(np.float32), np.arange(count), ones, 0 * ones)
+    instrument = Instrument(in_first_line(cube, cube.offsets), np.arange(count), ones, 0 * ones)
     fixed = (math.log(_THIN), 1e-3, 1.0)
     priors = parameter_priors(
         {
@@ -159,5 +164,6 @@ def gaussian_templates(cube: Cube) -> FittedTemplates:
             Parameter.LOG_WIDTH: (math.log(width), 1.0, 0.4),
         }
         | dict.fromkeys((Parameter.LOG_OPACITY, Parameter.LOG_DAMPING, Parameter.LOG_MOTION), fixed)
+        | ratio_prior(cube)
     )
     return FittedTemplates(cube, instrument, priors, follows_slope=False)

@@ -59,6 +59,8 @@ def colour_scale(kind: str, values: Array) -> tuple[dict[str, Any], list[float] 
             "vmin": max(low - 0.3 * (high - low), 0),
             "vmax": high + 0.1 * (high - low),
         }, None
+    if kind == "WIDTH" and low < high:
+        return {"cmap": "viridis", "vmin": low, "vmax": high}, None
     if kind == "LOG_BAYES":
         return {"cmap": "viridis", "norm": AsinhNorm(5, min(low, 0), max(high, 10))}, None
     if (kind == "SPREAD" or (kind in QUANTITIES and QUANTITIES[kind].unit)) and high > 0:

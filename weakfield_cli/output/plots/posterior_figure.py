@@ -1,4 +1,4 @@
-"""The figure of one profile: data and fit, each marginal over its prior, and the joint posteriors."""
+"""The figure of one profile: its data and fit, each marginal over its prior, and the joint posteriors."""
 
 import math
 from typing import Any
@@ -11,29 +11,29 @@ from weakfield_cli.data.posterior import Curve, Joint, Posterior
 from weakfield_cli.util.arrays import Floats
 
 from .figure import SYMBOLS, UNIT_LABELS, new_figure, plain
+from .profile_panels import draw_profiles, profiles_height
 
 _COLOUR = "#1f5fa8"
+_PANEL_HEIGHT = 2.5  # inches
 _CONTOURS = (0.5, 0.68, 0.95, 0.99)  # of the probability
 
 
 def draw_posterior(result: Posterior) -> Figure:
     columns = 4 if len(result.observed) == 4 else 3
-    groups: list[list[Any]] = [list(result.observed), list(result.marginals), list(result.joints)]
+    groups: list[list[Any]] = [list(result.marginals), list(result.joints)]
     if columns == 3:  # few enough panels to follow on
-        groups = [[*groups[0], *groups[2]], groups[1]]
+        groups = [[*groups[0], *groups[1]]]
     slots = [item for group in groups for item in (*group, *[None] * (-len(group) % columns))]
-    figure = new_figure(3.3 * columns, 2.5 * len(slots) / columns + 0.5)
-    for axes, item in zip(
-        figure.subplots(len(slots) // columns, columns, squeeze=False).flat, slots, strict=True
-    ):
-        if item is None:
-            axes.set_axis_off()
-        elif isinstance(item, tuple):
-            _draw_joint(axes, item, result)
-        elif item in result.observed:
-            _draw_profile(axes, item, result)
-        else:
-            _draw_marginal(axes, item, result)
+    heights = profiles_height(result), _PANEL_HEIGHT * len(slots) / columns
+    figure = new_figure(3.3 * columns, sum(heights) + 0.5)
+    halves = figure.add_gridspec(2, 1, height_ratios=heights)
+    draw_profiles(figure, halves[0], result)
+    grid = halves[1].subgridspec(len(slots) // columns, columns)
+    for place, item in enumerate(slots):
+        if isinstance(item, tuple):
+            _draw_joint(figure.add_subplot(grid[place]), item, result)
+        elif item is not None:
+            _draw_marginal(figure.add_subplot(grid[place]), item, result)
     entries = {
         label: handle
         for axes in figure.axes
@@ -47,17 +47,6 @@ def draw_posterior(result: Posterior) -> Figure:
 def _label(quantity: str) -> str:
     unit = unit_of(quantity)
     return SYMBOLS[quantity] + (f" [{UNIT_LABELS.get(unit, unit)}]" if unit else "")
-
-
-def _draw_profile(axes: Any, letter: str, result: Posterior) -> None:
-    scale, dense = 1 if letter == "I" else 100, len(result.offsets) > 30
-    errors = scale * result.errors[letter] if letter in result.errors else None
-    style = {"markersize": 2 if dense else 4, "elinewidth": 0.5 if dense else 1, "color": "0.25"}
-    axes.errorbar(result.offsets, scale * result.observed[letter], errors, fmt="o", label="observed", **style)
-    if letter in result.fitted:
-        axes.plot(result.offsets, scale * result.fitted[letter], color="#d1495b", label="best fit", zorder=3)
-    axes.set(xlabel="Offset [mÅ]", ylabel=f"${letter}/I_c$" + ("" if letter == "I" else " [%]"))
-    axes.locator_params(axis="x", nbins=5)
 
 
 def _view(quantity: str, curve: Curve) -> tuple[tuple[float, float], float]:

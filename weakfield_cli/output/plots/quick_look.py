@@ -88,7 +88,7 @@ def _choose(images: Mapping[str, Array], wanted: Sequence[str] | None, statistic
         raise UsageError(f"--statistic {statistic}: the file has no such maps. {suggestion(statistic, held)}")
     found = []
     for name in (name.strip().upper() for name in wanted or _DEFAULT):
-        candidates = [it for it in (name, *(f"{name}_{s}" for s in statistics)) if it in images]
+        candidates = [it for it in (*(f"{name}_{s}" for s in statistics), name) if it in images]
         if wanted and not candidates:
             raise UsageError(f"--quantities: the file has no map of {name}. {suggestion(name, images)}")
         found += candidates[:1]

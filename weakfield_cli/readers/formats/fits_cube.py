@@ -129,9 +129,11 @@ def with_instrument_cards(source: Source) -> Source:
     """Add what the header says of the line, the spectral width and the frame of Q and U."""
     cards = source.cards
     frame, power = polarisation_frame(cards), cards.number("RESOLVPW")
+    lines = _lines(cards)
     return replace(
         source,
-        line=_line(cards),
+        line=lines[0] if lines else None,
+        other_lines=lines[1:],
         filter_fwhm=_filter(cards),
         resolving_power=power if power and _RESOLVING_POWERS[0] <= power <= _RESOLVING_POWERS[1] else None,
         azimuth_sense=frame.sense if frame else None,
@@ -201,9 +203,10 @@ def _stokes_order(cards: Cards, axis: int | None, length: int) -> str | None:
     return letters if re.fullmatch("[IQUV]{2,4}", letters) else None
 
 
-def _line(cards: Cards) -> Line | None:
-    """The line of the WFLINE card, if it is a known one."""
-    return catalog.known_lines().get(cards.text("WFLINE").lower())
+def _lines(cards: Cards) -> tuple[Line, ...]:
+    """Those of the WFLINE card, if all are known."""
+    known, names = catalog.known_lines(), cards.text("WFLINE").lower().split(",")
+    return tuple(known[name] for name in names) if set(names) <= set(known) else ()
 
 
 def _filter(cards: Cards) -> float | None:

@@ -40,6 +40,7 @@ def with_header_of(profile: Source, described: Source) -> Source:
         profile,
         cards=described.cards,
         line=described.line,
+        other_lines=described.other_lines,
         filter_fwhm=described.filter_fwhm,
         resolving_power=described.resolving_power,
         azimuth_sense=described.azimuth_sense,

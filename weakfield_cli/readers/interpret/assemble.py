@@ -50,9 +50,13 @@ def _broadened(cube: Cube, fwhm: float) -> Cube:
     if fwhm <= cube.observed_fwhm:
         return cube
     factor = ((fwhm**2 - cube.filter_fwhm**2) / (cube.observed_fwhm**2 - cube.filter_fwhm**2)) ** 0.5
+    first, *others = (
+        replace(it, shape=None, doppler_velocity=factor * it.doppler_velocity) for it in cube.lines
+    )
     return replace(
         cube,
-        line=replace(cube.line, shape=None, doppler_velocity=factor * cube.line.doppler_velocity),
+        line=first,
+        other_lines=tuple(others),
         notes=(*cube.notes, f"Taken for a star, with the line's width as measured: {fwhm:.0f} mÅ."),
         null=_broadened(cube.null, fwhm) if cube.null else None,
     )
@@ -82,7 +86,7 @@ def _make_plan(source: Source, options: ReadOptions) -> Plan:
         *source.notes,
         *conversion.notes,
         *preset_note(preset, is_guess=guess is not None),
-        line_note(samples.line, options),
+        *(line_note(line, options) for line in (samples.line, *samples.other_lines)),
         *samples.notes[:-1],
         f"{samples.notes[-1]} {filter_note(width)}",
     )
@@ -98,6 +102,8 @@ def _cube(source: Source, plan: Plan, options: ReadOptions, step: int) -> Cube:
         stokes="IQUV" if len(plan.selection.planes) == 4 else "IV",
         offsets=plan.samples.offsets,
         line=plan.samples.line,
+        other_lines=plan.samples.other_lines,
+        input_offsets=plan.samples.input_offsets,
         filter_fwhm=plan.filter_fwhm or 0.0,
         is_filter_known=plan.filter_fwhm is not None,
         read=RowReader(plan.selection, step),

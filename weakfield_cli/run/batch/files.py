@@ -28,7 +28,7 @@ from weakfield_cli.util.progress import on_terminal, progress_bar
 from .inputs import Inputs, find_inputs
 from .job import Job, process_cube, run_job
 from .outcome import Outcome
-from .output_names import output_names
+from .output_names import FITTED_ENDING, output_names
 from .summary import SummaryTable
 
 log = logging.getLogger("weakfield_cli")
@@ -70,11 +70,8 @@ def invert_files(
 
 def _catalogue_files(options: ReadOptions) -> list[Path]:
     """The user's own preset and line, which no output may replace."""
-    names = (
-        options.instrument,
-        options.line,
-        find_preset(options.instrument).line if options.instrument else None,
-    )
+    listed = (options.line, find_preset(options.instrument).line if options.instrument else None)
+    names = [options.instrument, *(name for it in listed if it for name in parsing.split_names(it))]
     return [parsing.path(name) for name in names if name and is_file_name(name)]
 
 
@@ -84,7 +81,10 @@ def _invert_one(cube: Cube, output: Path | None, settings: Settings, protected: 
     if output is not None and not settings.run.dry_run:
         if output.suffix == ".gz":
             raise UsageError(f"{output} would not be gzipped. End its name in .fits, and use --compress.")
-        remove_abandoned_parts(output.parent)
+        if settings.run.fitted and settings.run.fitted.suffix == ".gz":
+            raise UsageError(f"{settings.run.fitted} would not be gzipped. End its name in .fits.")
+        for path in (output, settings.run.fitted or output):
+            remove_abandoned_parts(path.parent)
     start = time.perf_counter()
     outcome = process_cube(cube, output, settings, protected, alone=True)
     outcome = dataclasses.replace(outcome, seconds=time.perf_counter() - start)
@@ -94,12 +94,19 @@ def _invert_one(cube: Cube, output: Path | None, settings: Settings, protected: 
             if message not in cube.warnings:
                 warn(message)
     elif outcome.tally is not None:
-        log.info(f"Wrote {output} in {outcome.seconds:.1f} s.")
+        also = f" and {settings.run.fitted}" if settings.run.fitted else ""
+        log.info(f"Wrote {output}{also} in {outcome.seconds:.1f} s.")
         _log_closing(outcome.tally, settings)
     return outcome
 
 
 def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, ...]) -> list[Outcome]:
+    if fitted := settings.run.fitted:
+        if fitted.suffix.lower() in _FITS_ENDINGS and not fitted.is_dir():
+            raise UsageError(
+                f"Each cube of a batch has fitted profiles of its own. Give --fitted a folder, not {fitted}."
+            )
+        settings = settings.changed(fitted=fitted.absolute())
     jobs = _jobs(found, folder, settings, others)
     if settings.run.dry_run:
         outcomes = list(_run_here(jobs))
@@ -131,11 +138,14 @@ def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[
 
 
 def _open_folder(folder: Path, settings: Settings, protected: tuple[Path, ...]) -> SummaryTable:
-    if folder.exists() and not folder.is_dir():
-        raise WeakFieldError(f"{folder} is a file, and this run needs a folder. Give -o another name.")
-    with write_errors(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    remove_abandoned_parts(folder)
+    for option, path in (("-o", folder), ("--fitted", settings.run.fitted or folder)):
+        if path.exists() and not path.is_dir():
+            raise WeakFieldError(
+                f"{path} is a file, and this run needs a folder. Give {option} another name."
+            )
+        with write_errors(path):
+            path.mkdir(parents=True, exist_ok=True)
+        remove_abandoned_parts(path)
     return SummaryTable(folder, settings.run.overwrite, protected)
 
 
@@ -144,7 +154,9 @@ def _jobs(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, .
     at_risk = [
         p
         for p in paths
-        if any(n.endswith(("_maps.fits", "summary.csv")) for n in (p.name, os.path.realpath(p)))
+        if any(
+            n.endswith(("_maps.fits", FITTED_ENDING, "summary.csv")) for n in (p.name, os.path.realpath(p))
+        )
     ]
     protected = tuple(path.absolute() for path in (*others, *at_risk))
     side_files = [path for path in (settings.reading.wavelengths, settings.reading.mask) if path]

@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import json
 import logging
+import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
@@ -20,11 +21,11 @@ from weakfield_cli.readers.grouping import Observation
 from weakfield_cli.run.frame import invert_to_file
 from weakfield_cli.run.opening import open_cubes
 from weakfield_cli.run.pipeline import Pipeline
-from weakfield_cli.util.errors import WeakFieldError, WeakFieldWarning
+from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning
 
 from .outcome import Outcome
-from .output_names import OutputName
-from .resume import finished_header
+from .output_names import OutputName, fitted_name
+from .resume import finished_header, is_fitted_finished
 
 log = logging.getLogger("weakfield_cli")
 
@@ -40,6 +41,12 @@ class Job:
     def output_of(self, cube: Cube) -> Path:
         return self.name.of_cube(cube, self.folder)
 
+    def settings_of(self, cube: Cube) -> Settings:
+        """In a batch, --fitted names a folder."""
+        if (folder := self.settings.run.fitted) is None:
+            return self.settings
+        return self.settings.changed(fitted=folder / fitted_name(self.output_of(cube)))
+
     def failure(self, reason: str) -> Outcome:
         return Outcome(self.observation.paths[0], None, "failed", " ".join(reason.split()))
 
@@ -51,7 +58,13 @@ def process_cube(
     source, overwrite = cube.sources[0], settings.run.overwrite or settings.run.resume
     if output is not None and not settings.run.dry_run:
         check_output(output, overwrite, (*protected, *cube.sources))
+        if fitted := settings.run.fitted:
+            if os.path.realpath(fitted) == os.path.realpath(output):
+                raise UsageError(f"--fitted and -o both name {output}. Give each a file of its own.")
+            check_output(fitted, overwrite, (*protected, *cube.sources))
         header = finished_header(output, cube, settings) if settings.run.resume else None
+        if settings.run.resume and fitted and not is_fitted_finished(fitted, cube, settings):
+            header = None
         if header is not None:
             return _skipped(source, output, header)
     pipeline = Pipeline(cube, settings)
@@ -84,7 +97,7 @@ def run_job(job: Job) -> Iterator[Outcome]:
         return step(cubes[0])
 
     def step(cube: Cube) -> Outcome:
-        return process_cube(cube, job.output_of(cube), job.settings, job.protected, alone=False)
+        return process_cube(cube, job.output_of(cube), job.settings_of(cube), job.protected, alone=False)
 
     outcome = _guarded(job, first_step)
     yield dataclasses.replace(outcome, output=job.output_of(cubes[0])) if cubes else outcome

@@ -18,7 +18,7 @@ from weakfield_cli.readers.grouping import Observation
 from .resume import maps_header
 
 _LONGEST_STEM = 200  # bytes, which leaves room for the endings in a file name
-_ENDING = "_maps.fits"
+_ENDING, FITTED_ENDING = "_maps.fits", "_fitted.fits"
 _STEP = re.compile(r"_t\d{3,}$")
 
 
@@ -126,3 +126,8 @@ class _EarlierMaps:
         """Its stem, and those of its time steps."""
         paths = self._by_stem[name.stem.casefold()]
         return {name.stem.casefold(), *(path.name.removesuffix(_ENDING).casefold() for path in paths)}
+
+
+def fitted_name(maps: Path) -> str:
+    """That of the fitted profiles which go with a batch's maps file."""
+    return maps.name.removesuffix(_ENDING) + FITTED_ENDING

@@ -9,6 +9,7 @@ from weakfield_cli.data.cube import Cube
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.output.atomic import write_errors
 from weakfield_cli.output.checksum import WHOLE, fold, word_sum
+from weakfield_cli.output.fitted_file import FITTED_CARD
 from weakfield_cli.output.maps_file import opening_bytes
 from weakfield_cli.output.provenance import input_digest, place_digest
 from weakfield_cli.run.record import setup_digest
@@ -25,24 +26,44 @@ def finished_header(path: Path, cube: Cube, settings: Settings) -> fits.Header |
     if not path.exists() or _is_only_a_stump(path):
         return None
     header = maps_header(path)
+    return (
+        header
+        if _is_current(path, header, cube, settings) and _is_whole(path, header.get("NEXTEND"))
+        else None
+    )
+
+
+def is_fitted_finished(path: Path, cube: Cube, settings: Settings) -> bool:
+    """Likewise for a cube of fitted profiles."""
+    return (
+        path.exists()
+        and _is_current(path, _own_header(path, FITTED_CARD), cube, settings)
+        and _is_whole(path, 1)
+    )
+
+
+def _is_current(path: Path, header: fits.Header, cube: Cube, settings: Settings) -> bool:
     same_bytes = header.get("WFDIGEST") == input_digest(cube.sources)
     if not (same_bytes or header.get("WFPLACE") == place_digest(cube.sources[0]) or settings.run.overwrite):
         raise WeakFieldError(
             f"{path} exists and was not made from this input by wf-invert. Use --overwrite to replace it, "
             "or choose another output."
         )
-    is_current = same_bytes and header.get("WFSETUP") == setup_digest(cube, settings)
-    return header if is_current and _is_whole(path, header.get("NEXTEND")) else None
+    return same_bytes and header.get("WFSETUP") == setup_digest(cube, settings)
 
 
 def maps_header(path: Path) -> fits.Header:
     """The primary header of a maps file, even of one that is cut short; empty for any other file."""
+    return _own_header(path, "WFFORMAT")
+
+
+def _own_header(path: Path, kind_card: str) -> fits.Header:
     try:
         with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
             header = fits.Header.fromstring(file.read(_HEADER_BYTES))
             return (
                 header
-                if header.get("WFFORMAT") and header.get("WFPLACE") and header.get("WFDIGEST")
+                if header.get(kind_card) and header.get("WFPLACE") and header.get("WFDIGEST")
                 else fits.Header()
             )
     except Exception:  # astropy meets other bytes with errors of every kind

@@ -1,5 +1,6 @@
 """The atmosphere that a cube's pixels are fitted with: its lines, and the priors of its parameters."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +10,17 @@ from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.error_budget import ErrorBudget
 from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.data.profiles import UMBRAL_BRIGHTNESS
-from weakfield_cli.data.zeeman import zeeman_pattern
-from weakfield_cli.measurement.line_model import line_priors, parameter_priors
+from weakfield_cli.data.zeeman import Component, zeeman_pattern
+from weakfield_cli.measurement.line_model import line_priors, parameter_priors, splitting_in_first_line
 from weakfield_cli.util.arrays import Array
-from weakfield_kernels.milne_eddington.stokes import NO_NEIGHBOURS, ZeemanPattern
+from weakfield_kernels.milne_eddington.stokes import (
+    GROUPS,
+    NO_NEIGHBOURS,
+    NOTHING,
+    WHOLE,
+    WING,
+    ZeemanPattern,
+)
 from weakfield_kernels.profiles.atmosphere import Parameter, ParameterPriors
 
 _FIELD_RANGE = 2e4  # G: the fit's own prior on the field, which is only there to keep its matrices regular
@@ -23,51 +31,55 @@ _LEAST_NEIGHBOURS = 1e-6  # which puts them under NO_NEIGHBOURS
 
 
 def neighbours_of(cube: Cube) -> list[Line]:
-    """The known photospheric lines beyond the ends of the scan, whose wings reach it."""
+    """The known photospheric lines beyond the ends of a scan of one line, whose wings reach it."""
 
     def is_neighbour(line: Line) -> bool:
-        offset = 1e3 * (line.wavelength - cube.line.wavelength)
+        offset = line.offset_from(cube.line)
         return 0 < max(cube.offsets[0] - offset, offset - cube.offsets[-1]) < _WING_REACH * line.doppler_width
 
     others = (it for it in known_lines().values() if abs(it.wavelength - cube.line.wavelength) > _SAME_LINE)
-    return [line for line in others if line.shape and is_neighbour(line)]
+    return [] if cube.other_lines else [line for line in others if line.shape and is_neighbour(line)]
 
 
-def kernel_pattern(
-    line: Line, neighbours: list[Line], nodes: Array, magneto_optics: bool, growth: float
-) -> ZeemanPattern:
+def kernel_pattern(cube: Cube, nodes: Array, magneto_optics: bool, growth: float) -> ZeemanPattern:
     """Only the wing of a neighbour shows, and there a triplet does as well as its whole pattern."""
-    groups = [
-        [(0.0, it.shift * line.splitting, it.strength) for it in group] for group in zeeman_pattern(line)
-    ]
-    groups, is_reached = [*groups, [], [], []], np.zeros(len(nodes), bool)
-    for other in neighbours:
-        assert other.shape and line.shape
-        offset, ratio = 1e3 * (other.wavelength - line.wavelength), other.shape.opacity / line.shape.opacity
-        for group, (component,) in zip(groups[3:], zeeman_pattern(replace(other, levels=None)), strict=True):
-            group.append((offset, component.shift * other.splitting, ratio))
-        is_reached |= np.abs(nodes - offset) < 2 * _WING_REACH * other.doppler_width
+    neighbours = [replace(line, levels=None, atomic=None) for line in neighbours_of(cube)]
+    sets = [cube.line], [*cube.other_lines, *neighbours]
+    groups = [group for lines in sets for group in _groups(cube, lines)]
     offsets, shifts, strengths = np.array([it for group in groups for it in group], np.float32).T.copy()
-    return ZeemanPattern(
-        offsets,
-        shifts,
-        strengths,
-        np.cumsum([0, *map(len, groups)]),
-        is_reached,
-        float(magneto_optics),
-        growth,
+    own, others = (
+        np.abs(nodes[:, None] - [it.offset_from(cube.line) for it in lines]).min(axis=1, initial=np.inf)
+        / cube.line.doppler_width
+        for lines in sets
     )
+    if cube.other_lines:
+        shown = np.where(np.array([own, others]) > np.maximum([others, own], _WING_REACH), WING, WHOLE)
+    else:
+        shown = np.array([np.full(len(nodes), WHOLE), np.where(others < 2 * _WING_REACH, WHOLE, NOTHING)])
+    starts = np.cumsum([0, *map(len, groups)])
+    return ZeemanPattern(offsets, shifts, strengths, starts, shown, float(magneto_optics), growth)
+
+
+def _groups(cube: Cube, lines: Sequence[Line]) -> list[list[tuple[float, float, float]]]:
+    """The offset, the shift and the strength of each component of these lines, in the kernel's groups."""
+    groups: list[list[tuple[float, float, float]]] = [[] for _ in range(GROUPS)]
+    for line in lines:
+        offset, ratio = line.offset_from(cube.line), line.opacity_over(cube.line)[0]
+        splitting = splitting_in_first_line(cube, line)
+        for group, components in zip(groups, (*zeeman_pattern(line), [Component(0, 1)]), strict=True):
+            group += [(offset, it.shift * splitting, it.strength * ratio) for it in components]
+    return groups
 
 
 class AtmospherePriors:
     """Those of the line, of the contrasts, and nearly none of the field, whose own prior comes later."""
 
-    def __init__(self, line: Line, errors: ErrorBudget, has_neighbours: bool) -> None:
-        mixture, field = errors.mixture, _FIELD_REACH * line.saturating_field
+    def __init__(self, cube: Cube, errors: ErrorBudget) -> None:
+        line, mixture, field = cube.line, errors.mixture, _FIELD_REACH * cube.line.saturating_field
         shift = 1e3 * line.wavelength * mixture.velocity / LIGHT_SPEED
         others = parameter_priors(
-            {
-                Parameter.LOG_NEIGHBOURS: (NO_NEIGHBOURS - 1, 1.0, 1.5),
+            ({} if cube.other_lines else {Parameter.LOG_NEIGHBOURS: (NO_NEIGHBOURS - 1, 1.0, 1.5)})
+            | {
                 Parameter.CENTRE_CONTRAST: (0.0, shift, line.doppler_width),
                 Parameter.WIDTH_CONTRAST: (0.0, mixture.width, 0.3),
                 Parameter.DEPTH_CONTRAST: (0.0, mixture.depth, 0.3),
@@ -76,8 +88,8 @@ class AtmospherePriors:
                 Parameter.TURN: (0.0, _FIELD_RANGE**2, field),
             }
         )
-        self._usual = ParameterPriors(*np.hstack([line_priors(line), others]))
-        self.reach, self._has_neighbours = self._usual.reach, has_neighbours
+        self._usual = ParameterPriors(*np.hstack([line_priors(cube), others]))
+        self.reach, self._has_neighbours = self._usual.reach, bool(neighbours_of(cube))
         self._umbra = errors.umbra
 
     def at(self, brightness: Array) -> tuple[Array, Array]:

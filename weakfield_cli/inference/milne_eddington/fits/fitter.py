@@ -17,7 +17,7 @@ from weakfield_kernels.numerics.levenberg_marquardt import Problems, workspace
 from weakfield_kernels.profiles.atmosphere import NUISANCES, Parameter
 from weakfield_kernels.runtime.lane_arrays import zeros
 
-from .atmosphere_model import AtmospherePriors, kernel_pattern, neighbours_of
+from .atmosphere_model import AtmospherePriors, kernel_pattern
 
 _FIRST_DAMPING = 3e-3
 _SMOOTHNESS = 0.25  # of the line's width: samples closer than this have the same model error
@@ -64,21 +64,17 @@ class Spectra:
 
 
 class AtmosphereFitter:
-    """For the line and the instrument of one cube. Threads may share one."""
+    """For the lines and the instrument of one cube. Threads may share one."""
 
     def __init__(self, cube: Cube, errors: ErrorBudget, magneto_optics: bool = True) -> None:
         self.cube, self.line, self.offsets, self.errors = cube, cube.line, cube.offsets, errors
         self.handedness = 1 if cube.azimuth_sense == "ccw" else -1
-        self._instrument, neighbours = (
-            make_instrument(cube.offsets, cube.filter_fwhm, cube.line),
-            neighbours_of(cube),
-        )
-        self._pattern = kernel_pattern(
-            cube.line, neighbours, self._instrument.nodes, magneto_optics, errors.mixture.area
-        )
+        self._instrument = make_instrument(cube)
+        self._pattern = kernel_pattern(cube, self._instrument.nodes, magneto_optics, errors.mixture.area)
+        self.own_samples = cube.parts()[0][0]  # those that lie nearest to the first line
         self.samples_in_a_width = float(np.median(oversampling(cube, 1.0)))
         self._oversampling = oversampling(cube, _SMOOTHNESS).astype(np.float32)
-        self._priors = AtmospherePriors(cube.line, errors, bool(neighbours))
+        self._priors = AtmospherePriors(cube, errors)
 
     def spectra_of(self, profiles: Profiles) -> Spectra:
         """With the errors that every fit starts from: the noise, and what the model is known to miss."""
@@ -103,7 +99,7 @@ class AtmosphereFitter:
         """The usual line, at the centroid of I, with this field. The azimuth is in degrees."""
         rows = np.zeros((FitRow.END, spectra.size), np.float32)
         rows[:NUISANCES] = self._priors.at(spectra.brightness)[0][:NUISANCES]
-        rows[Parameter.CENTRE] = line_centroid(self.offsets, spectra.observed[0])
+        rows[Parameter.CENTRE] = line_centroid(self.cube, spectra.observed[0])
         rows[Parameter.BPAR], rows[Parameter.SQUARE] = bpar, np.maximum(square, 100)
         rows[Parameter.COSINE], rows[Parameter.SINE] = (
             np.cos(np.radians(2 * azimuth)),

@@ -85,7 +85,8 @@ def _fully_split_field(fitter: AtmosphereFitter, spectra: Spectra) -> tuple[Arra
 
     which is solved for cos γ. Neither rests on the line's depth, so this start suits an umbra.
     """
-    squares, distances = spectra.observed[1:] ** 2, fitter.offsets[:, None] ** 2
+    own = fitter.own_samples
+    squares, distances = spectra.observed[1:, own] ** 2, fitter.offsets[own, None] ** 2
     power = squares.sum(axis=0)
     weights = distances * np.maximum(power - _LOBE_SHARE * power.max(axis=0), 0)
     splitting = np.sqrt((weights * distances).sum(axis=0) / (weights.sum(axis=0) + 1e-30))
@@ -106,7 +107,7 @@ def _start_at_rest(
     fill: float,
 ) -> Fits:
     """In absorption, Q of the σ components is positive along the azimuth, and that of the π negative."""
-    offsets, (_, q, u, v) = fitter.offsets[:, None], spectra.observed
+    offsets, (_, q, u, v) = fitter.offsets[fitter.own_samples, None], spectra.observed[:, fitter.own_samples]
     polarity = np.sign(-fitter.line.g_eff * (offsets * v).sum(axis=0))
     along = np.where(
         np.abs(offsets)

@@ -1,10 +1,12 @@
 """Which line the data show, and where each sample lies from it."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from weakfield_cli import catalog
+from weakfield_cli.catalog.lines import why_apart
 from weakfield_cli.data.line import LIGHT_SPEED, Line
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.spectral_axis import ANGSTROMS, SpectralAxis, unit_named
@@ -104,6 +106,8 @@ def _identify(axis: SpectralAxis, preset: Line | None, velocity: float) -> Line:
         return found[0]
     if found:
         choices = " or ".join(f"--line {line.name}" for line in found)
+        if not any(why_apart(*pair) for pair in itertools.combinations(found, 2)):
+            choices += f"; or --line {','.join(line.name for line in found)} to fit them together"
         raise UsageError(f"{len(found)} known lines lie among the wavelengths. Give {choices}.")
     raise UsageError(
         f"the positions of {axis.origin}, {_span(axis)}, identify no known line. "

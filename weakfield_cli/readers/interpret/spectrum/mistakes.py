@@ -57,9 +57,9 @@ def check_preset(preset: Preset | None, line: Line, options: ReadOptions) -> Non
     """The file's line wins over that of --instrument, whose filter and azimuth would still apply."""
     if preset is None or not options.instrument or options.line or options.lambda0:
         return
-    expected = catalog.find_line(preset.line)
-    if not lies_at(expected, line.wavelength):
+    expected = catalog.find_lines(preset.line)
+    if not any(lies_at(it, line.wavelength) for it in expected):
         warn(
-            f"Preset {preset.name} is for {expected.name}, but the file holds {line.name}, which is used. "
+            f"Preset {preset.name} is for {expected[0].name}, but the file holds {line.name}, which is used. "
             "Check --instrument, or confirm the line with --line."
         )

@@ -18,6 +18,7 @@ from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
 
 from . import line_choice, line_shift, mistakes, orders, window
 from .mean_line import is_split_in_place, line_fault, line_width
+from .other_lines import choose_other_lines, unused_lines_note
 
 _STELLAR_RANGE = 1000.0  # km/s
 _RESOLVED = 10  # samples
@@ -28,8 +29,10 @@ class ChosenWavelengths:
     """The spectral samples to use, and the line from which they count."""
 
     line: Line
+    other_lines: tuple[Line, ...]
     indices: NDArray[np.intp]  # in the file, by ascending wavelength
     offsets: Floats  # mÅ, of those
+    input_offsets: Floats  # of all the file's, in its order; NaN where it holds no data
     notes: tuple[str, ...]
     stellar_fwhm: float  # mÅ, of the line in a star's spectrum; 0 for any other data
 
@@ -97,7 +100,11 @@ def choose_samples(
     is_cut = source.is_profile and axis.unit == "km/s"  # to its line already, however broad a star makes it
     around = window.EVERYTHING if is_cut else window.around_line(spectrum.offsets, spectrum.intensity, line)
     own = spectrum.part(window.select(spectrum.offsets, around))
-    used = spectrum.part(window.select(spectrum.offsets, options.window)) if options.window else own
+    allowed = spectrum.part(window.select(spectrum.offsets, options.window or window.EVERYTHING))
+    lines = (line, *choose_other_lines(line, allowed.offsets, source, preset, options))
+    used = allowed if options.window else own
+    if len(lines) > 1 and not options.window:
+        used = spectrum.part(window.around_lines(spectrum.offsets, spectrum.intensity, lines))
     if not source.is_profile:
         _check_cube(axis, own.lit(), spectrum.lit(), line, velocity, is_guessed)
     elif not (is_cut and line.shape is None):
@@ -105,10 +112,13 @@ def choose_samples(
             own.lit(), spectrum.lit(), line, velocity, may_be_air="vacuum" in remark and not axis.medium
         )
     if line.levels is not None:
-        window.warn_of_neighbours(used.offsets, line)
+        window.warn_of_neighbours(used.offsets, lines)
     note = samples_note(used.offsets, len(axis.values), axis.origin + remark, options)
     width = _stellar_width(source, own.lit(), spectrum, line, is_cut)
-    return ChosenWavelengths(line, used.indices, used.offsets, (*velocity_note(velocity), note), width)
+    notes = (*velocity_note(velocity), *unused_lines_note(lines, spectrum.offsets), note)
+    input_offsets = np.full(len(axis.values), np.nan)
+    input_offsets[usable] = offsets
+    return ChosenWavelengths(line, lines[1:], used.indices, used.offsets, input_offsets, notes, width)
 
 
 def _stellar_width(source: Source, own: _Spectrum, spectrum: _Spectrum, line: Line, is_cut: bool) -> float:

@@ -1,5 +1,7 @@
 """Which samples to use: those of --window, or else those that belong to the line."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -16,6 +18,7 @@ Window = tuple[float, float]
 EVERYTHING = (-np.inf, np.inf)
 
 _DENSE = 40  # samples
+_APART = 250.0  # mÅ: a known line that is nearer is taken for the same one
 _WIDEST = 600.0  # km/s: no star broadens a line further
 
 
@@ -29,6 +32,16 @@ def select(offsets: Floats, window: Window) -> NDArray[np.intp]:
             f"{offsets.min():.0f} to {offsets.max():.0f} mÅ. Give a --window that keeps 3 or more."
         )
     return kept
+
+
+def around_lines(offsets: Floats, intensity: Floats, lines: Sequence[Line]) -> NDArray[np.intp]:
+    """The indices of the ascending samples that belong to any of the lines. Offsets count from the first."""
+    centres = [line.offset_from(lines[0]) for line in lines]
+    kept = [
+        select(offsets - centre, around_line(offsets - centre, intensity, line))
+        for line, centre in zip(lines, centres, strict=True)
+    ]
+    return np.unique(np.concatenate(kept))
 
 
 def around_line(offsets: Floats, intensity: Floats, line: Line) -> Window:
@@ -53,11 +66,13 @@ def around_line(offsets: Floats, intensity: Floats, line: Line) -> Window:
     return (max(low, -reach), min(high, reach)) if is_wide else (low, high)
 
 
-def warn_of_neighbours(offsets: Floats, line: Line) -> None:
-    for name, distance in _neighbours(offsets, line).items():
-        warn(
-            f"The samples take in {name}, at {distance:+.0f} mÅ, as if it were {line.name}. Narrow --window."
-        )
+def warn_of_neighbours(offsets: Floats, lines: Sequence[Line]) -> None:
+    for name, distance in _neighbours(offsets, lines[0]).items():
+        if all(abs(line.offset_from(lines[0]) - distance) > _APART for line in lines):
+            warn(
+                f"The samples take in {name}, at {distance:+.0f} mÅ, as if it were {lines[0].name}. "
+                "Narrow --window, or add it to --line."
+            )
 
 
 def _neighbours(offsets: Floats, line: Line) -> dict[str, float]:
@@ -66,6 +81,6 @@ def _neighbours(offsets: Floats, line: Line) -> dict[str, float]:
     for other in catalog.known_lines().values():
         distance = 1e3 * (other.wavelength - line.wavelength)
         is_sampled = np.sum(np.abs(offsets - distance) < 4 * other.doppler_width) >= 3
-        if abs(distance) > 250 and is_sampled and offsets.min() < distance < offsets.max():
+        if abs(distance) > _APART and is_sampled and offsets.min() < distance < offsets.max():
             found[other.name] = distance
     return found
