@@ -4,7 +4,6 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from ..numerics.lane_functions import exp
 from ..numerics.levenberg_marquardt import (
     STATE_ROWS,
     Datum,
@@ -26,10 +25,11 @@ from ..numerics.normal_equations import (
     variance_along,
 )
 from ..profiles.atmosphere import NUISANCES, Parameter
-from ..profiles.instrument import Instrument, observe
+from ..profiles.instrument import Instrument
 from ..runtime.jit import Array, inline, kernel
 from ..runtime.lanes import Lanes, as_lanes, spread, where
-from .stokes import FITTED, VALUE, ZeemanPattern, synthesise
+from .mixture import FITTED, VALUE, observe_pixel
+from .stokes import ZeemanPattern
 
 _ROWS = len(Parameter)
 _CLOSE_ENOUGH = 0.15  # a fit ends when a further step promises to lower χ² by less
@@ -107,16 +107,19 @@ def _advance(atmosphere: Array, move: Array, reach: Array, out: Array) -> None:
 
 
 @inline
-def _compare(pattern: ZeemanPattern, instrument: Instrument, work: Work, all_profiles: Array) -> None:
+def _compare(pattern: ZeemanPattern, instrument: Instrument, work: Work, room: tuple[Array, Array]) -> None:
     """Fill the residuals and the normal equations of the trial atmospheres."""
-    profiles, data, vectors = as_lanes(all_profiles), as_lanes(work.data), as_lanes(work.vectors)
-    trial, row, normal = vectors[Vector.TRIAL], vectors[Vector.ROW], as_lanes(work.matrices)[Matrix.TRIAL]
-    synthesise(pattern, instrument.nodes, trial, profiles)
-    motion, samples = exp(trial[Parameter.LOG_MOTION]), len(instrument.first)
+    data, vectors, rows = as_lanes(work.data), as_lanes(work.vectors), as_lanes(room[1])
+    trial, normal, samples = (
+        vectors[Vector.TRIAL],
+        as_lanes(work.matrices)[Matrix.TRIAL],
+        len(instrument.first),
+    )
+    observe_pixel(pattern, instrument, trial, as_lanes(room[0]), rows)
     clear(normal, FITTED)
     for s in range(4):
         for sample in range(samples):
-            observe(instrument, sample, motion, profiles[s], FITTED, row)
+            row = rows[s, sample]
             row[VALUE] = _in_field_frame(data[Datum.OBSERVED], s, sample, trial) - row[VALUE]
             data[Datum.RESIDUAL, s * samples + sample] = row[VALUE]
             add_sample(normal, FITTED, row, data[Datum.WEIGHT, s * samples + sample])
@@ -164,16 +167,16 @@ def fit_atmospheres(
     reach: Array,
     budget: Budget,
     work: Work,
-    profiles: Array,
+    room: tuple[Array, Array],
     results: Array,
 ) -> None:
     """Improve the atmospheres in results[row, fit], and fill the other rows.
 
-    The data are I, Q, U and V, one after another. The residuals have Q and U in the field's frame. `profiles`
-    is room, as `synthesise` fills it, and starts as 0.
+    The data are I, Q, U and V, one after another. The residuals have Q and U in the field's frame. `room` is
+    for the two arrays that `observe_pixel` fills.
     """
     while refill(work, problems, _ROWS, budget.steps, work.vectors[Vector.BEST], results):
-        _compare(pattern, instrument, work, profiles)
+        _compare(pattern, instrument, work, room)
         keep_best(work, FITTED, _ROWS)
         _record_curvature(work)
         _move_on(reach, budget, work)

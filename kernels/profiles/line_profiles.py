@@ -78,9 +78,9 @@ def line_profiles(lines: Lines, nodes: Array, line: Array, with_templates: np.bo
         LINEAR    = Ic d η″ / (1 + η)²                 per mÅ²
         FARADAY   = (η′ρ″ - η″ρ′) / (1 + η)³           with derivatives by v
 
-    These are the terms of the Unno-Rachkovsky solution (see `synthesise`) in B∥, B⊥² and B∥ B⊥². The paper's
-    eq:circ_lin_pol has d²I/dλ² for LINEAR, which is the limit η ≪ 1. In a saturated line the two differ by a
-    term in η′², which reverses the sign of Q and U on the flanks.
+    These are the terms of the Unno-Rachkovsky solution (see `split_profiles`) in B∥, B⊥² and B∥ B⊥². The
+    paper's eq:circ_lin_pol has d²I/dλ² for LINEAR, which is the limit η ≪ 1. In a saturated line the two
+    differ by a term in η′², which reverses the sign of Q and U on the flanks.
 
     Several lines add their opacities. In the first derivatives each counts by its z g, and in the second ones
     by its z² G.

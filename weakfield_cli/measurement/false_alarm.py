@@ -9,7 +9,9 @@ from weakfield_cli.util.arrays import Floats
 from .line_extent import within_line
 
 
-def false_alarm(intensity: Floats, circular: Floats, errors: Floats, lines: Sequence[slice] = (slice(None),)) -> float:
+def false_alarm(
+    intensity: Floats, circular: Floats, errors: Floats, lines: Sequence[slice] = (slice(None),)
+) -> float:
     """The probability that noise alone gives so large a signal within the lines, each of some samples.
 
         P = Q(n/2, χ²/2)        χ² = Σ (V / σ)² over the n samples in the line

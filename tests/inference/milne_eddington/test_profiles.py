@@ -12,8 +12,10 @@ from weakfield_cli.data.noise import noise_of
 from weakfield_cli.data.profiles import Profiles
 from weakfield_cli.inference.milne_eddington.fits.atmosphere_model import kernel_pattern
 from weakfield_cli.inference.milne_eddington.fits.fitter import AtmosphereFitter
+from weakfield_cli.measurement.line_model import make_instrument
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
-from weakfield_kernels.milne_eddington.stokes import FITTED, VALUE, synthesise
+from weakfield_kernels.milne_eddington.mixture import FITTED, PROFILES, VALUE, observe_pixel
+from weakfield_kernels.milne_eddington.stokes import Term
 from weakfield_kernels.profiles.atmosphere import Parameter
 from weakfield_kernels.runtime.lane_arrays import to_lanes, zeros
 from weakfield_kernels.runtime.lanes import as_lanes
@@ -41,16 +43,17 @@ def test_the_true_atmosphere_leaves_no_residuals(name, filter_widths, fill):
 
 
 @numba.njit
-def profiles_at(pattern, nodes, atmosphere, profiles):
-    synthesise(pattern, nodes, as_lanes(atmosphere)[:, 0], as_lanes(profiles))
+def profiles_at(pattern, instrument, atmosphere, room, profiles):
+    observe_pixel(pattern, instrument, as_lanes(atmosphere)[:, 0], as_lanes(room), as_lanes(profiles))
 
 
 @pytest.mark.parametrize(("names", "end"), [("fe5250", 350), ("fe6301", 350), ("fe6301,fe6302", 1250)])
 def test_the_derivatives_are_those_of_the_profiles(names, end):
     """Fe I 5250.6 lies beyond the first scan, as its neighbour."""
     (line, *others), nodes = find_lines(names), np.arange(-250, end, 25, dtype="f4")
-    cube = Cube("", (), (1, 1), "IQUV", nodes, line, 0, None, other_lines=tuple(others))
-    pattern = kernel_pattern(cube, nodes, magneto_optics=True, growth=0.15)
+    cube = Cube("", (), (1, 1), "IQUV", nodes, line, 40, None, other_lines=tuple(others))
+    instrument = make_instrument(cube)
+    pattern = kernel_pattern(cube, instrument.nodes, magneto_optics=True, growth=0.15)
     usual = np.zeros(len(Parameter))
     usual[: Parameter.TURN] = (
         1,
@@ -71,11 +74,12 @@ def test_the_derivatives_are_those_of_the_profiles(names, end):
 
     def profiles(atmosphere):
         found = zeros(4, len(nodes), FITTED + 1)
-        profiles_at(pattern, nodes, to_lanes(np.float32(atmosphere)[:, None]), found)
+        room = zeros(PROFILES, len(instrument.nodes) + 1, len(Term))
+        profiles_at(pattern, instrument, to_lanes(np.float32(atmosphere)[:, None]), room, found)
         return found[..., 0].astype(float)
 
     steps = {"CENTRE": 0.5, "CENTRE_CONTRAST": 0.5, "BPAR": 10, "SQUARE": 1e4}
-    for parameter in (it for it in list(Parameter)[: Parameter.TURN] if it != Parameter.LOG_MOTION):
+    for parameter in list(Parameter)[: Parameter.TURN]:
         step = steps.get(parameter.name, 0.02) * np.eye(len(usual))[parameter]
         differences = (profiles(usual + step) - profiles(usual - step))[..., VALUE] / (2 * step.sum())
         assert_allclose(

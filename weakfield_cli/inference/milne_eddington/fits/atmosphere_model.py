@@ -13,9 +13,9 @@ from weakfield_cli.data.profiles import UMBRAL_BRIGHTNESS
 from weakfield_cli.data.zeeman import Component, zeeman_pattern
 from weakfield_cli.measurement.line_model import line_priors, parameter_priors, splitting_in_first_line
 from weakfield_cli.util.arrays import Array
+from weakfield_kernels.milne_eddington.mixture import NO_NEIGHBOURS
 from weakfield_kernels.milne_eddington.stokes import (
     GROUPS,
-    NO_NEIGHBOURS,
     NOTHING,
     WHOLE,
     WING,

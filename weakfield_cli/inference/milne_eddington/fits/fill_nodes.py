@@ -6,13 +6,14 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import Budget, FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fill_scan import EASY_DAMPING, LEAST_LOG_FILL, WIDEST_STEP, Scan
+from .fill_scan import EASY_DAMPING, LEAST_LOG_FILL, Scan
 from .fitter import AtmosphereFitter, Spectra
 
 REFINED_NODES = 7
 _REFINING_STEPS = Budget(0, 8, 1.0, 0.02)
 _NEGLIGIBLE = 15.0  # a rise of χ² above the best, beyond which an f has no weight to speak of
 _CROWDING = 0.8  # in a wide range, the step between nodes falls from 1 + this to 1 - this times its mean
+_WIDE_RANGE = 0.45  # in ln f: the crowding sets in around it
 _MOST_ZOOMS, _ZOOM_BELOW = 3, 0.7  # nodes are laid out anew if less than that share of their range has weight
 
 
@@ -49,7 +50,7 @@ def _refit(fitter: AtmosphereFitter, spectra: Spectra, nodes: Array, top: Array,
     high, low = _between(old[Parameter.FILL : Parameter.FILL + 1], np.array([top, bottom]))[0]
     high, low = np.minimum(high, 0), np.maximum(low, LEAST_LOG_FILL)
     even = np.linspace(0, 1, REFINED_NODES)[:, None]
-    crowding = _CROWDING * np.clip((high - low) / WIDEST_STEP - 0.5, 0, 1)
+    crowding = _CROWDING * np.clip((high - low) / _WIDE_RANGE - 0.5, 0, 1)
     log_fill = high + (low - high) * even * (1 + crowding * (1 - even))
     # Where these lie among the old nodes.
     passed = np.clip(

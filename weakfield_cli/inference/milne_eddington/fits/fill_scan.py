@@ -14,13 +14,13 @@ from weakfield_kernels.profiles.atmosphere import Parameter
 
 from .fitter import AtmosphereFitter, Fits, Spectra
 
-_NODES = 11
+_NODES = 8
 LEAST_LOG_FILL = math.log(0.011)
-WIDEST_STEP, _LEAST_STEP = -LEAST_LOG_FILL / (_NODES - 1), 0.06  # in ln f
+_WIDEST_STEP, _LEAST_STEP = -LEAST_LOG_FILL / (_NODES - 1), 0.06  # in ln f
 _MOST_POLARISATION = 0.7  # of the continuum, in a line of the whole pixel. So what shows sets a least f
 _SCAN_STEPS, _TUBE_STEPS = Budget(1, 8, 3.0, 0.02), Budget(2, 8, 2.0, 0.02)
-EASY_DAMPING = 1e-3  # for a start that is near its goal
-_HOPELESS_FACTOR, _HOPELESS_RISE = 1.5, 40.0  # of χ² over the best, at which a branch ends
+EASY_DAMPING = 1e-2  # for a start that is near its goal
+_HOPELESS_FACTOR, _HOPELESS_RISE = 1.15, 15.0  # of χ² over the best, at which a branch ends
 _TUBE_STRENGTH = 1.7  # in saturating fields, about 1.3 kG
 _TUBE_LOSS = 0.8  # the share of its flux that such a tube shows to a weak field's fit
 _WORTH_FOLLOWING = 1.0  # a fall of χ²
@@ -32,7 +32,7 @@ class Scan:
     def __init__(self, fitter: AtmosphereFitter, spectra: Spectra, at_one: Fits, residuals: Array) -> None:
         self._fitter, self._spectra = fitter, spectra
         least = np.log(spectra.peak_polarisation() / _MOST_POLARISATION + 1e-9)
-        self._steps = np.clip(-least / (_NODES - 1), _LEAST_STEP, WIDEST_STEP)
+        self._steps = np.clip(-least / (_NODES - 1), _LEAST_STEP, _WIDEST_STEP)
         self.fits = np.repeat(at_one[: FitRow.COST + 1, None], _NODES, axis=1)  # [row, node, pixel]
         self.fits[FitRow.COST, 1:] = np.inf  # as it stays where no branch comes
         self.residuals, self._least_cost = residuals.copy(), at_one[FitRow.COST].copy()  # of the best node

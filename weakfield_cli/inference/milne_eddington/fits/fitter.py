@@ -12,7 +12,8 @@ from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.threads import check_for_stop
 from weakfield_kernels.milne_eddington import fit
 from weakfield_kernels.milne_eddington.fit import Budget, FitRow
-from weakfield_kernels.milne_eddington.stokes import FITTED
+from weakfield_kernels.milne_eddington.mixture import FITTED, PROFILES
+from weakfield_kernels.milne_eddington.stokes import Term
 from weakfield_kernels.numerics.levenberg_marquardt import Problems, workspace
 from weakfield_kernels.profiles.atmosphere import NUISANCES, Parameter
 from weakfield_kernels.runtime.lane_arrays import zeros
@@ -125,7 +126,10 @@ class AtmosphereFitter:
             self._priors.reach,
             steps if isinstance(steps, Budget) else Budget(steps),
             workspace(len(observed), FITTED, FitRow.END),
-            zeros(4, len(self._instrument.nodes), FITTED + 1),
+            (
+                zeros(PROFILES, len(self._instrument.nodes) + 1, len(Term)),
+                zeros(4, len(self.offsets), FITTED + 1),
+            ),
             found,
         )
         found[FitRow.COST, ~np.isfinite(found.sum(axis=0))] = np.inf
