@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
-from model_spectra import CHROMOSPHERE, OTHER_LINES, PHOTOSPHERE, Observed, drawn, mixed, observe
+from model_spectra import CHROMOSPHERE, OTHER_LINES, PAIRS, PHOTOSPHERE, Observed, drawn, mixed, observe
 
 from weakfield_cli.catalog import find_line
 from weakfield_cli.synthesis.milne import Atmosphere, synthesize
@@ -80,6 +80,18 @@ def heights(stratified: Path) -> None:
         rows[f"{name}, below 600 G"] = score(observed, maps, observed.strength < 600)
         rows[f"{name}, above"] = score(observed, maps, observed.strength >= 600)
     print_scores("Held-out, with gradients", rows)
+
+
+def pairs(uniform: Path, stratified: Path) -> None:
+    rows = {}
+    for name, scan in PAIRS.items():
+        for kind, folder in (("", uniform), (", with gradients", stratified)):
+            observed = observe(folder, scan)
+            observed = observed.pick(observed.is_held_out)
+            maps = observed.invert(fill=1)
+            rows[f"{name}{kind}, below 600 G"] = score(observed, maps, observed.strength < 600)
+            rows[f"{name}{kind}, above"] = score(observed, maps, observed.strength >= 600)
+    print_scores("Held-out, two lines", rows)
 
 
 def photosphere(folder: Path, figures: Path) -> None:
@@ -210,6 +222,7 @@ def main() -> None:
     arguments = parser.parse_args()
     defaults(arguments.folder, arguments.stratified)
     heights(arguments.stratified)
+    pairs(arguments.folder, arguments.stratified)
     photosphere(arguments.folder, arguments.figures)
     families(arguments.folder)
     chromosphere(arguments.folder)

@@ -19,6 +19,7 @@ from ..runtime.jit import Array, Floats, inline, step
 from ..runtime.lanes import LANES, Lanes, as_lanes, highest, lane_sum, spread, where
 
 CLEAR = 6.5  # errors above 0, beyond which the prior is smooth across the likelihood
+_CLEAR_BPAR = 5.0  # the same for B∥, whose spike at 0 then holds under 1e-4 of the probability
 BLUR = 0.55  # a cell's Gaussian has this share of the cell's width, so that neighbours join smoothly
 _SCALES = 9  # of the prior of B∥, over which it is summed near 0
 _LEAST_WEIGHT = 1e-4  # of the heaviest cell
@@ -246,7 +247,8 @@ def make_cells(slices: Floats, parallel: Prior, transverse: Prior, cells: Array,
         at_zero = part[Slice.BPAR] - slope * part[Slice.SQUARE]
         near, far = at_zero + slope * centre, at_zero + slope * (centre + 3 * width)
         is_clear = (
-            parallel.narrow == parallel.wide or min(near if far > 0 else -near, abs(far)) > CLEAR * error
+            parallel.narrow == parallel.wide
+            or min(near if far > 0 else -near, abs(far)) > _CLEAR_BPAR * error
         )
         for scale in range(1 if is_clear else _SCALES):
             log_weight = _given_square(parallel, spread(at_zero), error, scale, is_clear)[0]

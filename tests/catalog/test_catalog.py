@@ -27,7 +27,8 @@ def test_lande_factors(name):
 def test_listing_names_everything_and_presets_name_known_lines():
     first_words = {row.split()[0] for row in catalogue_text().splitlines() if row}
     assert first_words == {"--instrument", "--line", *catalog.known_presets(), *LANDE_FACTORS}
-    assert {preset.line for preset in catalog.known_presets().values()} <= set(LANDE_FACTORS)
+    named = {name for preset in catalog.known_presets().values() for name in preset.line.split(",")}
+    assert named <= set(LANDE_FACTORS)
 
 
 def test_misspelt_name():
@@ -51,7 +52,7 @@ def test_own_line_from_levels(tmp_path):
         ("wavelength = 5000", "give g_eff"),
         ("wavelength = 5000\nlower = {j = 0, g = 0}\nupper = {j = 2, g = 1}", "no dipole transition"),
         ("wavelength = 5000\ng_eff = 1\nshape = {opacity = -1}", "opacity: expected"),
-        ("[a]\n[b]", "2 tables"),
+        ("[a]\nwavelength = 5000\ng_eff = 1\n[b]", "'wavelength' is missing"),
     ],
 )
 def test_bad_line_file(tmp_path, text, message):
