@@ -60,7 +60,7 @@ def training(folder: Path, scan: Scan, low: float, high: float, **how: Any) -> O
     return observed.pick(~observed.is_held_out & (low < observed.strength) & (observed.strength < high))
 
 
-def score(observed: Observed, **options: Any) -> float:
+def score(observed: Observed, caution: float = _CAUTION, **options: Any) -> float:
     """The interval score of the maps' median and bounds, in ln. It is least for honest, narrow intervals."""
     maps, total = observed.invert(quantities="flux,transverse,azimuth", **({"fill": 1} | options)), 0.0
     for quantity, (values, is_clear) in observed.true_values(maps).items():
@@ -69,7 +69,7 @@ def score(observed: Observed, **options: Any) -> float:
         for level in (68, 95):
             low, high = (_on_scale(quantity, maps[f"{quantity}_{side}{level}"]) for side in ("LO", "HI"))
             outside = np.maximum(low - true, 0) + np.maximum(true - high, 0)
-            loss += (high - low + _CAUTION * outside * 200 / (100 - level)) / NormalDist().inv_cdf(
+            loss += (high - low + caution * outside * 200 / (100 - level)) / NormalDist().inv_cdf(
                 0.5 + level / 200
             )
         total += math.log(loss[is_clear].mean())
@@ -242,8 +242,10 @@ def mixture(uniform: Path, stratified: Path) -> None:
         mixed(folder, uniform, scan, held_out=False) for folder in (uniform, stratified) for scan in scans
     ]
     sets += [training(stratified, scan, 100, 2000) for scan in scans]
-    for names in (("width", "depth", "area", "residuals"), ("sparse_gain", "dense_gain")):
-        fit_budget("mixture", names, partial(total_score, sets, fill=None))
+    fit_budget("mixture", ("width", "depth", "area", "residuals"), partial(total_score, sets, fill=None))
+    # No caution here: the tubes of this set, among them those in plage, already err more than the others.
+    gains = ("sparse_gain", "dense_gain", "gain_power")
+    fit_budget("mixture", gains, partial(total_score, sets, fill=None, caution=1.0))
 
 
 def pairs(*folders: Path) -> None:

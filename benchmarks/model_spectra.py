@@ -26,6 +26,8 @@ MOTIONS = (0.0, 0.5, 1.0, 1.5)  # km/s, that a pixel does not resolve: each prof
 # The constants are never fitted on these families, nor on every second atmosphere of the granulation.
 HELD_OUT = ("quiet", "penumbra", "FALA", "FALP")
 
+_MIXINGS = 5  # each magnetic atmosphere is mixed so often, with another f and other surroundings
+
 
 class Scan(NamedTuple):
     line: str
@@ -154,7 +156,8 @@ def mixed(folder: Path, uniform: Path, scan: Scan, held_out: bool) -> Observed:
     rng, rest = np.random.default_rng(4), observe(uniform, scan)
     field = observe(folder, scan, (*MOTIONS, 2.0), flows=(0.3, 0.8))
     is_usable = (field.is_held_out == held_out) & (field.family != "umbra")
-    field = field.pick(is_usable & (field.strength > 100) & (field.strength < 2000))
+    is_usable &= (field.strength > 100) & (field.strength < 2000)
+    field = field.pick(np.repeat(np.flatnonzero(is_usable), _MIXINGS))
     count, is_quiet = len(field.bpar), (rest.is_held_out == held_out) & (rest.strength < 60)
     is_quiet &= ~np.isin(rest.family, ("umbra", "penumbra"))
     rest = rest.pick(rng.choice(np.flatnonzero(is_quiet), count))

@@ -64,9 +64,10 @@ class MixtureError:
     depth: float = 0.18
     area: float = 0.15  # the most that the area of a wider line grows, in ln
     residuals: float = 1.0  # stands for that of `ProfileError`: the contrasts take up some of the misfit
-    # Times (1 - f)², a relative error of a flux tube's signals. A dense spectrum shows more of its line.
-    sparse_gain: float = 0.6
-    dense_gain: float = 0.16
+    # Times a power of 1 - f, a relative error of a tube's signals. A dense spectrum shows more of its line.
+    sparse_gain: float = 0.76
+    dense_gain: float = 0.13
+    gain_power: float = 2.6
     # A thin tube does not widen I, so `saturated` templates lose more of its flux: 1 / (1 + this x²).
     tube_loss: float = 0.24
 

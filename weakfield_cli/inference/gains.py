@@ -77,8 +77,13 @@ def widen(quantity: str, value: Array, centre: Array, deviates: float, spread: A
     if quantity == "INCL":
         slant = _beyond(_cotangent(value), _cotangent(centre), -deviates, spread)
         return 90 - np.degrees(np.arctan(slant))
+    return value * _factor_in_logs(value, centre, deviates, spread)
+
+
+def _factor_in_logs(value: Array, centre: Array, deviates: Array | float, spread: Array) -> Array:
+    """What widens a positive bound, when the gain adds in quadrature to its distance in ln."""
     distance = np.abs(np.log(np.maximum(value, 1e-15) / np.maximum(centre, 1e-15)))
-    return value * np.exp(np.sign(deviates) * (np.sqrt(distance**2 + (deviates * spread) ** 2) - distance))
+    return np.exp(np.sign(deviates) * (np.sqrt(distance**2 + (deviates * spread) ** 2) - distance))
 
 
 def _cotangent(degrees: Array) -> Floats:
@@ -86,6 +91,13 @@ def _cotangent(degrees: Array) -> Floats:
 
 
 def _beyond(value: Array, centre: Array, deviates: float, spread: Array) -> Array:
-    """For a quantity of either sign: add in quadrature what the gain alone would do to the centre."""
-    moved = centre * (np.exp(np.sign(centre) * deviates * spread) - 1)
-    return centre + np.sign(deviates) * np.sqrt((value - centre) ** 2 + moved**2)
+    """For a quantity of either sign, which no gain can take across 0.
+
+    The outer bound adds in quadrature what the gain alone would do to the centre. The inner one is widened in
+    ln, and so hardly at all once it is near 0 or beyond.
+    """
+    sign = np.sign(centre)
+    moved = centre * (np.exp(sign * deviates * spread) - 1)
+    outer = centre + np.sign(deviates) * np.sqrt((value - centre) ** 2 + moved**2)
+    inner = value * _factor_in_logs(sign * value, sign * centre, sign * deviates, spread)
+    return np.where(sign * deviates > 0, outer, inner)

@@ -98,6 +98,15 @@ def test_a_poor_fit_widens_an_interval_and_never_undoes_a_signal(scan, options):
         assert widths[1] > 1.15 * widths[0], quantity
 
 
+@pytest.mark.parametrize("polarity", [1, -1])
+def test_a_lopsided_v_keeps_its_polarity(polarity):
+    """As in real network. Along f the fit leaps from a weak field to a tube, whose gain is wide."""
+    cube = observe(count=COUNT, bpar=0, bperp=0, velocity=0)
+    cube[3] += polarity * np.array([1.23, 1.38, -0.38, -0.52, -0.22])[:, None, None] / 100
+    maps = invert(cube, noise=1e-3, no_clean=True)
+    assert np.mean((polarity * maps["FLUX_LO95"] > 0) & (polarity * maps["FLUX_HI95"] > 0)) > 0.97
+
+
 @pytest.mark.parametrize("scan", SCANS)
 def test_dark_umbrae_with_shallow_lines(scan):
     rng = np.random.default_rng(2)

@@ -25,7 +25,7 @@ from .fits.residuals import (
 from .fits.search import Guess, best_fit
 from .line_posterior import line_posterior
 from .slices import Slices, make_slices
-from .widening import add_gains, keep_clear, tie_scales
+from .widening import add_gains, keep_clear, take_out_wide_gains, tie_scales
 
 _STEPS_AFTER_REWEIGHING = 8
 
@@ -40,6 +40,7 @@ class StrongFit(NamedTuple):
     log_ratio: Array  # ln of the likelihood of the best fit over that of no polarisation
     is_poor: Array
     line: LinePosterior
+    flux_variance: Array  # in ln, of a gain that the slices do not hold
 
 
 def fit_pixels(
@@ -71,6 +72,7 @@ def fit_pixels(
     slices = make_slices(nodes)
     keep_clear(slices.values, signal_ratios(fitter, spectra, model))
     add_gains(slices.values, fitter.errors, misfit_share(at_noise, residuals), fitter.cube)
+    flux_variance = take_out_wide_gains(slices.values)
     tie_scales(slices.values, fitter.line.saturating_field)
     return StrongFit(
         slices,
@@ -82,6 +84,7 @@ def fit_pixels(
         log_likelihood_ratio(misfit, noise_range),
         is_poor(fitter, at_noise, residuals),
         line_posterior(nodes, slices.node_evidence, fitter.line),
+        flux_variance,
     )
 
 

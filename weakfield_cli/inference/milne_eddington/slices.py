@@ -13,6 +13,7 @@ _SLICES = 10
 _FINE_POINTS = 48
 _NEGLIGIBLE = 7.5  # e-foldings of evidence
 _MOST_PROMISE = 2.0  # of χ²: a fit that has converged leaves less
+_STEEPEST = 2.0  # of ln B∥ by ln f, which is -1 at a given flux. More is a leap between two fits
 _NEAR_ONE, _GRADING = -0.02, 1.7  # from this ln f up, the edges of the slices go as this power
 
 
@@ -96,20 +97,37 @@ def _over_fill(values: Floats) -> tuple[Floats, Floats]:
     grading = np.where(log_fill[0] + top * (log_fill[1] - log_fill[0]) > _NEAR_ONE, _GRADING, 1.0)
     edges = top + (bottom - top) * np.linspace(1, 0, _SLICES + 1)[:, None] ** grading
     places = (edges[1:] + edges[:-1]) / 2
-    positive = [Slice.BPAR_ERROR, Slice.SQUARE_ERROR, Slice.TURN_ERROR]
-    values[positive] = np.log(values[positive])
-    weights = _cubic_weights(places, count)
-    out = np.einsum("nkp,fnp->fkp", weights, values)
-    out[positive] = np.exp(out[positive])
+    out = _between_nodes(values, places)
     log_edges = np.einsum("nkp,np->kp", _cubic_weights(edges, count), log_fill)
     out[Slice.FILL_BLUR] = BLUR * np.diff(log_edges, axis=0)
     out[Slice.LOG_EVIDENCE] += np.log(np.diff(np.exp(log_edges), axis=0))
     slopes = np.gradient(out[[Slice.BPAR, Slice.SQUARE]], axis=1) / np.gradient(out[Slice.LOG_FILL], axis=0)
-    out[Slice.BPAR_SLOPE] = slopes[0]
+    steepest = _STEEPEST * np.abs(out[Slice.BPAR]) + out[Slice.BPAR_ERROR]
+    out[Slice.BPAR_SLOPE] = np.clip(slopes[0], -steepest, steepest)
     out[Slice.SQUARE_SLOPE] = (
         slopes[1] * out[Slice.SQUARE] / (out[Slice.SQUARE] ** 2 + (2 * out[Slice.SQUARE_ERROR]) ** 2)
     )
     return out, np.minimum(np.exp(log_edges), 1)
+
+
+def _between_nodes(values: Floats, places: Floats) -> Floats:
+    """values[Slice, node, pixel] at places[slice, pixel], which count in nodes.
+
+    Where the fit passes from a weak field to a flux tube, B∥ leaps tenfold from one node to the next, and a
+    cubic through it would swing through 0. So it is the signals f B∥ and f B⊥² that are followed, and they
+    stay within the range of the nearest two nodes.
+    """
+    signals, errors = [Slice.BPAR, Slice.SQUARE], [Slice.BPAR_ERROR, Slice.SQUARE_ERROR, Slice.TURN_ERROR]
+    smooth, count = values.copy(), values.shape[1]
+    smooth[signals] *= np.exp(values[Slice.LOG_FILL])
+    smooth[errors] = np.log(values[errors])
+    out = np.einsum("nkp,fnp->fkp", _cubic_weights(places, count), smooth)
+    before = np.clip(places.astype(int), 0, count - 2)[None]
+    near, far = (np.take_along_axis(smooth[signals], before + n, axis=1) for n in range(2))
+    out[signals] = np.clip(out[signals], np.minimum(near, far), np.maximum(near, far))
+    out[signals] /= np.exp(out[Slice.LOG_FILL])
+    out[errors] = np.exp(out[errors])
+    return out
 
 
 def _range_with_weight(log_evidence: Floats) -> tuple[Floats, Floats]:

@@ -33,11 +33,13 @@ class MilneEddingtonSolver:
 
     def solve(self, block: Block, chosen: Array) -> Posteriors:
         found, requested = self.fit(block, chosen, self._priors.fill), self._setup.requested
-        marginals, evidence, _ = marginalise(found.slices, self._priors, {"BTOT", *requested.needed})
+        marginals, evidence, _ = marginalise(found.slices, self._priors, {"BTOT", "FLUX", *requested.needed})
         (flux, flux_error, linear), given = best_signals(found), self._setup.errors.calibration.given_gains
         variances = np.outer(np.square(given or (0, 0)), np.ones(len(chosen)))
+        variances[0] += found.flux_variance
         azimuth = found.slices.azimuth + self._cube.azimuth_offset
-        has_no_fit = is_better_left(block.measurement, chosen, found.is_poor, evidence[:, 1:])
+        median_flux = marginals["FLUX"].summarise([0.5])[SummaryRow.QUANTILES]
+        has_no_fit = is_better_left(block.measurement, chosen, found.is_poor, evidence[:, 1:], median_flux)
         best = BestFit(
             flux,
             np.sqrt(flux_error**2 + variances[0] * flux**2),

@@ -16,6 +16,7 @@ _DOUBTFUL = 3.0  # signal over noise, below which the prior's spike has a fair c
 _SURE = np.array([[20.0], [7.0]])  # of B∥ and of B⊥² over their errors: the prior no longer moves them
 _LEAST_KEPT = 0.05  # of an error, so that a signal near 0 at some f is not taken as exact
 _MOST_GAIN = 1.5  # relative: a Gaussian any wider means nothing
+_MOST_GAUSSIAN = 0.28  # relative: zero then lies 3.6 errors away
 _MOST_TILT_GAIN = 0.25  # a component that is small beside the other is not made of the tilt's error alone
 _TIED_FROM, _TIED_TO = SPLITTINGS[1], 2 * SPLITTINGS[1]  # f B∥, in saturating fields
 _TUBE_SPLITTINGS = (0.5, 1.2)  # from about equipartition with the granules, to a kilogauss
@@ -70,9 +71,25 @@ def add_gains(values: Floats, errors: ErrorBudget, misfit: Array, cube: Cube) ->
     field = np.sqrt(values[Slice.BPAR] ** 2 + np.maximum(values[Slice.SQUARE], 0))
     is_tube = np.interp(field / cube.line.saturating_field, _TUBE_SPLITTINGS, (0, 1))
     gain = errors.mixture.dense_gain if cube.is_dense else errors.mixture.sparse_gain
-    mixed = (gain * is_tube * (1 - np.exp(values[Slice.LOG_FILL])) ** 2) ** 2
+    mixed = (
+        gain * is_tube * (1 - np.minimum(np.exp(values[Slice.LOG_FILL]), 1)) ** errors.mixture.gain_power
+    ) ** 2
     values[Slice.BPAR_GAIN] = np.sqrt(values[Slice.BPAR_GAIN] ** 2 + strength + tilts[0] + mixed)
     values[Slice.SQUARE_GAIN] = np.sqrt(values[Slice.SQUARE_GAIN] ** 2 + 4 * (strength + tilts[1]) + mixed)
+
+
+def take_out_wide_gains(values: Floats) -> Floats:
+    """Cut the gains of B∥ to what a Gaussian can bear, and return the variance that is left, for each pixel.
+
+    A wider Gaussian would give weight to the other polarity, which no gain can. The rest is applied to the
+    maps, as a log-normal law. Its slices count by their evidence, under a prior that is flat in ln B.
+    """
+    excess = np.maximum(values[Slice.BPAR_GAIN] ** 2 - _MOST_GAUSSIAN**2, 0)
+    values[Slice.BPAR_GAIN] = np.minimum(values[Slice.BPAR_GAIN], _MOST_GAUSSIAN)
+    sizes = np.abs(values[Slice.BPAR]) + values[Slice.BPAR_ERROR]
+    sizes *= (np.maximum(values[Slice.SQUARE], 0) + values[Slice.TURN_ERROR]) ** 2
+    weights = np.exp(values[Slice.LOG_EVIDENCE] - values[Slice.LOG_EVIDENCE].max(axis=0)) / sizes
+    return np.minimum((weights * excess).sum(axis=0) / weights.sum(axis=0), _MOST_GAIN**2)
 
 
 def tie_scales(values: Floats, saturating_field: float) -> None:
