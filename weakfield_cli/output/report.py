@@ -21,7 +21,7 @@ def _by_quantity(summaries: Mapping[str, float]) -> dict[str, dict[str, float]]:
     table: dict[str, dict[str, float]] = {}
     for name, value in summaries.items():
         quantity, _, statistic = name.partition("_")
-        if quantity in QUANTITIES:
+        if quantity in QUANTITIES and statistic:
             table.setdefault(quantity, {})[statistic] = value
     return table
 

@@ -20,19 +20,17 @@ _CONTOURS = (0.5, 0.68, 0.95, 0.99)  # of the probability
 
 def draw_posterior(result: Posterior) -> Figure:
     columns = 4 if len(result.observed) == 4 else 3
-    groups: list[list[Any]] = [list(result.marginals), list(result.joints)]
-    if columns == 3:  # few enough panels to follow on
-        groups = [[*groups[0], *groups[1]]]
-    slots = [item for group in groups for item in (*group, *[None] * (-len(group) % columns))]
-    heights = profiles_height(result), _PANEL_HEIGHT * len(slots) / columns
+    slots: list[Any] = [*result.marginals, *result.joints]
+    rows = math.ceil(len(slots) / columns)
+    heights = profiles_height(result), _PANEL_HEIGHT * rows
     figure = new_figure(3.3 * columns, sum(heights) + 0.5)
     halves = figure.add_gridspec(2, 1, height_ratios=heights)
     draw_profiles(figure, halves[0], result)
-    grid = halves[1].subgridspec(len(slots) // columns, columns)
+    grid = halves[1].subgridspec(rows, columns)
     for place, item in enumerate(slots):
         if isinstance(item, tuple):
             _draw_joint(figure.add_subplot(grid[place]), item, result)
-        elif item is not None:
+        else:
             _draw_marginal(figure.add_subplot(grid[place]), item, result)
     entries = {
         label: handle
