@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from .run.api import estimate_noise, invert
     from .run.batch.files import invert_files
     from .run.one_profile import posterior
+    from .run.vector import disambiguate
 
 __all__ = [
     "Flag",
@@ -26,6 +27,7 @@ __all__ = [
     "WeakFieldError",
     "WeakFieldWarning",
     "__version__",
+    "disambiguate",
     "estimate_noise",
     "invert",
     "invert_files",
@@ -35,6 +37,7 @@ __all__ = [
 
 # Loaded on first use, so that the commands answer --help without importing numba and astropy.
 _MODULES = {
+    "disambiguate": ".run.vector",
     "estimate_noise": ".run.api",
     "invert": ".run.api",
     "invert_files": ".run.batch.files",

@@ -26,7 +26,7 @@ from .common import command, settings_options
 @click.option(
     "--no-marks",
     is_flag=True,
-    help="Draw no ticks of the transverse field, and no marks on strong or failed pixels.",
+    help="Draw no ticks or arrows of the transverse field, and no marks on strong or failed pixels.",
 )
 @settings_options("overwrite", "quiet")
 def main(
@@ -38,7 +38,7 @@ def main(
     overwrite: bool | None,
     quiet: bool | None,
 ) -> None:
-    """Draw a quick-look figure of a maps file."""
+    """Draw a quick-look figure of a maps file. One from wf-disambiguate gives a vector magnetogram."""
     from weakfield_cli.output.maps import read_maps
     from weakfield_cli.output.plots.figure import check_figure, save_figure
     from weakfield_cli.output.plots.quick_look import draw_maps

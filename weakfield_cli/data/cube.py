@@ -37,6 +37,7 @@ class Cube:
     is_filter_known: bool = True
     azimuth_offset: float = 0.0  # degrees; `read` applies neither this nor the sense
     azimuth_sense: str = "ccw"
+    q_from_north: float | None = None  # degrees counter-clockwise, if the file says where +Q points
     sky: Mapping[str, Card] = field(default_factory=dict)  # 2-D WCS, date and observer, as FITS cards
     notes: tuple[str, ...] = ()  # what was read and what was assumed, a line each, for the user
     warnings: tuple[str, ...] = ()  # the doubts that arose in opening it

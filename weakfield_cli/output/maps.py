@@ -1,11 +1,13 @@
-"""Maps in memory."""
+"""Maps in memory, and the reading of a maps file."""
 
-import json
+import contextlib
 import os
+import threading
 import warnings
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from astropy import units
 from astropy.io import fits
@@ -18,10 +20,20 @@ from weakfield_cli.util.errors import WeakFieldError, suggestion, warn
 from .atomic import atomic_output
 from .checksum import failed_checksums
 from .maps_file import FORMAT, MapsWriter
-from .provenance import warnings_of
+from .provenance import settings_of, warnings_of
 
 _NOT_SKY = {"XTENSION", "BITPIX", "NAXIS", "NAXIS1", "NAXIS2", "PCOUNT", "GCOUNT", "EXTNAME", "BUNIT"}
 _NOT_SKY |= {"COMMENT", "HISTORY", "", "CHECKSUM", "DATASUM", "SIMPLE", "EXTEND"}
+_DAMAGE = (
+    OSError,
+    ValueError,
+    TypeError,
+    LookupError,
+    AttributeError,
+    EOFError,
+    fits.VerifyError,
+    zlib.error,
+)
 
 
 class Maps(Mapping[str, Any]):
@@ -59,7 +71,7 @@ class Maps(Mapping[str, Any]):
     @property
     def settings(self) -> dict[str, Any]:
         """Every setting that shaped the maps, as resolved."""
-        return json.loads(self.header["PRPARA1"])
+        return settings_of(self.header)
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -75,36 +87,76 @@ class Maps(Mapping[str, Any]):
             writer.finish(self.header)
 
 
+def derived_maps(source: Maps, arrays: Mapping[str, NDArray], header: fits.Header) -> Maps:
+    """Other maps of the same frame, which likewise may never be written over its cube."""
+    return Maps(arrays, header, source.sky, source._inputs)
+
+
+class StoredPlane:
+    """A map that stays in its file. Threads may take rows of it at once."""
+
+    def __init__(self, path: Path, pixels: Any, lock: threading.Lock) -> None:
+        self._path, self._pixels, self._lock = path, pixels, lock
+        self.shape = pixels.shape
+
+    def __getitem__(self, rows: slice) -> NDArray:
+        with self._lock, _read_errors(self._path):
+            values = self._pixels[rows]
+        return values.astype(values.dtype.newbyteorder("="))
+
+
+class StoredMaps(NamedTuple):
+    planes: dict[str, StoredPlane]
+    header: fits.Header
+    sky: dict[str, Card]
+
+
 def read_maps(path: str | os.PathLike[str]) -> Maps:
     """Open a maps file. A map that no longer fits its checksum gets a warning."""
-    path = Path(path)
-    try:
-        with (
-            warnings.catch_warnings(action="ignore"),
-            path.open("rb") as file,
-            fits.open(file, memmap=False) as hdus,
-        ):
+    with open_maps(Path(path)) as stored:
+        return Maps({name: plane[:] for name, plane in stored.planes.items()}, stored.header, stored.sky, ())
+
+
+@contextlib.contextmanager
+def open_maps(path: Path) -> Iterator[StoredMaps]:
+    with contextlib.ExitStack() as stack:
+        with _read_errors(path), warnings.catch_warnings(action="ignore"):
+            file = stack.enter_context(path.open("rb"))
+            is_gzipped = file.peek(2).startswith(b"\x1f\x8b")  # and so cannot be read by rows
+            hdus, lock = stack.enter_context(fits.open(file, memmap=False)), threading.Lock()
             header = hdus[0].header.copy(strip=True)
             _check_format(path, header.get("WFFORMAT"))
             if len(hdus) <= header["NEXTEND"]:
                 raise ValueError("some maps are missing")
-            arrays = {hdu.name: hdu.data.astype(hdu.data.dtype.newbyteorder("=")) for hdu in hdus[1:]}
+            planes = {
+                hdu.name: StoredPlane(
+                    path, hdu.section if hdu.is_image and not is_gzipped else hdu.data, lock
+                )
+                for hdu in hdus[1:]
+            }
+            planes[hdus[-1].name][-1:]  # a file that is cut short fails here
             damaged = failed_checksums(path)
             sky = {key: value for key, value in hdus[1].header.items() if key not in _NOT_SKY}
+        if damaged:
+            warn(
+                f"{path} fails its checksum in {', '.join(damaged)}: it was damaged or edited after it was "
+                "written. Unless you edited it, make it again with wf-invert."
+            )
+        for key in ("CHECKSUM", "DATASUM"):
+            header.remove(key, ignore_missing=True)
+        yield StoredMaps(planes, header, sky)
+
+
+@contextlib.contextmanager
+def _read_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
     except FileNotFoundError:
         raise WeakFieldError(f"There is no file {path}. Check its name.") from None
-    except (OSError, ValueError, TypeError, KeyError, AttributeError, EOFError, fits.VerifyError) as error:
+    except _DAMAGE as error:
         raise WeakFieldError(
             f"{path} is not a whole FITS file ({error}). Make it again with wf-invert."
         ) from None
-    if damaged:
-        warn(
-            f"{path} fails its checksum in {', '.join(damaged)}: it was damaged or edited after it was "
-            "written. Unless you edited it, make it again with wf-invert."
-        )
-    for key in ("CHECKSUM", "DATASUM"):
-        header.remove(key, ignore_missing=True)
-    return Maps(arrays, header, sky, ())
 
 
 def _check_format(path: Path, version: Any) -> None:

@@ -6,7 +6,7 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from weakfield_cli.util.version import __version__
 
 from .maps_file import FORMAT
 
+VECTOR_CARD = "WFVECTOR"
 _MOST_WARNINGS = 99  # a keyword has eight letters
 
 
@@ -34,13 +35,12 @@ class Provenance:
 
 def primary_header(provenance: Provenance, tally: Tally, digest: str) -> fits.Header:
     cube = provenance.cube
-    now = datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
     name = cube.sources[0].name if cube.sources else "(array)"
     return fits.Header(
         [
             ("WFFORMAT", FORMAT, "version of the maps format"),
             ("NEXTEND", provenance.maps, "number of maps"),
-            ("DATE", now, "when this file was made, UTC"),
+            ("DATE", _now(), "when this file was made, UTC"),
             ("LONGSTRN", "OGIP 1.0", "long strings go on in CONTINUE cards"),
             ("WFSOURCE", _ascii(name)),
             ("WFNAME", _ascii(cube.name)),
@@ -68,8 +68,32 @@ def tally_of(header: fits.Header) -> Tally:
     return Tally(header["WFPIXELS"], header["WFDETECT"], flagged, header["WFSTRONG"])
 
 
-def warnings_of(header: fits.Header) -> tuple[str, ...]:
-    return tuple(text.encode().decode("unicode_escape") for text in header["WFWARN*"].values())
+def vector_header(
+    before: fits.Header, maps: int, settings: Mapping[str, Any], digest: str, warnings: Sequence[str]
+) -> fits.Header:
+    """The primary header of some maps, with a disambiguation as their second step."""
+    header = fits.Header(
+        [card for card in before.copy().cards if card.keyword and card.keyword[:6] != "WFVWAR"]
+    )
+    header.update({"NEXTEND": maps, "DATE": _now(), "PRSTEP2": "AZIMUTH-DISAMBIGUATION"})
+    header.update({"PRPROC2": "wf-disambiguate", "PRPVER2": __version__, "PRPARA2": to_json(settings)})
+    header[VECTOR_CARD] = digest, "of its input, code and options"
+    header.update({f"WFVWAR{n}": _ascii(text) for n, text in enumerate(warnings[:_MOST_WARNINGS], 1)})
+    return header
+
+
+def settings_of(header: fits.Header) -> dict[str, Any]:
+    return json.loads(header["PRPARA1"])
+
+
+def warnings_of(header: fits.Header, of_inversion: bool = True) -> tuple[str, ...]:
+    """Those of the inversion, and then those of the disambiguation."""
+    texts = [*header["WFWARN*"].values()] * of_inversion + [*header["WFVWAR*"].values()]
+    return tuple(text.encode().decode("unicode_escape") for text in texts)
+
+
+def _now() -> str:
+    return datetime.datetime.now(datetime.UTC).strftime("%Y-%m-%dT%H:%M:%S")
 
 
 def to_json(value: Any) -> str:

@@ -19,7 +19,7 @@ from .storage.file_bytes import FileBytes
 _FITS = r"\.(?:fits?|fts)(?:\.gz|\.fz)?$"
 _DATA = re.compile(r"\.(?:fits?|fts|fz|save?|idlsave|[fi]cube)(?:\.gz|\.fz)?$", re.IGNORECASE)
 _CONTAINER = re.compile(r"\.(?:np[yz]|h5|hdf5?|nc4?)(?:\.gz)?$", re.IGNORECASE)
-_OUTPUT = re.compile("_maps" + _FITS, re.IGNORECASE)
+_OUTPUT = re.compile("_(maps|vector)" + _FITS, re.IGNORECASE)
 FITS_NAME = re.compile(_FITS, re.IGNORECASE)
 IMAX_PLANE = re.compile(r"(?P<name>.+)_(?P<wave>[mp]\d+(?:\.\d+)?)_(?P<stokes>[IQUV])" + _FITS, re.IGNORECASE)
 NUMBERED_PLANE = re.compile(r"(?:(?P<name>.+)[._])?(?P<stokes>[IQUV])(?P<wave>\d\d?)" + _FITS, re.IGNORECASE)

@@ -46,3 +46,4 @@ class Source:
     null: "Source | None" = None  # the same profile with I and the null spectrum
     resolving_power: float | None = None
     azimuth_sense: str | None = None
+    q_from_north: float | None = None

@@ -79,5 +79,6 @@ def _known_before_reading(cube: Cube, settings: Settings) -> dict[str, Any]:
         "filter_fwhm": cube.filter_fwhm,
         "azimuth_offset": cube.azimuth_offset,
         "azimuth_sense": cube.azimuth_sense,
+        "q_from_north": cube.q_from_north,
     }
     return given | file_names | from_the_file

@@ -3,10 +3,15 @@
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
+
+
+def single(values: ArrayLike) -> Array:
+    """In single precision, so that no product with a map doubles its size."""
+    return np.asarray(values, np.float32)
 
 
 def ordered_sum(values: Array) -> Array:

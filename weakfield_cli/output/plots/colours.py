@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import AsinhNorm, LinearSegmentedColormap, ListedColormap, PowerNorm
 
+from weakfield_cli.data.map_names import SOLAR_COMPONENTS
 from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.arrays import Array
 
@@ -44,14 +45,18 @@ def colour_scale(kind: str, values: Array) -> tuple[dict[str, Any], list[float] 
             135,
             180,
         ]
+    if kind == "AZIMUTH360":
+        return {"cmap": hue_circle(), "vmin": 0, "vmax": 360}, [0, 90, 180, 270, 360]
+    if kind == "AMBIGUITY":
+        return {"cmap": "cividis", "vmin": 0, "vmax": 0.5}, None
     if kind == "SOLVER":
         return {"cmap": ListedColormap(["black", "#c6dbef", "#d95f02"]), "vmin": -0.5, "vmax": 2.5}, None
     low, high = np.quantile(values, [0.005, 0.995]) if values.size else (0.0, 1.0)
     limit = max(-low, high) or 1.0
-    if kind in ("FLUX", "BPAR") and limit > 10 * _QUIET_FIELD:
+    if kind in ("FLUX", "BPAR", *SOLAR_COMPONENTS) and limit > 10 * _QUIET_FIELD:
         ticks = [tick for tick in (-1000, -100, -10, 10, 100, 1000) if abs(tick) < limit]
         return {"cmap": "RdBu_r", "norm": AsinhNorm(_QUIET_FIELD, -limit, limit)}, [0, *ticks]
-    if kind in ("FLUX", "BPAR", "VLOS"):
+    if kind in ("FLUX", "BPAR", "VLOS", *SOLAR_COMPONENTS):
         return {"cmap": "RdBu_r", "vmin": -limit, "vmax": limit}, None
     if kind == "CONTINUUM":
         return {

@@ -6,11 +6,12 @@ from pathlib import Path
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
+from weakfield_cli.data.map_names import SOLAR_COMPONENTS
 from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.output.atomic import atomic_output, check_output
 from weakfield_cli.util.errors import UsageError
 
-SYMBOLS = {name: quantity.symbol for name, quantity in QUANTITIES.items()}
+SYMBOLS = {name: quantity.symbol for name, quantity in QUANTITIES.items()} | SOLAR_COMPONENTS
 UNIT_LABELS = {"erg cm-3": "erg cm$^{-3}$", "km s-1": "km s$^{-1}$"}
 
 

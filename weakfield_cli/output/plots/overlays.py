@@ -1,4 +1,4 @@
-"""What is drawn over a map: marks for its flags, and ticks for the transverse field.
+"""What is drawn over a map: marks for its flags, and ticks or arrows for the transverse field.
 
 Each function returns its entry in the legend, or none if it had nothing to draw.
 """
@@ -74,21 +74,9 @@ def crosses(axes: Any, has_failed: Array, extent: Extent) -> list[Artist]:
 
 def ticks(axes: Any, bperp: Floats, azimuth: Floats, extent: Extent) -> list[Artist]:
     """B⊥ is NaN where it is not detected. A tick shows the mean of B⊥² e^(2iχ) over a square of pixels."""
-    side = math.ceil(max(bperp.shape) / _TICKS_A_SIDE)
-    rows, columns = (np.arange(0, count, side) for count in bperp.shape)
-
-    def totals(values: Array) -> Array:
-        return np.add.reduceat(np.add.reduceat(values, rows, axis=0), columns, axis=1)
-
-    signal = bperp**2 * np.exp(2j * np.radians(azimuth))
-    pixels, detected = totals(np.ones(bperp.shape)), totals(np.isfinite(signal).astype(float))
-    is_drawn = detected >= _LEAST_DETECTED * pixels
-    if not is_drawn.any():
+    side, middles, means = _by_squares(bperp**2 * np.exp(2j * np.radians(azimuth)))
+    if not len(means):
         return []
-    means = totals(np.nan_to_num(signal))[is_drawn] / detected[is_drawn]
-    middles = np.transpose(
-        [totals(it + 0.5)[is_drawn] / pixels[is_drawn] for it in np.indices(bperp.shape)[::-1]]
-    )
     fields, angles = np.sqrt(np.abs(means)), np.angle(means) / 2
     lengths = 1.2 * side * abs(extent[3] - extent[2]) / len(bperp) * np.sqrt(fields / fields.max())
     halves = 0.5 * (lengths * [np.cos(angles), np.sin(angles)]).T
@@ -101,6 +89,49 @@ def ticks(axes: Any, bperp: Floats, azimuth: Floats, extent: Extent) -> list[Art
             [], [], color=_TICK, label=rf"ticks: $B_\perp$ up to {fields.max():.0f} G, with azimuth 0 along x"
         )
     ]
+
+
+def arrows(axes: Any, field: Array, symbol: str, extent: Extent) -> list[Artist]:
+    """`field` is x + i y, and NaN where it is in doubt. An arrow shows its mean over a square of pixels."""
+    side, middles, means = _by_squares(field)
+    if not len(means):
+        return []
+    longest = np.abs(means).max()
+    step = side * abs(extent[3] - extent[2]) / len(field)
+    drawn = 1.5 * step * np.sqrt(np.abs(means) / longest) * np.exp(1j * np.angle(means))
+    shape = {
+        "width": 0.11 * step,
+        "headwidth": 3.5,
+        "headlength": 4,
+        "headaxislength": 3.6,
+        "pivot": "middle",
+    }
+    colours = {"color": _TICK, "edgecolor": "white", "linewidth": 0.3}
+    axes.quiver(
+        *_on_axes(middles, field.shape, extent).T,
+        drawn.real,
+        drawn.imag,
+        units="xy",
+        scale=1,
+        **shape,
+        **colours,
+    )
+    label = f"arrows: {symbol} up to {longest:.0f} G, where its direction is sure"
+    return [Line2D([], [], linestyle="", marker=r"$\rightarrow$", markersize=12, color=_TICK, label=label)]
+
+
+def _by_squares(values: Array) -> tuple[int, Array, Array]:
+    """The side of the squares; and the middles and the means of those that are mostly not NaN."""
+    side = math.ceil(max(values.shape) / _TICKS_A_SIDE)
+    rows, columns = (np.arange(0, count, side) for count in values.shape)
+
+    def totals(image: Array) -> Array:
+        return np.add.reduceat(np.add.reduceat(image, rows, axis=0), columns, axis=1)
+
+    pixels, known = totals(np.ones(values.shape)), totals(np.isfinite(values).astype(float))
+    is_drawn = known >= _LEAST_DETECTED * pixels
+    middles = [totals(it + 0.5)[is_drawn] / pixels[is_drawn] for it in np.indices(values.shape)[::-1]]
+    return side, np.transpose(middles), totals(np.nan_to_num(values))[is_drawn] / known[is_drawn]
 
 
 def _on_axes(places: Array, shape: tuple[int, ...], extent: Extent) -> Floats:

@@ -20,6 +20,7 @@ from . import overlays
 from .colours import colour_scale
 from .extent import Extent, sky_extent
 from .figure import SYMBOLS, UNIT_LABELS, new_figure, plain
+from .vectors import arrow_field
 
 # The first six of these that the file has.
 _DEFAULT = (
@@ -36,24 +37,30 @@ _DEFAULT = (
     "FILL",
     "EMAG",
 )
+_VECTOR_SCALE = 1.5  # of the usual panel, so that arrows can be read
 _CENTRES = ("MEDIAN", "MMAP", "MEAN", "ML", "MAP")
 _TITLES = SYMBOLS | {
     "CONTINUUM": "Continuum",
     "VLOS": "Velocity",
     "LOG_BAYES": "ln Bayes factor",
     "SOLVER": "Solver",
+    "AZIMUTH360": "Azimuth, with its direction",
+    "AMBIGUITY": "Probability of the opposite direction",
     "CHI2": r"Reduced $\chi^2$",
 }
 
 
 def draw_maps(maps: Maps, wanted: Sequence[str] | None, statistic: str | None, marks: bool = True) -> Figure:
     """Without `marks`, there are no ticks, outlines or crosses. The veil over the prior's values stays."""
-    images = _with_widths(maps)
+    images, scale = _with_widths(maps), 1.0
+    if "AMBIGUITY" in maps and not wanted:  # a vector magnetogram
+        base = next(it for it in ("BR", "FLUX", "BPAR") if f"{it}_MEDIAN" in maps)
+        wanted, scale = (base, "AMBIGUITY"), _VECTOR_SCALE
     names, (extent, unit) = _choose(images, wanted, statistic), sky_extent(maps)
     shape = abs((extent[3] - extent[2]) / (extent[1] - extent[0]))
     columns = len(names) if len(names) < 4 else 2 if len(names) == 4 else 3
     rows = math.ceil(len(names) / columns)
-    figure = new_figure(4.5 * columns, rows * (3.4 * min(max(shape, 0.45), 1.6) + 0.45) + 0.9)
+    figure = new_figure(4.5 * scale * columns, rows * (3.4 * scale * min(max(shape, 0.45), 1.6) + 0.45) + 0.9)
     panels, legend = figure.subplots(rows, columns, sharex=True, sharey=True, squeeze=False), []
     for axes, name in zip(panels.flat, names, strict=False):
         axes.set(xlabel=f"x [{unit}]", ylabel=f"y [{unit}]", aspect="equal" if 0.2 < shape < 5 else "auto")
@@ -134,6 +141,15 @@ def _draw_marks(axes: Any, maps: Maps, name: str, extent: Extent) -> list[Artist
     (quantity, _, is_spread), flags = _parts(name), maps["FLAGS"]
     if quantity not in SYMBOLS:
         return []
+    if (
+        "AMBIGUITY" in maps
+        and quantity in ("BR", "FLUX", "BPAR")
+        and not is_spread
+        and axes.get_aspect() != "auto"
+    ):
+        symbol = "the horizontal field" if quantity == "BR" else r"$B_\perp$"
+        arrows = overlays.arrows(axes, arrow_field(maps, quantity == "BR"), symbol, extent)
+        return arrows + overlays.crosses(axes, _has_failed(maps), extent)
     legend = overlays.outline(axes, flags & Flag.STRONG_FIELD > 0, extent)
     legend += overlays.crosses(axes, _has_failed(maps), extent)
     bperp, azimuth = (

@@ -37,7 +37,7 @@ def observer_cards(cards: Cards, time: datetime | None = None, near_earth: bool 
     names = " ".join(cards.text(key) for key in _NAMES[:3]).upper()
     near_earth = near_earth or "OBSGEO-X" in cards or "FW2" in cards or bool(_NEAR_EARTH.search(names))
     if near_earth and dates and not {"HGLT_OBS", "CRLT_OBS"} & set(found):
-        return _earth(dates["OBS"]) | found
+        return earth_cards(dates["OBS"]) | found
     return found
 
 
@@ -73,7 +73,7 @@ def _ascii(text: str) -> str:
     return escaped.replace("'", "")[:68].strip(" &")
 
 
-def _earth(date: datetime) -> dict[str, Card]:
+def earth_cards(date: datetime) -> dict[str, Card]:
     """Where the Earth is. Seen from the Sun, the ground, a balloon and a low orbit lie within 10″."""
     import erfa  # type: ignore[import-untyped]
 

@@ -137,6 +137,7 @@ def with_instrument_cards(source: Source) -> Source:
         filter_fwhm=_filter(cards),
         resolving_power=power if power and _RESOLVING_POWERS[0] <= power <= _RESOLVING_POWERS[1] else None,
         azimuth_sense=frame.sense if frame else None,
+        q_from_north=frame.q_from_north if frame else None,
         notes=source.notes + ((frame.describe(),) if frame else ()),
     )
 

@@ -109,6 +109,7 @@ def _cube(source: Source, plan: Plan, options: ReadOptions, step: int) -> Cube:
         read=RowReader(plan.selection, step),
         azimuth_offset=defaults.azimuth_offset if options.azimuth_offset is None else options.azimuth_offset,
         azimuth_sense=options.azimuth_sense or source.azimuth_sense or defaults.azimuth_sense,
+        q_from_north=source.q_from_north,
         sky=_sky(source, plan.selection, step),
         notes=plan.notes,
         errors=_errors(source, plan, options),

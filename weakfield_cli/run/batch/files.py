@@ -20,19 +20,18 @@ from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
-from weakfield_cli.output.atomic import remove_abandoned_parts, write_errors
+from weakfield_cli.output.atomic import remove_abandoned_parts
 from weakfield_cli.run.opening import PathLike, open_cubes
-from weakfield_cli.util.errors import UsageError, WeakFieldError, warn
-from weakfield_cli.util.progress import on_terminal, progress_bar
+from weakfield_cli.util.errors import UsageError, warn
+from weakfield_cli.util.progress import progress_bar
 
+from .folder import FITS_ENDINGS, OutputKind, log_counts, log_outcome, log_problems, make_folder, open_folder
 from .inputs import Inputs, find_inputs
 from .job import Job, process_cube, run_job
 from .outcome import Outcome
 from .output_names import FITTED_ENDING, output_names
-from .summary import SummaryTable
 
 log = logging.getLogger("weakfield_cli")
-_FITS_ENDINGS = (".fits", ".fts", ".fit", ".fz")
 
 
 def invert_files(
@@ -54,8 +53,7 @@ def invert_files(
     found = find_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
     others = (*found.lists, *([Path(config)] if config else []), *_catalogue_files(settings.reading))
     path = Path(output) if output is not None else None
-    is_folder = output is not None and (os.path.isdir(output) or os.fspath(output).endswith(os.sep))  # noqa: PTH112
-    is_file = path is not None and path.suffix.lower() in _FITS_ENDINGS and not is_folder
+    is_file, is_folder = OutputKind.of(output)
     count = len(found.observations)
     if count == 1 and not is_folder and (is_file or not found.is_collection):
         cubes = open_cubes(found.observations[0], settings.reading)
@@ -102,7 +100,7 @@ def _invert_one(cube: Cube, output: Path | None, settings: Settings, protected: 
 
 def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, ...]) -> list[Outcome]:
     if fitted := settings.run.fitted:
-        if fitted.suffix.lower() in _FITS_ENDINGS and not fitted.is_dir():
+        if fitted.suffix.lower() in FITS_ENDINGS and not fitted.is_dir():
             raise UsageError(
                 f"Each cube of a batch has fitted profiles of its own. Give --fitted a folder, not {fitted}."
             )
@@ -111,7 +109,7 @@ def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[
     if settings.run.dry_run:
         outcomes = list(_run_here(jobs))
         for outcome in outcomes:
-            _log_problems(outcome, "")
+            log_problems(outcome, "")
         return outcomes
     outcomes = []
     with contextlib.ExitStack() as stack:
@@ -122,31 +120,23 @@ def _invert_many(found: Inputs, folder: Path, settings: Settings, others: tuple[
             # Workers that are lost, or stopped with the run, leave their temporary files.
             stack.callback(remove_abandoned_parts, folder)
             results = run_on_cluster(stack.enter_context(connect(settings)), jobs)
-        summary = _open_folder(folder, settings, jobs[0].protected)
+        summary = open_folder(folder, settings.run.overwrite, jobs[0].protected)
+        if settings.run.fitted:
+            make_folder(settings.run.fitted, "--fitted")
         stack.callback(summary.write)
         advance = stack.enter_context(progress_bar(len(jobs), "file", not settings.run.quiet))
         started: set[Path] = set()
         for outcome in stack.enter_context(contextlib.closing(results)):
             advance(outcome.input not in started)
             started.add(outcome.input)
-            _log_outcome(outcome, f"[{len(started)}/{len(jobs)}] ", first=not any(o.notes for o in outcomes))
+            if outcome.notes and not any(earlier.notes for earlier in outcomes):
+                log.info("\n".join(outcome.notes))
+            log_outcome(outcome, f"[{len(started)}/{len(jobs)}] ")
             summary.add(outcome)
             outcomes.append(outcome)
     save_lattices(at_once=True)
     _log_batch(outcomes, summary.path, settings)
     return outcomes
-
-
-def _open_folder(folder: Path, settings: Settings, protected: tuple[Path, ...]) -> SummaryTable:
-    for option, path in (("-o", folder), ("--fitted", settings.run.fitted or folder)):
-        if path.exists() and not path.is_dir():
-            raise WeakFieldError(
-                f"{path} is a file, and this run needs a folder. Give {option} another name."
-            )
-        with write_errors(path):
-            path.mkdir(parents=True, exist_ok=True)
-        remove_abandoned_parts(path)
-    return SummaryTable(folder, settings.run.overwrite, protected)
 
 
 def _jobs(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, ...]) -> list[Job]:
@@ -169,26 +159,8 @@ def _run_here(jobs: list[Job]) -> Generator[Outcome, None, None]:
         yield from run_job(job)
 
 
-def _log_outcome(outcome: Outcome, counter: str, first: bool) -> None:
-    if first and outcome.notes:
-        log.info("\n".join(outcome.notes))
-    _log_problems(outcome, counter)
-    if outcome.status != "failed" and not on_terminal():
-        log.info(f"{counter}{outcome}")
-
-
-def _log_problems(outcome: Outcome, counter: str) -> None:
-    for message in outcome.warnings:
-        log.warning(f"Warning: {outcome.input}: {message}")
-    if outcome.status == "failed":
-        log.error(f"{counter}{outcome}")
-
-
 def _log_batch(outcomes: list[Outcome], summary: Path, settings: Settings) -> None:
-    counts = [
-        f"{sum(o.status == status for o in outcomes)} {status}" for status in ("done", "skipped", "failed")
-    ]
-    log.info(f"{', '.join(counts)}. The table is {summary}.")
+    log_counts(outcomes, summary)
     total = Tally()
     for outcome in outcomes:
         total.add(outcome.tally or Tally())

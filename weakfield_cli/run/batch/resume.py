@@ -28,7 +28,7 @@ def finished_header(path: Path, cube: Cube, settings: Settings) -> fits.Header |
     header = maps_header(path)
     return (
         header
-        if _is_current(path, header, cube, settings) and _is_whole(path, header.get("NEXTEND"))
+        if _is_current(path, header, cube, settings) and is_whole(path, header.get("NEXTEND"))
         else None
     )
 
@@ -38,7 +38,7 @@ def is_fitted_finished(path: Path, cube: Cube, settings: Settings) -> bool:
     return (
         path.exists()
         and _is_current(path, _own_header(path, FITTED_CARD), cube, settings)
-        and _is_whole(path, 1)
+        and is_whole(path, 1)
     )
 
 
@@ -77,7 +77,7 @@ def _is_only_a_stump(path: Path) -> bool:
     return len(start) <= 2880 and start[: len(opening)] == opening[: len(start)]
 
 
-def _is_whole(path: Path, maps: object) -> bool:
+def is_whole(path: Path, maps: object) -> bool:
     """Every HDU is there, and together they sum to their checksums."""
     total = extensions = 0
     with path.open("rb") as handle:

@@ -1,0 +1,1 @@
+"""The search for the signs that make a quadratic energy least."""
