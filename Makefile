@@ -10,7 +10,7 @@ demo: .venv/has-plot
 	@echo "Open demo/maps.png. For the commands themselves: source $(BIN)/activate"
 
 test: .venv/has-test
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/has-lint .venv/has-test
 	$(BIN)/ruff check .

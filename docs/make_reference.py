@@ -14,7 +14,7 @@ import weakfield_cli
 from weakfield_cli.options.settings import OPTIONS, STAGE_OF
 
 PAGE = Path(__file__).with_name("reference.md")
-COMMANDS = ("invert", "disambiguate", "posterior", "noise_estimate", "plot", "synth")
+COMMANDS = ("invert", "disambiguate", "region", "posterior", "noise_estimate", "plot", "synth")
 STAGES = {
     "reading": "What to read",
     "calibration": "Continuum, noise and flaws",

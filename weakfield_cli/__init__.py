@@ -13,15 +13,18 @@ from .util.version import __version__
 if TYPE_CHECKING:
     from .data.posterior import Posterior
     from .output.maps import Maps, read_maps
+    from .regions.result import RegionMeans
     from .run.api import estimate_noise, invert
     from .run.batch.files import invert_files
     from .run.one_profile import posterior
+    from .run.region import region_means
     from .run.vector import disambiguate
 
 __all__ = [
     "Flag",
     "Maps",
     "Posterior",
+    "RegionMeans",
     "Solver",
     "UsageError",
     "WeakFieldError",
@@ -33,6 +36,7 @@ __all__ = [
     "invert_files",
     "posterior",
     "read_maps",
+    "region_means",
 ]
 
 # Loaded on first use, so that the commands answer --help without importing numba and astropy.
@@ -43,6 +47,8 @@ _MODULES = {
     "invert_files": ".run.batch.files",
     "Maps": ".output.maps",
     "read_maps": ".output.maps",
+    "RegionMeans": ".regions.result",
+    "region_means": ".run.region",
     "Posterior": ".data.posterior",
     "posterior": ".run.one_profile",
 }

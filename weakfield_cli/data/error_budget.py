@@ -104,6 +104,19 @@ class CalibrationError:
     stray_light: float = 0.004
 
 
+@dataclass(frozen=True)
+class RegionError:
+    """The share of a pixel's systematic error that all pixels of a region have in common.
+
+    The rest differs from one atmosphere to the next, and averages down. benchmarks/region_coverage.py fits
+    these.
+    """
+
+    circular: float = 0.48  # of the gain of `saturated` templates, as is the next
+    linear: float = 0.72
+    strong: float = 0.5  # of the error of a Milne-Eddington result
+
+
 # The script that fits them replaces these.
 FITTED: dict[str, Any] = {
     "series": SeriesError(),
@@ -111,6 +124,7 @@ FITTED: dict[str, Any] = {
     "mixture": MixtureError(),
     "pair": PairError(),
     "umbra": UmbralLine(),
+    "region": RegionError(),
 }
 
 
@@ -124,6 +138,7 @@ class ErrorBudget:
     mixture: MixtureError
     pair: PairError
     umbra: UmbralLine
+    region: RegionError
 
     @classmethod
     def of(

@@ -31,7 +31,7 @@ def infer(setup: Setup, solvers: Sequence[PixelSolver], block: Block) -> Inferre
     for solver in reversed(solvers[1:]):
         shares = solver.shares(block)
         if len(chosen := np.flatnonzero(shares * is_needed)):
-            later = _solve_in_parts(setup, solver, block, chosen)
+            later = solve_in_parts(setup, solver, block, chosen)
             is_sound = np.all([np.isfinite(values) for values in later.maps.values()], axis=0)
             is_needed[chosen[is_sound & (shares[chosen] == 1)]] = False
             layers.append((chosen, shares[chosen], later, is_sound))
@@ -71,7 +71,7 @@ def _parts(pixels: Array) -> list[Array]:
     return np.array_split(pixels, math.ceil(len(pixels) / _PIXELS_AT_ONCE)) if len(pixels) else []
 
 
-def _solve_in_parts(setup: Setup, solver: PixelSolver, block: Block, chosen: Array) -> Inferred:
+def solve_in_parts(setup: Setup, solver: PixelSolver, block: Block, chosen: Array) -> Inferred:
     maps, profiles = [], []
     with np.errstate(all="ignore"):  # a solver that fails is found by its result
         for part in _parts(chosen):

@@ -17,10 +17,14 @@ def choose_solvers(setup: Setup, options: ModelOptions) -> list[PixelSolver]:
             "posterior. Leave them out of --quantities; the plain map VLOS gives the line's velocity."
         )
     solvers = [_spatial(setup) if options.model == "spatial" else WeakFieldSolver(setup)]
-    has_profile = setup.reader.cube.line.shape and not setup.reader.projector.choice.is_the_papers
-    if options.strong_fields == "invert" and has_profile:
+    if has_second_solver(setup, options):
         solvers.append(MilneEddingtonSolver(setup))
     return solvers
+
+
+def has_second_solver(setup: Setup, options: ModelOptions) -> bool:
+    has_profile = setup.reader.cube.line.shape and not setup.reader.projector.choice.is_the_papers
+    return options.strong_fields == "invert" and bool(has_profile)
 
 
 def _spatial(setup: Setup) -> PixelSolver:

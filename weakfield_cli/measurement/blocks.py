@@ -11,6 +11,7 @@ from weakfield_cli.util.arrays import Array
 
 from .measure import Measurement, Projector
 from .projection import usable_profiles
+from .templates.shapes import Shapes
 
 
 class Block(NamedTuple):
@@ -39,8 +40,12 @@ class BlockReader(NamedTuple):
 
     def read(self, rows: range, pixels: slice = slice(None)) -> Block:
         """These rows; or those among their pixels that `pixels` picks."""
+        return self.read_with_shapes(rows, pixels)[0]
+
+    def read_with_shapes(self, rows: range, pixels: slice = slice(None)) -> tuple[Block, Shapes]:
         stokes, width = self.cube.pixels(rows.start, rows.stop)[..., pixels], self.cube.shape[1]
         places = np.array(np.divmod(np.arange(rows.start * width, rows.stop * width)[pixels], width))
         profiles, status = usable_profiles(self.calibration.apply(stokes, *places))
         places = np.compress(status == 0, places, axis=1)
-        return Block(rows, status, places, profiles, self.projector.measure(profiles))
+        shapes = self.projector.choice.templates.shapes(profiles)
+        return Block(rows, status, places, profiles, self.projector.measure(profiles, shapes)), shapes

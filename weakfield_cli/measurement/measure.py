@@ -86,9 +86,9 @@ class Projector:
             )
         return f"Templates: {self.choice.name} ({self.choice.reason}){rotation}."
 
-    def measure(self, profiles: Profiles) -> Measurement:
-        """Of pixels that have data and a line."""
-        line, shapes = self._cube.line, self.choice.templates.shapes(profiles)
+    def measure(self, profiles: Profiles, shapes: Shapes | None = None) -> Measurement:
+        """Of pixels that have data and a line. `shapes` are their templates, if those are at hand."""
+        line, shapes = self._cube.line, shapes or self.choice.templates.shapes(profiles)
         projection = project(profiles, shapes)
         misfit, freedom = projection.misfits.sum(axis=0), np.maximum(projection.freedom.sum(axis=0), 1)
         noise, error_scale = self._residual_noise(misfit / freedom, profiles.noise_scale)

@@ -51,7 +51,7 @@ class Pipeline:
             precompile.start()
         with recorded_warnings() as doubts:
             warn_of_idle_options(model)
-            self.cube, self.reader, errors = _prepare(cube, settings)
+            self.cube, self.reader, errors = prepare(cube, settings)
             _, self.calibration, self.projector = self.reader
             priors = Priors.of(model, cube.longitudinal, self.calibration.polarised_samples)
             self.setup = Setup(self.reader, priors, errors, self.requested, settings.run.thread_count)
@@ -99,7 +99,7 @@ class Pipeline:
         return [*self.cube.notes, self.calibration.describe(), templates, model, *learnt]
 
 
-def _prepare(cube: Cube, settings: Settings) -> tuple[Cube, BlockReader, ErrorBudget]:
+def prepare(cube: Cube, settings: Settings) -> tuple[Cube, BlockReader, ErrorBudget]:
     """Screen and calibrate the frame, and tell the user what was mended.
 
     The reader's own cube counts from the line that a field splits most. That one says where the weak-field

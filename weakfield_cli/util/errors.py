@@ -40,6 +40,11 @@ def recorded_warnings() -> Iterator[list[str]]:
         _records.reset(token)
 
 
+def reason_of(error: Exception) -> str:
+    """For a batch, which goes on whatever goes wrong."""
+    return str(error) if isinstance(error, WeakFieldError) else f"Unexpected {type(error).__name__}: {error}"
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that offers the known name closest to `word`, or else all of them."""
     names = list(known)

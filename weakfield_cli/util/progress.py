@@ -13,7 +13,7 @@ def on_terminal() -> bool:
 
 
 @contextlib.contextmanager
-def progress_bar(total: int, unit: str, wanted: bool) -> Iterator[Callable[[int], object]]:
+def progress_bar(total: int, unit: str, wanted: bool) -> Iterator[Callable[[float], object]]:
     """Yield a function that advances the bar."""
     if not (wanted and on_terminal()):
         yield lambda _: None

@@ -72,3 +72,9 @@ def _unicode_encoding(raw: bytes) -> str:
         if high.count(0) > 0.8 * len(high) and 0 not in low:
             return encoding
     return "utf-8"
+
+
+def spreadsheet_text(text: str) -> str:
+    """As a cell that no spreadsheet takes for a formula."""
+    text = text.encode("utf-8", "backslashreplace").decode()
+    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

@@ -23,7 +23,7 @@ def check_for_stop() -> None:
 
 
 def run_all(
-    task: Callable[[Item], Result], items: Iterable[Item], threads: int, collect: Callable[[Result], None]
+    task: Callable[[Item], Result], items: Iterable[Item], threads: int, collect: Callable[[Result], object]
 ) -> None:
     """Run `task` on each item, and `collect` each result in the calling thread, in any order."""
     stop, patient = threading.Event(), True

@@ -22,6 +22,7 @@ from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.errors import warn
 
 _SOLAR_RADIUS = 695.7e6  # m (IAU 2015)
+_AU_IN_RADII = 215.03
 _ARCSEC = math.radians(1 / 3600)
 _WCS_CARDS = ("CTYPE", "CUNIT", "CRPIX", "CRVAL", "CDELT", "PC", "PV", "LONPOLE", "LATPOLE")
 
@@ -79,7 +80,7 @@ class View:
 
 def view_of(sky: Mapping[str, Card], shape: tuple[int, int], position: tuple[float, float] | None) -> View:
     """From the sky cards of some maps, or with the frame's centre at `position`."""
-    numbers = {key: float(value) for key, value in sky.items() if isinstance(value, int | float)}
+    numbers = _numbers(sky)
     is_on_sky = str(sky.get("CTYPE1", "")).startswith("HPLN")
     pixel = _pixel_of(numbers) if is_on_sky else np.eye(2)
     observer = _observer(sky, numbers, may_assume=is_on_sky and position is None)
@@ -102,6 +103,32 @@ def view_of(sky: Mapping[str, Card], shape: tuple[int, int], position: tuple[flo
     return View(shape, pixel, is_known=False, is_oriented=is_on_sky)
 
 
+def pixel_area(sky: Mapping[str, Card]) -> float | None:
+    """In cm², across the line of sight at the Sun's near side; from 1 au if no distance is known."""
+    if not str(sky.get("CTYPE1", "")).startswith("HPLN"):
+        return None
+    numbers = _numbers(sky)
+    distance = 100 * _SOLAR_RADIUS * ((_distance(numbers) or _AU_IN_RADII) - 1)
+    return float(abs(np.linalg.det(_pixel_of(numbers))) * (_ARCSEC * distance) ** 2)
+
+
+def _numbers(sky: Mapping[str, Card]) -> dict[str, float]:
+    return {key: float(value) for key, value in sky.items() if isinstance(value, int | float)}
+
+
+def _distance(numbers: Mapping[str, float]) -> float | None:
+    """Of the observer, in solar radii."""
+    distances = [numbers.get("DSUN_OBS", 0) / _radius(numbers)]
+    distances += [
+        1 / math.sin(size * _ARCSEC) for key in ("RSUN_OBS", "RSUN_ARC") if (size := numbers.get(key))
+    ]
+    return next((it for it in distances if it > 1), None)
+
+
+def _radius(numbers: Mapping[str, float]) -> float:
+    return numbers["RSUN_REF"] if 6e8 < numbers.get("RSUN_REF", 0) < 8e8 else _SOLAR_RADIUS
+
+
 def _pixel_of(numbers: Mapping[str, float]) -> Floats:
     """In arcseconds, as maps files have it."""
     return np.array(
@@ -113,12 +140,7 @@ def _observer(
     sky: Mapping[str, Card], numbers: Mapping[str, float], may_assume: bool
 ) -> tuple[float, float] | None:
     """The distance in solar radii, and the latitude in degrees."""
-    radius = numbers.get("RSUN_REF", 0) if 6e8 < numbers.get("RSUN_REF", 0) < 8e8 else _SOLAR_RADIUS
-    distances = [numbers.get("DSUN_OBS", 0) / radius]
-    distances += [
-        1 / math.sin(size * _ARCSEC) for key in ("RSUN_OBS", "RSUN_ARC") if (size := numbers.get(key))
-    ]
-    distance = next((it for it in distances if it > 1), None)
+    distance = _distance(numbers)
     latitudes = (numbers[key] for key in ("HGLT_OBS", "CRLT_OBS", "SOLAR_B0") if key in numbers)
     latitude = next((it for it in latitudes if abs(it) <= 90), None)
     if distance is not None and latitude is not None:
@@ -129,7 +151,7 @@ def _observer(
         "The maps do not say where the observer was, so it is taken to be the Earth. If not, give --position."
     )
     earth = earth_cards(datetime.fromisoformat(str(sky["DATE-OBS"])))
-    return distance or float(earth["DSUN_OBS"]) / radius, float(
+    return distance or float(earth["DSUN_OBS"]) / _radius(numbers), float(
         earth["HGLT_OBS"]
     ) if latitude is None else latitude
 

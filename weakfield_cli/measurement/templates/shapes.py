@@ -33,6 +33,9 @@ class Shapes:
     roughness: Array  # the share of t_V that a cruder slope misses: how far the samples leave I unresolved
     left_out: Array  # [Q and U, or V; sample; pixel]: where the templates say nothing
 
+    def pick(self, pixels: Array) -> "Shapes":
+        return Shapes(**{name: values[..., pixels] for name, values in vars(self).items()})
+
     @classmethod
     def plain(cls, circular: Array, linear: Array, intensity: Array) -> "Shapes":
         """Exact templates, with nothing fitted."""

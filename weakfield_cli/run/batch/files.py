@@ -9,15 +9,11 @@ from collections.abc import Generator, Iterable
 from pathlib import Path
 from typing import Any
 
-from weakfield_cli.catalog.entries import is_file_name
-from weakfield_cli.catalog.presets import find_preset
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.inference.spatial.learning import FEWEST_PIXELS
 from weakfield_cli.inference.weak_field.lattice.lattice import save_lattices
-from weakfield_cli.options import parsing
 from weakfield_cli.options.config import resolve_settings
-from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.options.requested_maps import request_maps
 from weakfield_cli.options.settings import Settings
 from weakfield_cli.output.atomic import remove_abandoned_parts
@@ -26,7 +22,7 @@ from weakfield_cli.util.errors import UsageError, warn
 from weakfield_cli.util.progress import progress_bar
 
 from .folder import FITS_ENDINGS, OutputKind, log_counts, log_outcome, log_problems, make_folder, open_folder
-from .inputs import Inputs, find_inputs
+from .inputs import Inputs, find_inputs, side_files
 from .job import Job, process_cube, run_job
 from .outcome import Outcome
 from .output_names import FITTED_ENDING, output_names
@@ -51,7 +47,7 @@ def invert_files(
     if output is None and not settings.run.dry_run:
         raise UsageError("No output is named. Give -o FILE, or -o FOLDER for several inputs.")
     found = find_inputs([inputs] if isinstance(inputs, str | os.PathLike) else inputs)
-    others = (*found.lists, *([Path(config)] if config else []), *_catalogue_files(settings.reading))
+    others = side_files(found, config, settings.reading)
     path = Path(output) if output is not None else None
     is_file, is_folder = OutputKind.of(output)
     count = len(found.observations)
@@ -64,13 +60,6 @@ def invert_files(
             f"There are {count} cubes, which give a maps file each. Give -o a folder, not {path}."
         )
     return _invert_many(found, path or Path(), settings, others)
-
-
-def _catalogue_files(options: ReadOptions) -> list[Path]:
-    """The user's own preset and line, which no output may replace."""
-    listed = (options.line, find_preset(options.instrument).line if options.instrument else None)
-    names = [options.instrument, *(name for it in listed if it for name in parsing.split_names(it))]
-    return [parsing.path(name) for name in names if name and is_file_name(name)]
 
 
 def _invert_one(cube: Cube, output: Path | None, settings: Settings, protected: tuple[Path, ...]) -> Outcome:
@@ -149,8 +138,8 @@ def _jobs(found: Inputs, folder: Path, settings: Settings, others: tuple[Path, .
         )
     ]
     protected = tuple(path.absolute() for path in (*others, *at_risk))
-    side_files = [path for path in (settings.reading.wavelengths, settings.reading.mask) if path]
-    names = output_names(found.observations, folder, side_files)
+    shared = [path for path in (settings.reading.wavelengths, settings.reading.mask) if path]
+    names = output_names(found.observations, folder, shared)
     return [Job(name.observation, folder, name, settings, protected) for name in names]
 
 

@@ -7,6 +7,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
+from weakfield_cli.catalog.entries import is_file_name
+from weakfield_cli.catalog.presets import find_preset
+from weakfield_cli.options import parsing
+from weakfield_cli.options.groups import ReadOptions
 from weakfield_cli.readers.grouping import Observation, group_files
 from weakfield_cli.util.errors import WeakFieldError
 from weakfield_cli.util.text import read_text
@@ -54,6 +58,16 @@ def find_inputs(arguments: Iterable[str | os.PathLike[str]]) -> Inputs:
             f"There is no data file in {', '.join(typed) or 'the input'}. Name the cubes to invert."
         )
     return Inputs(list(observations.values()), named.lists, named.is_collection)
+
+
+def side_files(
+    found: Inputs, config: str | os.PathLike[str] | None, options: ReadOptions
+) -> tuple[Path, ...]:
+    """The lists, the config file, and the user's own preset and lines, which no output may replace."""
+    listed = (options.line, find_preset(options.instrument).line if options.instrument else None)
+    names = [options.instrument, *(name for it in listed if it for name in parsing.split_names(it))]
+    own = (parsing.path(name) for name in names if name and is_file_name(name))
+    return (*found.lists, *([Path(config)] if config else []), *own)
 
 
 def _expand(pattern: str, folder: Path, own_ending: str) -> list[Path]:

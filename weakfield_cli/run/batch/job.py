@@ -21,7 +21,7 @@ from weakfield_cli.readers.grouping import Observation
 from weakfield_cli.run.frame import invert_to_file
 from weakfield_cli.run.opening import open_cubes
 from weakfield_cli.run.pipeline import Pipeline
-from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning
+from weakfield_cli.util.errors import UsageError, WeakFieldWarning, reason_of
 
 from .outcome import Outcome
 from .output_names import OutputName, fitted_name
@@ -114,9 +114,7 @@ def _guarded(job: Job, work: Callable[[], Outcome]) -> Outcome:
     with warnings.catch_warnings(record=True, action="always", category=WeakFieldWarning) as caught:
         try:
             outcome = work()
-        except WeakFieldError as error:
-            outcome = job.failure(str(error))
         except Exception as error:
-            outcome = job.failure(f"Unexpected {type(error).__name__}: {error}")
+            outcome = job.failure(reason_of(error))
     messages = tuple(dict.fromkeys([*outcome.warnings, *(str(warning.message) for warning in caught or ())]))
     return dataclasses.replace(outcome, seconds=time.perf_counter() - start, warnings=messages)

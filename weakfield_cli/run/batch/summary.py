@@ -9,6 +9,7 @@ from weakfield_cli.data.flags import Flag
 from weakfield_cli.output.atomic import atomic_output, check_output
 from weakfield_cli.util.errors import WeakFieldError
 from weakfield_cli.util.locks import locked
+from weakfield_cli.util.text import spreadsheet_text
 
 from .outcome import Outcome
 
@@ -85,11 +86,14 @@ def _row(outcome: Outcome) -> dict[str, str]:
     )
     numbers = ["" if x is None else f"{x:.6g}" for x in (*outcome.noise, *shares, round(outcome.seconds, 3))]
     # An absolute path starts with a slash, so no spreadsheet takes it for a formula, a number or a date.
-    paths = [_text(str(path.absolute())) if path else "" for path in (outcome.input, outcome.output)]
-    cells = [*paths, outcome.status, _text(outcome.reason), *numbers, _text(" ".join(outcome.warnings))]
+    paths = [
+        spreadsheet_text(str(path.absolute())) if path else "" for path in (outcome.input, outcome.output)
+    ]
+    cells = [
+        *paths,
+        outcome.status,
+        spreadsheet_text(outcome.reason),
+        *numbers,
+        spreadsheet_text(" ".join(outcome.warnings)),
+    ]
     return dict(zip(COLUMNS, cells, strict=True))
-
-
-def _text(text: str) -> str:
-    text = text.encode("utf-8", "backslashreplace").decode()
-    return "'" + text if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text

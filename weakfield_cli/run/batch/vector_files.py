@@ -13,7 +13,7 @@ from weakfield_cli.options.vector import VectorOptions
 from weakfield_cli.output.atomic import remove_abandoned_parts
 from weakfield_cli.output.provenance import VECTOR_CARD, warnings_of
 from weakfield_cli.run.vector import disambiguate_file, job_digest
-from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning, warn
+from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning, reason_of, warn
 from weakfield_cli.util.progress import progress_bar
 
 from .folder import FITS_ENDINGS, OutputKind, log_counts, log_outcome, open_folder
@@ -95,9 +95,8 @@ def _run_batch(
                 try:
                     with warnings.catch_warnings(action="ignore", category=WeakFieldWarning):
                         outcome = _run(source, folder / name, options, at_risk)
-                except Exception as error:  # whatever goes wrong, a batch goes on
-                    reason = str(error) if isinstance(error, WeakFieldError) else f"Unexpected {error!r}"
-                    outcome = Outcome(source, folder / name, "failed", reason)
+                except Exception as error:
+                    outcome = Outcome(source, folder / name, "failed", reason_of(error))
                 outcomes.append(outcome)
                 advance(1)
                 log_outcome(outcome, f"[{len(outcomes)}/{len(sources)}] ")

@@ -1,0 +1,1 @@
+"""The means of the field over a region, with the noise taken out."""
