@@ -4,6 +4,7 @@ import contextlib
 import functools
 import hashlib
 import os
+import secrets
 import stat
 import sys
 import tempfile
@@ -18,6 +19,18 @@ _OTHERS_MAY_WRITE = stat.S_IWGRP | stat.S_IWOTH
 class Cache(NamedTuple):
     folder: Path | None
     unsafe: tuple[Path, ...]  # places that were passed over, as another user could put code there
+    read_only: tuple[Path, ...] = ()  # and those that cannot be written, as in a container's image
+
+    @property
+    def readable(self) -> tuple[Path, ...]:
+        return (*([self.folder] if self.folder else []), *self.read_only)
+
+    def stored(self, name: str) -> Path:
+        """The first file of that name."""
+        for folder in self.readable:
+            if (folder / name).is_file():
+                return folder / name
+        raise FileNotFoundError(name)
 
 
 def cache_folder() -> Path | None:
@@ -33,15 +46,28 @@ def find_cache() -> Cache:
     versions = (
         f"{numba.__version__} {sys.implementation.cache_tag} {source_digest(Path(__file__).parents[1])}"
     )
-    name, unsafe = hashlib.sha256(versions.encode()).hexdigest()[:16], []
+    name = hashlib.sha256(versions.encode()).hexdigest()[:16]
+    unsafe, read_only = list[Path](), list[Path]()
     for root in _candidate_roots():
         with contextlib.suppress(OSError):
             if exposed := _make_private_folder(root / name):
                 unsafe.append(exposed)
+            elif can_write(root / name):
+                return Cache(root / name, tuple(unsafe), tuple(read_only))
             else:
-                tempfile.TemporaryFile(dir=root / name).close()
-                return Cache(root / name, tuple(unsafe))
-    return Cache(None, tuple(unsafe))
+                read_only.append(root / name)
+    return Cache(None, tuple(unsafe), tuple(read_only))
+
+
+def can_write(folder: Path) -> bool:
+    """Not through `tempfile`, which on Windows tries billions of names in a folder that refuses them."""
+    probe = folder / f".{secrets.token_hex(8)}"
+    try:
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError:
+        return False
+    return True
 
 
 @functools.cache
@@ -54,10 +80,10 @@ def source_digest(package: Path) -> str:
 
 
 def is_private(status: os.stat_result) -> bool:
-    """Whether only this user can change a file or folder. Without user numbers, the system is trusted."""
+    """Whether only this user, or root, can change it. Without user numbers, the system is trusted."""
     if not hasattr(os, "getuid"):
         return True
-    return status.st_uid == os.getuid() and not _is_open_to_others(status)
+    return status.st_uid in (os.getuid(), 0) and not _is_open_to_others(status)
 
 
 def _is_open_to_others(status: os.stat_result) -> bool:

@@ -9,7 +9,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from .cache import cache_folder
+from .cache import cache_folder, find_cache
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -63,7 +63,7 @@ def kernel(function: Function) -> Function:
 
             dispatcher = numba.njit(**_AS_KERNEL, **_OPTIONS)(function)
             if isinstance(dispatcher._cache, CheckedCache.__bases__):
-                dispatcher._cache = CheckedCache(function, cache_folder())
+                dispatcher._cache = CheckedCache(function, find_cache())
                 return dispatcher
     return _with_public_cache(function)
 

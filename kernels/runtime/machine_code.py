@@ -23,7 +23,7 @@ from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 from .activity import announce
-from .cache import is_private
+from .cache import Cache, is_private
 
 _serialise, _rebuild, _start_runtime = CompileResult._reduce, CompileResult._rebuild, rtsys.initialize
 _DIGEST_BYTES = 32
@@ -33,12 +33,12 @@ _compiled = itertools.count(1)
 class CheckedCache(NullCache):
     """A file for each signature of a function: a SHA-256, then the code. Any fault means compiling again."""
 
-    def __init__(self, function: Callable[..., Any], folder: Path | None) -> None:
-        self._name, self._folder = stored_name(function), folder
+    def __init__(self, function: Callable[..., Any], cache: Cache) -> None:
+        self._name, self._cache = stored_name(function), cache
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            code = _read(self._path(signature, context.codegen()))
+            code = _read(self._cache.stored(self._file_name(signature, context.codegen())))
             # numba's own method first imports all that compiling needs, which takes 0.3 s. Loading needs
             # only the memory runtime.
             _start_runtime(context)
@@ -51,14 +51,16 @@ class CheckedCache(NullCache):
     def save_overload(self, signature: Any, compiled: Any) -> None:
         announce("")
         with contextlib.suppress(Exception):
-            if not compiled.library.has_dynamic_globals:  # addresses that hold in this process only
-                _write(self._path(signature, compiled.codegen), dumps(_serialise(compiled)))
+            # Dynamic globals are addresses that hold in this process only.
+            if self._cache.folder and not compiled.library.has_dynamic_globals:
+                _write(
+                    self._cache.folder / self._file_name(signature, compiled.codegen),
+                    dumps(_serialise(compiled)),
+                )
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        if self._folder is None:
-            raise FileNotFoundError("there is no cache folder")
+    def _file_name(self, signature: Any, codegen: Any) -> str:
         variant = hashlib.sha256(f"{signature} {codegen.magic_tuple()}".encode()).hexdigest()[:16]
-        return self._folder / f"{self._name}-{variant}.code"
+        return f"{self._name}-{variant}.code"
 
 
 def stored_name(function: Callable[..., Any]) -> str:

@@ -21,12 +21,23 @@ from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarni
 from weakfield_cli.util.progress import clear_activity, show_activity
 from weakfield_cli.util.version import __version__
 
+from .console import spell_out_what_cannot_be_shown
+
 Function = Callable[..., Any]
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "BLIS_NUM_THREADS")
 _SECONDS_TO_UNWIND = 1.5
 
 
 class WrongUsage(click.ClickException):
     exit_code = 2
+
+
+class _Command(click.Command):
+    def main(self, *arguments: Any, **named: Any) -> Any:
+        """On Windows click would expand wildcards, and so take a pattern with one match for a single file."""
+        spell_out_what_cannot_be_shown()
+        named["windows_expand_args"] = False
+        return super().main(*arguments, **named)
 
 
 def command(function: Function) -> click.Command:
@@ -35,7 +46,11 @@ def command(function: Function) -> click.Command:
     @functools.wraps(function)
     def guarded(**arguments: Any) -> None:
         # The work is shared out over our own threads; BLAS threads would only compete with them.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        for name in _BLAS_THREADS:
+            os.environ.setdefault(name, "1")
+        os.environ.pop(
+            "NUMBA_DISABLE_JIT", None
+        )  # it is meant for other code: the kernels cannot run uncompiled
         # Imports make many lasting objects. Searching them for cycles, now and at exit, would take 0.3 s.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
@@ -61,9 +76,9 @@ def command(function: Function) -> click.Command:
                 signal.signal(number, handler)
 
     versioned = click.version_option(__version__, message="wf-invert %(version)s")(guarded)
-    return click.command(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})(
-        versioned
-    )
+    return click.command(
+        cls=_Command, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110}
+    )(versioned)
 
 
 def _is_quiet(arguments: dict[str, Any]) -> bool:

@@ -8,9 +8,10 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from weakfield_cli.util.errors import WeakFieldError
-from weakfield_cli.util.locks import lock, machine_mark
+from weakfield_cli.util.locks import HAS_LOCKS, lock, machine_mark
 
-PART_SUFFIX = ".wf-part"
+PART_SUFFIX, _MARKER_SUFFIX = ".wf-part", ".wf-lock"
+_REPLACE_TRIES, _REPLACE_SECONDS = 5, 0.2
 _ABANDONED_SECONDS = 86_400
 
 
@@ -55,34 +56,41 @@ def write_errors(path: Path) -> Iterator[None]:
 def remove_abandoned_parts(folder: Path) -> None:
     """Delete what killed runs left.
 
-    A live writer holds a lock on its part. But locks may not reach from one machine of a cluster to the next,
-    so another machine's part goes only once nobody has written to it for a day.
+    A live writer holds a lock on the marker beside its part. But locks may not reach from one machine of a
+    cluster to the next, so another machine's part goes only once nobody has written to it for a day.
     """
-    for part in folder.glob(f".*{PART_SUFFIX}"):
-        with contextlib.suppress(OSError):
-            with part.open("r+b") as handle:
-                is_free = f".{machine_mark()}." in part.name and lock(handle.fileno(), wait=False)
-                if is_free:
-                    part.unlink()
-            if not is_free and time.time() - part.stat().st_mtime > _ABANDONED_SECONDS:
-                part.unlink()
+    found = (*folder.glob(f".*{PART_SUFFIX}"), *folder.glob(f".*{_MARKER_SUFFIX}"))
+    for part in {path.with_suffix(PART_SUFFIX) for path in found}:
+        with contextlib.suppress(OSError, IndexError), contextlib.ExitStack() as stack:
+            files = [path for path in (part.with_suffix(_MARKER_SUFFIX), part) if path.exists()]
+            is_old = time.time() - files[-1].stat().st_mtime > _ABANDONED_SECONDS
+            is_here = HAS_LOCKS and f".{machine_mark()}." in part.name
+            if is_old or (is_here and lock(stack.enter_context(files[0].open("r+b")).fileno(), wait=False)):
+                for path in reversed(files):
+                    path.unlink()
 
 
 @contextlib.contextmanager
 def temporary_part(path: Path) -> Iterator[Path]:
-    """An empty file beside `path`, locked while it lives."""
+    """An empty file beside `path`, with a marker that is locked while it lives.
+
+    The part itself stays closed and unlocked: an SMB share lets no other handle write to a locked file, and
+    Windows renames no open one.
+    """
     while True:
         part = path.with_name(f".{path.name[:40]}.{machine_mark()}.{secrets.token_hex(6)}{PART_SUFFIX}")
+        marker = part.with_suffix(_MARKER_SUFFIX)
         try:
-            with part.open("xb") as handle:
-                if not lock(handle.fileno()):
-                    handle.close()  # a system without locks may refuse to rename an open file
-                if part.exists():  # else another run swept it up before the lock was taken
+            with marker.open("xb") as handle:
+                lock(handle.fileno())
+                if marker.exists():  # else another run swept it up before the lock was taken
+                    part.touch(exist_ok=False)
                     yield part
                     return
         finally:
-            with contextlib.suppress(OSError):
-                part.unlink()
+            for leftover in (part, marker):
+                with contextlib.suppress(OSError):
+                    leftover.unlink()
 
 
 def _publish(part: Path, path: Path, overwrite: bool) -> None:
@@ -93,7 +101,14 @@ def _publish(part: Path, path: Path, overwrite: bool) -> None:
         except OSError:  # the name is taken, or the file system has no hard links
             if os.path.lexists(path):
                 raise _exists(path) from None
-    part.replace(path)
+    for _ in range(_REPLACE_TRIES):  # on Windows, a virus scanner may hold either file for a moment
+        with contextlib.suppress(PermissionError):
+            part.replace(path)
+            return
+        time.sleep(_REPLACE_SECONDS)
+    raise WeakFieldError(
+        f"Cannot replace {path}. Close any program that has it open, or check its permissions."
+    )
 
 
 def _exists(path: Path) -> WeakFieldError:

@@ -18,7 +18,7 @@ from .storage.file_bytes import FileBytes
 
 _FITS = r"\.(?:fits?|fts)(?:\.gz|\.fz)?$"
 _DATA = re.compile(r"\.(?:fits?|fts|fz|save?|idlsave|[fi]cube)(?:\.gz|\.fz)?$", re.IGNORECASE)
-_CONTAINER = re.compile(r"\.(?:np[yz]|h5|hdf5?|nc4?)(?:\.gz)?$", re.IGNORECASE)
+_CONTAINER = re.compile(r"\.(?:np[yz]|h5|hdf5?|nc4?|idl)(?:\.gz)?$", re.IGNORECASE)
 _OUTPUT = re.compile("_(maps|vector)" + _FITS, re.IGNORECASE)
 FITS_NAME = re.compile(_FITS, re.IGNORECASE)
 IMAX_PLANE = re.compile(r"(?P<name>.+)_(?P<wave>[mp]\d+(?:\.\d+)?)_(?P<stokes>[IQUV])" + _FITS, re.IGNORECASE)
@@ -84,7 +84,7 @@ def _expand(path: Path) -> list[Path]:
 
 
 def _holds_cube(path: Path, is_among_data: bool) -> bool:
-    """NumPy and HDF5 files hold all sorts of things, such as the wavelengths or a model atmosphere."""
+    """NumPy, HDF5 and .idl files hold all sorts of things, such as the wavelengths or a model atmosphere."""
     if part_name(path):
         return True
     try:

@@ -39,6 +39,15 @@ class SpectralAxis:
         return cls(np.array(offsets, np.float64), "mÅ", origin, relative=True)
 
 
+def without_numbering(table: Floats) -> Floats:
+    """Positions may follow a row or a column that numbers them, or their lines, as in P-MILOS."""
+    pair = np.squeeze(table)
+    if pair.ndim != 2 or min(pair.shape) != 2 or max(pair.shape) < 3:
+        return table
+    numbers, positions = pair if len(pair) == 2 else pair.T
+    return positions if numbers[0] in (0, 1) and np.isin(np.diff(numbers), (0, 1)).all() else table
+
+
 def unit_named(spelling: str) -> str | None:
     word = spelling.lower().replace(" ", "")
     return next(

@@ -58,6 +58,15 @@ def test_no_writable_folder_is_needed(run_kernel):
     assert run_kernel(HOME="/dev/null/home", TMPDIR="/dev/null/tmp") == (ANGLE, True)
 
 
+def test_a_cache_that_cannot_be_written_is_still_read(run_kernel):
+    """Root may write anywhere, so the refusal is put in by hand."""
+    run_kernel()
+    refusal = (
+        "from weakfield_kernels.runtime import cache; cache.can_write = lambda it: '.cache' not in it.parts"
+    )
+    assert run_kernel(refusal) == (ANGLE, False)
+
+
 def test_a_flipped_bit_in_machine_code_is_never_run(run_kernel, tmp_path):
     run_kernel()
     (path,) = (tmp_path / ".cache").rglob("*.code")

@@ -6,6 +6,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 from pathlib import Path
 
 import psutil
@@ -106,6 +107,21 @@ def test_a_worker_of_another_version_is_refused(cluster):
         errors = process.communicate()[1]
     assert process.returncode == 1 and "has wf-invert 0.0.1" in errors and "Traceback" not in errors
     assert not list(Path("out").glob("*.fits"))
+
+
+def test_an_adaptive_cluster_without_workers_gets_work():
+    program = """
+import dask, distributed, weakfield_cli
+dask.config.set({"temporary-directory": ".scratch"})
+local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address":
+"127.0.0.1:0"}} with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as
+cluster:
+    cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=50)
+    options = {"engine": "direct", "noise": 1e-3, "longitudinal": True}
+    weakfield_cli.invert_files("in/a.fits", "out/", scheduler=cluster.scheduler_address, **options)
+"""
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=100, **QUIET)
+    assert Path("out/a_maps.fits").exists()
 
 
 def test_an_unreachable_scheduler_is_one_clear_error():

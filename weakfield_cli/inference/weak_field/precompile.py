@@ -13,15 +13,19 @@ import numpy as np
 
 from weakfield_cli.inference.priors import Priors
 from weakfield_cli.options.groups import ModelOptions
-from weakfield_kernels.runtime.cache import cache_folder
+from weakfield_kernels.runtime.cache import find_cache
 
 from .columns import Column, Request
 from .lattice.engine import TableEngine
 
 # The helper's standard input closes when this process ends, however it ends, and the helper then ends too.
+# It is watched through a copy: on Windows, a read that waits on the original would block the loading of
+# libraries.
 _PROGRAM = """
 import os, threading
-threading.Thread(target=lambda: (os.read(0, 1), os._exit(1)), daemon=True).start()
+pipe = os.dup(0)
+os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+threading.Thread(target=lambda: (os.read(pipe, 1), os._exit(1)), daemon=True).start()
 from weakfield_cli.inference.weak_field.precompile import run_every_kernel
 run_every_kernel()
 """
@@ -29,8 +33,9 @@ _helpers: list[subprocess.Popen[bytes]] = []
 
 
 def start() -> None:
-    folder = cache_folder()
-    if _helpers or folder is None or any(folder.glob("weak_field.evidence.integrate_signal-*")):
+    cache = find_cache()
+    is_compiled = any(any(it.glob("weak_field.evidence.integrate_signal-*")) for it in cache.readable)
+    if _helpers or cache.folder is None or is_compiled:
         return
     with contextlib.suppress(OSError):
         silent = subprocess.DEVNULL

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from weakfield_cli.readers.stokes_names import is_complete, parameter_of
 from weakfield_cli.readers.storage.pixels import Pixels, load
@@ -21,6 +22,7 @@ class NamedArray:
     pixels: Callable[[], Pixels]
     unit: str = ""
     dimensions: tuple[str, ...] = ()  # the names of its axes, where the file has them
+    files: tuple[Path, ...] = ()  # others that hold its numbers
 
     @property
     def name(self) -> str:

@@ -75,13 +75,15 @@ def _array(name: str, stream: Any, place: Place) -> list[NamedArray]:
 
 
 def _place_of(content: FileBytes, member: zipfile.ZipInfo) -> tuple[FileBytes, int]:
-    """A stored member is read where it lies, and a compressed one is inflated first."""
-    if member.compress_type == zipfile.ZIP_STORED:
-        lengths = _LOCAL_HEADER.unpack(content.read(member.header_offset, _LOCAL_HEADER.size))
-        return content, member.header_offset + _LOCAL_HEADER.size + sum(lengths)
+    """A compressed member is inflated first, and a stored one is read where it lies."""
     try:
         with zipfile.ZipFile(content.reader()) as archive, archive.open(member) as stream:
-            return content.unpacked(stream), 0
+            if member.compress_type != zipfile.ZIP_STORED:
+                return content.unpacked(stream), 0
+            while stream.read(2**22):  # zipfile tests the checksum at the end
+                pass
+        lengths = _LOCAL_HEADER.unpack(content.read(member.header_offset, _LOCAL_HEADER.size))
+        return content, member.header_offset + _LOCAL_HEADER.size + sum(lengths)
     except WeakFieldError:
         raise
     except Exception as error:

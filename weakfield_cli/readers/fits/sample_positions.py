@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from weakfield_cli.readers.spectral_axis import SpectralAxis, medium_in
+from weakfield_cli.readers.spectral_axis import SpectralAxis, medium_in, without_numbering
 from weakfield_cli.readers.storage import limits
 from weakfield_cli.util.arrays import Floats
 from weakfield_cli.util.errors import WeakFieldError
@@ -58,6 +58,7 @@ def positions_in_hdu(hdu: Hdu, origin: str) -> SpectralAxis:
 
 
 def _vector(values: Floats, origin: str) -> Floats:
+    values = without_numbering(values)
     if sum(side > 1 for side in values.shape) != 1:
         raise WeakFieldError(f"{origin} has shape {values.shape}, where one list of positions is expected.")
     return values.ravel()

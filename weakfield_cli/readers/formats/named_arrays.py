@@ -48,7 +48,7 @@ def read(name: str, path: Path, kind: str, arrays: list[NamedArray], options: Re
         )
     if len(chosen) > 1:
         return _with_wavelengths(_stacked(name, path, kind, chosen), first, arrays, options)
-    source = Source(name, (path,), first.pixels(), kind, axes=_named_axes(first))
+    source = Source(name, _files(path, chosen), first.pixels(), kind, axes=_named_axes(first))
     if names in _IMAX:
         return replace(source, instrument="imax-*")
     return profile_image.as_table(source, options) or _with_wavelengths(
@@ -95,6 +95,10 @@ def _choose(arrays: list[NamedArray], wanted: int | str | None) -> Candidate:
     return found[0]
 
 
+def _files(path: Path, parts: Candidate) -> tuple[Path, ...]:
+    return tuple(dict.fromkeys([path, *(file for part in parts for file in part.files)]))
+
+
 def _names_of(array: NamedArray) -> tuple[str, ...]:
     return array.path.lower(), array.name.lower(), array.group.lower()
 
@@ -106,7 +110,7 @@ def _listed(found: Sequence[Candidate]) -> str:
 def _stacked(name: str, path: Path, kind: str, parts: Candidate) -> Source:
     return Source(
         name,
-        (path,),
+        _files(path, parts),
         StackedPixels([part.pixels() for part in parts], (len(parts),)),
         kind,
         axes={0: "stokes"} | {n + 1: axis for n, axis in _named_axes(parts[0]).items() if axis != "stokes"},

@@ -10,7 +10,7 @@ from weakfield_cli.readers.containers import numpy_files
 from weakfield_cli.readers.containers.arrays import wavelength_arrays
 from weakfield_cli.readers.fits.hdus import is_fits, read_hdus
 from weakfield_cli.readers.fits.sample_positions import WAVELENGTH_EXTENSIONS, positions_in_hdu
-from weakfield_cli.readers.spectral_axis import SpectralAxis, medium_in, unit_in
+from weakfield_cli.readers.spectral_axis import SpectralAxis, medium_in, unit_in, without_numbering
 from weakfield_cli.readers.storage.faults import about
 from weakfield_cli.readers.storage.file_bytes import FileBytes
 from weakfield_cli.readers.text.columns import parse_columns
@@ -46,9 +46,10 @@ def _from_file(path: Path) -> SpectralAxis:
     content, origin = FileBytes(path), f"--wavelengths {path.name}"
     if numpy_files.recognises(content):
         found = wavelength_arrays(arrays := numpy_files.arrays_in(content)) or arrays
-        if len(found) != 1 or len(found[0].sides) != 1:
+        values = without_numbering(found[0].load()) if len(found) == 1 and len(found[0].sides) <= 2 else None
+        if values is None or np.squeeze(values).ndim != 1:
             raise WeakFieldError("it does not hold one list of positions. Save that alone.")
-        return SpectralAxis(found[0].load().ravel(), "", origin)
+        return SpectralAxis(values.ravel(), "", origin)
     if is_fits(content):
         hdus = [hdu for hdu in read_hdus(content) if hdu.shape or hdu.is_table]
         if not hdus:
@@ -57,10 +58,8 @@ def _from_file(path: Path) -> SpectralAxis:
             next((hdu for hdu in hdus if hdu.name in WAVELENGTH_EXTENSIONS), hdus[0]), origin
         )
     columns = parse_columns(read_text(path), is_list=True)
-    table = columns.table()
-    if table.shape[1] == 2 and len(table) > 2 and np.all(np.diff(table[:, 0]) == 1) and table[0, 0] in (0, 1):
-        table = table[:, 1:]  # the first column only counts the rows
-    if min(table.shape) > 1:
+    table = without_numbering(columns.table())
+    if np.squeeze(table).ndim > 1:
         raise WeakFieldError(
             f"it has {table.shape[1]} columns. Give one position a line, with a point as the decimal mark."
         )

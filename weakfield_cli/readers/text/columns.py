@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from weakfield_cli.util.arrays import Floats
-from weakfield_cli.util.errors import WeakFieldError
+from weakfield_cli.util.errors import WeakFieldError, warn
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+(?:\.\d*)?|\.\d+)(?:[ed][+-]?\d+)?|nan|inf)", re.IGNORECASE | re.ASCII)
 _COMMENT = re.compile(r"^\s*(?:;(?!;*[-+\d][^;\s]*;)|\*|//)|#(?!N/A|DIV/0|VALUE!|REF!|NUM!)|%|(?<!\w)!")
@@ -54,7 +54,25 @@ def parse_columns(text: str, is_list: bool = False) -> Columns:
     table, an empty cell becomes NaN.
     """
     lines = text.split("\n")
-    return (not is_list and _parse_long(lines)) or _parse(lines, is_list)
+    columns = (not is_list and _parse_long(lines)) or _parse(lines, is_list)
+    if "***" in text:
+        _warn_of_overflows(lines, columns.rows)
+    return columns
+
+
+def _warn_of_overflows(lines: list[str], rows: tuple[Row, ...]) -> None:
+    """Fortran writes asterisks for a number that does not fit. Such a row looks like a comment."""
+    lost = []
+    for number, line in enumerate(lines, 1):
+        cells = re.findall(r"\*+|[^*\s,;]+", line)
+        if line.lstrip().startswith("***") and all(it[0] == "*" or _NUMBER.fullmatch(it) for it in cells):
+            is_among_rows = rows[0].line_number < number < rows[-1].line_number
+            lost += [str(number)] * (is_among_rows or len(cells) >= max(len(rows[0].values) - 1, 2))
+    if lost:
+        named = ", ".join(lost[:10]) + ", ..." * (len(lost) > 10)
+        warn(
+            f"Asterisks stand for numbers in line {named}: left out. Write the file again with wider fields."
+        )
 
 
 def _parse_long(lines: list[str]) -> Columns | None:

@@ -42,6 +42,7 @@ ATTEMPTS = 3
 _CONNECT_SECONDS = 5
 _DESERTED_SECONDS = 600  # how long to wait for new workers once all are lost
 _POLL_SECONDS = 0.25
+_KILL = getattr(signal, "SIGKILL", signal.SIGTERM)  # on Windows, any signal ends a process at once
 
 
 @contextlib.contextmanager
@@ -83,7 +84,7 @@ def _local_cluster(settings: Settings) -> Iterator[str]:
             for nanny in cluster.workers.values():
                 nanny.auto_restart = False
                 with contextlib.suppress(OSError, TypeError):
-                    os.kill(nanny.pid, signal.SIGKILL)
+                    os.kill(nanny.pid, _KILL)
             raise
 
 
@@ -108,6 +109,7 @@ class _Dispatch:
         self._client, self._losses = client, Counter[Observation]()
         self._checked: set[str] = set()
         self._deserted: float | None = None
+        self._demand: Any = None
 
     def workers(self) -> dict[str, int]:
         """The threads of each worker. A new one must run this very code."""
@@ -128,9 +130,11 @@ class _Dispatch:
 
     def _mind_absence(self, any_worker: bool) -> None:
         if any_worker:
-            self._deserted = None
+            self._deserted = self._demand = None
         elif self._deserted is None:
             self._deserted = time.monotonic()
+            # An adaptive cluster starts a worker only for a task that waits.
+            self._demand = self._client.submit(int, pure=False)
             log.info("The cluster has no workers. Waiting for one.")
         elif self._checked and time.monotonic() - self._deserted > _DESERTED_SECONDS:
             raise WeakFieldError("All workers are lost. Start new ones, and run again with --resume.")

@@ -28,7 +28,7 @@ class OutputKind(NamedTuple):
     def of(cls, output: PathLike | None) -> "OutputKind":
         if output is None:
             return cls(False, False)
-        is_folder = os.path.isdir(output) or os.fspath(output).endswith(os.sep)  # noqa: PTH112
+        is_folder = os.path.isdir(output) or os.fspath(output).endswith((os.sep, "/"))  # noqa: PTH112
         return cls(Path(output).suffix.lower() in FITS_ENDINGS and not is_folder, is_folder)
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from llvmlite import binding
 
-from weakfield_kernels.runtime.cache import cache_folder, source_digest
+from weakfield_kernels.runtime.cache import find_cache, source_digest
 
 from .tree import Tree
 
@@ -21,12 +21,12 @@ _MOST_FILES = 32
 
 class LatticeFile:
     def __init__(self, settings: str, tree: Tree) -> None:
-        self._path, self._tree = _cache_path(settings), tree
-        if self._path is not None:
-            # It is a zip, whose checksums are tested on reading.
-            with contextlib.suppress(Exception), self._path.open("rb") as file, np.load(file) as saved:
-                if str(saved["name"]) == self._path.name:
-                    tree.adopt(saved)
+        name, cache = _file_name(settings), find_cache()
+        self._path, self._tree = cache.folder / name if cache.folder else None, tree
+        # It is a zip, whose checksums are tested on reading.
+        with contextlib.suppress(Exception), cache.stored(name).open("rb") as file, np.load(file) as saved:
+            if str(saved["name"]) == name:
+                tree.adopt(saved)
         self._saved, self._due = tree.tried, 0.0
 
     @property
@@ -56,11 +56,8 @@ class LatticeFile:
                 old.unlink()
 
 
-def _cache_path(settings: str) -> Path | None:
+def _file_name(settings: str) -> str:
     """Named by all that a cell depends on: the settings, this code, and the processor, for the last bits."""
-    folder = cache_folder()
-    if folder is None:
-        return None
     digest = hashlib.sha256(f"{settings} {np.__version__} {binding.get_host_cpu_name()}".encode())
     digest.update(source_digest(Path(__file__).parents[2]).encode())
-    return folder / f"{digest.hexdigest()[:24]}.npz"
+    return f"{digest.hexdigest()[:24]}.npz"
