@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .cache import cache_folder, find_cache
+from .enum_indices import teach_enum_indices
 
 Array = NDArray[Any]
 Floats = NDArray[np.float64]
@@ -24,6 +25,7 @@ _OPTIONS = {
     "fastmath": {"reassoc", "contract", "arcp", "nsz"},
 }
 _PIPELINE_TRIED_WITH = ("0.68.",)
+_FIRST_WITH_ENUM_INDICES = (0, 68)  # of which that is known
 SHORTCUTS = ("cache", "pipeline", "counting")
 
 
@@ -53,6 +55,9 @@ def _shortcut_options() -> tuple[dict[str, Any], dict[str, Any]]:
 
 
 _AS_KERNEL, _AS_STEP = _shortcut_options()
+if numba.version_info.short < _FIRST_WITH_ENUM_INDICES:
+    # An index can give a part of an array, which only code that counts references may return.
+    teach_enum_indices({"forceinline": True, "_nrt": True, **_OPTIONS})
 
 
 def kernel(function: Function) -> Function:

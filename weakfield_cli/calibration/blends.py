@@ -1,4 +1,4 @@
-"""What a dense spectrum of a photospheric line holds beside that line: other lines, and a tilted continuum.
+"""What a dense spectrum holds beside its line: other lines, and a tilted continuum.
 
 Both show in the mean I as a lack of symmetry. The line itself is nearly symmetric about its centre, however
 a field splits it, and beyond its outermost Zeeman components it rises steadily to the continuum.
@@ -11,6 +11,7 @@ import numpy as np
 
 from weakfield_cli.data.cube import Cube
 from weakfield_cli.readers.interpret.spectrum import splitting
+from weakfield_cli.readers.interpret.spectrum.mean_line import line_width
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.scatter import noise_from_differences
 
@@ -131,6 +132,8 @@ def find_blends(cube: Cube, stokes: Array) -> Array:
     if is_split:
         is_deep &= distances > CONTINUUM_DISTANCE * cube.observed_fwhm
         is_dark &= distances > _UNSPLIT_REACH * cube.observed_fwhm
+    if cube.line.shape is None:  # the core of a strong line is wide, and may have any shape
+        is_dark &= distances > CONTINUUM_DISTANCE * line_width(cube.offsets - mean.centre, mean.intensity)
     if lacks_linear:
         is_dark &= distances > splitting.widest_splitting(cube.line) + cube.observed_fwhm
     stretch = np.cumsum(~is_dark)

@@ -13,12 +13,13 @@ _DEAD_SHARE = 0.5  # of the pixels that have data at other wavelengths
 def find_dead_planes(stokes: Array) -> Array:
     """[wavelength]: where most of stokes[Stokes, wavelength, pixel] has NaN, no light or one value."""
     is_bad = ~(np.isfinite(stokes).all(axis=0) & (stokes[0] > 0))
-    has_data = is_bad.mean(axis=0) < 0.5
+    good = (~is_bad).sum(axis=0)
+    has_data = good > good.max() / 2  # most planes may be empty, as on a grid that was made regular
     if not has_data.any():
         return np.zeros(len(is_bad), bool)
     is_dead = is_bad[:, has_data].mean(axis=1) > _DEAD_SHARE
     is_constant = _is_constant(stokes[..., has_data])
-    return is_dead | (is_constant.all(axis=0) & (is_constant[-1].mean() < 0.5))
+    return is_dead | (is_constant.all(axis=0) & ((~is_constant[-1]).sum() >= 3))
 
 
 def find_zeroed_planes(stokes: Array) -> Array:

@@ -5,10 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from weakfield_cli.data.cube import Cube
+from weakfield_cli.util.errors import warn
 
 from .blends import find_blends, find_tilt, levelled
 from .dead_planes import find_dead_planes, name_samples, without_samples
 from .frame_sample import FrameSample, Pixels, make_sample, spread_rows
+from .fringes import find_fringes
 from .padding import find_padding
 
 _PIXELS_FOR_BLENDS = 2000
@@ -24,7 +26,7 @@ def screen(cube: Cube, clean: bool) -> Screened:
     """Without `clean`, the cube stays as it is."""
     spread, mends = spread_rows(cube), list[str]()
     if clean:
-        for step in (_drop_dead_planes, _blank_padding, _level_continuum, _drop_blends):
+        for step in (_drop_dead_planes, _blank_padding, _level_continuum, _drop_blends, _remove_fringes):
             cube, mend = step(cube, spread)
             if mend:
                 spread = spread_rows(cube)
@@ -65,7 +67,7 @@ def _level_continuum(cube: Cube, spread: Pixels) -> tuple[Cube, str | None]:
 
 
 def _drop_blends(cube: Cube, spread: Pixels) -> tuple[Cube, str | None]:
-    if not (cube.is_dense and cube.line.shape):
+    if not cube.is_dense:
         return cube, None
     is_blend = find_blends(cube, make_sample(cube, spread.thinned(_PIXELS_FOR_BLENDS)).stokes)
     if not is_blend.any():
@@ -74,3 +76,17 @@ def _drop_blends(cube: Cube, spread: Pixels) -> tuple[Cube, str | None]:
     return without_samples(
         cube, is_blend
     ), f"Telluric lines or blends darken the spectrum at {where}: left out."
+
+
+def _remove_fringes(cube: Cube, spread: Pixels) -> tuple[Cube, str | None]:
+    if not cube.is_dense:
+        return cube, None
+    fringes = find_fringes(cube, make_sample(cube, spread.thinned(_PIXELS_FOR_BLENDS)).stokes)
+    if fringes and not fringes.is_sure:
+        warn(
+            "Q, U and V seem to have fringes, which pass for a transverse field. Too little continuum "
+            "shows them to remove them. Widen --window, or remove them first."
+        )
+    if not (fringes and fringes.is_sure):
+        return cube, None
+    return fringes.removed_from(cube), f"Polarised fringes ({fringes}): removed."

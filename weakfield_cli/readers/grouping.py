@@ -27,6 +27,10 @@ _PART = r"(?:(?P<name>.+?)[._-])??(?:stokes[._-]?)?(?P<stokes>[IQUV])"
 _LAST_PART = re.compile(rf"{_PART}(?:{_FITS}|\.npy$)", re.IGNORECASE)
 _INNER_PART = re.compile(rf"{_PART}[._-](?P<tail>.+?){_FITS}", re.IGNORECASE)
 
+DKIST_NAME = re.compile(
+    r"(?P<instrument>VISP|VTF)_[\d_T]+_(?P<stokes>[IQUV])_(?P<dataset>[A-Z0-9]+)_L1" + _FITS, re.IGNORECASE
+)
+_DKIST_CARD = re.compile(rb"INSTRUME= '(VISP|VTF) *'", re.IGNORECASE)
 _SLIT_NAME = re.compile(r"SP[34]D(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)")
 _SLIT_CARD = re.compile(r"NAXIS   = +3 .*NAXIS3  = +4 .*INSTRUME= 'SOT/SP", re.DOTALL)
 _SLIT_DATE = re.compile(r"DATE[_-]OBS= '(\d{4})-(\d\d)-(\d\d)T(\d\d):(\d\d):(\d\d)")
@@ -42,7 +46,9 @@ class Observation:
 def group_files(paths: Sequence[Path]) -> list[Observation]:
     """The observations among files and folders, in their order. Faults surface only on opening."""
     files = list(dict.fromkeys(file for path in paths for file in _expand(Path(path))))
-    grouped = {path: group for group in (*_plane_sets(files), *_slit_scans(files)) for path in group.paths}
+    grouped = {path: group for group in _dkist_datasets(files) for path in group.paths}
+    others = [path for path in files if path not in grouped]
+    grouped |= {path: group for group in (*_plane_sets(others), *_slit_scans(others)) for path in group.paths}
     found = (grouped.get(path) or Observation(stem(path), (path,)) for path in files)
     return list({id(observation): observation for observation in list(found)}.values())
 
@@ -100,6 +106,35 @@ def _is_data(name: str, neighbours: set[str]) -> bool:
     # An SST cube NAME_sp repeats NAME_im or NAME in another order.
     is_twin = "_sp." in name and any(name.replace("_sp.", end) in neighbours for end in ("_im.", "."))
     return bool(_DATA.search(name)) and not (name.startswith(".") or _OUTPUT.search(name) or is_twin)
+
+
+def dkist_dataset(path: Path) -> str | None:
+    """The dataset of ViSP or VTF that a file is a frame of. A renamed one is known by its cards."""
+    if match := DKIST_NAME.fullmatch(path.name):
+        return f"{match['instrument']}_{match['dataset']}".upper()
+    try:
+        if not (FITS_NAME.search(path.name) and path.is_file()):
+            return None
+        with path.open("rb") as file:
+            if not _DKIST_CARD.search(file.read(6 * 2880)):
+                return None
+        image = first_image(read_hdus(FileBytes(path)))
+    except (OSError, ValueError, WeakFieldError):
+        return None
+    is_frame = "DINDEX3" in image.cards and sum(side > 1 for side in image.shape) <= 2
+    return (
+        f"{image.cards.text('INSTRUME')}_{re.sub('[^A-Za-z0-9]', '', image.cards.text('DSETID'))}".upper()
+        if is_frame
+        else None
+    )
+
+
+def _dkist_datasets(files: list[Path]) -> Iterator[Observation]:
+    datasets: dict[tuple[Path, str], list[Path]] = {}
+    for path in files:
+        if name := dkist_dataset(path):
+            datasets.setdefault((path.parent, name), []).append(path)
+    return (Observation(name, tuple(sorted(paths))) for (_, name), paths in datasets.items())
 
 
 def _plane_sets(files: list[Path]) -> Iterator[Observation]:

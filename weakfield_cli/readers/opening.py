@@ -13,6 +13,7 @@ from .containers.arrays import could_be_cube
 from .containers.listing import list_arrays
 from .fits.hdus import is_fits, read_hdus
 from .formats import (
+    dkist,
     fits_cube,
     fits_table,
     la_palma,
@@ -26,7 +27,7 @@ from .formats import (
 )
 from .formats.hinode import slits as hinode_slits
 from .formats.hinode import stack as hinode_stack
-from .grouping import FITS_NAME, Observation, part_name, plane_name, stem
+from .grouping import FITS_NAME, Observation, dkist_dataset, part_name, plane_name, stem
 from .interpret.assemble import make_cubes
 from .source import Source
 from .storage.faults import about
@@ -65,6 +66,8 @@ def _as_asked(cubes: list[Cube], options: ReadOptions) -> list[Cube]:
 
 def _read_files(observation: Observation, options: ReadOptions) -> list[Source]:
     first = observation.paths[0]
+    if dkist_dataset(first):
+        return [dkist.read(observation, options)]
     if plane_name(first):
         return plane_files.read(observation, options)
     if not part_name(first):
@@ -116,6 +119,8 @@ def _read_fits(name: str, content: FileBytes, options: ReadOptions) -> list[Sour
 
 
 def _refuse_fragment(path: Path, shape: tuple[int, ...]) -> None:
+    if dkist_dataset(path) and sum(side > 1 for side in shape) <= 2:
+        raise WeakFieldError("this is one frame of a DKIST dataset. Give the dataset's whole folder.")
     if len(shape) == 2 and plane_name(path) and not could_be_cube(shape):
         raise WeakFieldError("this is one plane of an observation. Give all of its files, or their folder.")
     if len(shape) == 3 and part_name(path) and not could_be_cube(shape):

@@ -113,9 +113,9 @@ def test_an_adaptive_cluster_without_workers_gets_work():
     program = """
 import dask, distributed, weakfield_cli
 dask.config.set({"temporary-directory": ".scratch"})
-local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address":
-"127.0.0.1:0"}} with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as
-cluster:
+page = {"dashboard_address": "127.0.0.1:0"}
+local = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": page}
+with distributed.LocalCluster(n_workers=0, processes=False, protocol="tcp://", **local) as cluster:
     cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=50)
     options = {"engine": "direct", "noise": 1e-3, "longitudinal": True}
     weakfield_cli.invert_files("in/a.fits", "out/", scheduler=cluster.scheduler_address, **options)

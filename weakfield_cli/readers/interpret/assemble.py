@@ -19,6 +19,7 @@ from .notes import data_note, filter_note, line_note, preset_note
 from .plausibility import stokes_fault
 from .selection import RowReader, Selection
 from .spectrum import mistakes, splitting
+from .spectrum.dispersion import checked_dispersion
 from .spectrum.sample_choice import ChosenWavelengths, checked_axis, choose_samples
 
 
@@ -65,7 +66,7 @@ def _broadened(cube: Cube, fwhm: float) -> Cube:
 def _make_plan(source: Source, options: ReadOptions) -> Plan:
     modes = preset_choice.candidates(source, options)
     stated_axis = wavelengths.from_options(options) or source.spectral_axis
-    frame = _frame(source, options, modes, stated_axis)
+    frame = replace(_frame(source, options, modes, stated_axis), slits=source.slits)
     guess = None if modes else preset_choice.bare_guess(source, frame, stated_axis, options)
     preset = preset_choice.mode_of(modes, frame) or guess
     area = choose_area(frame.length("y"), frame.length("x"), options)
@@ -78,6 +79,9 @@ def _make_plan(source: Source, options: ReadOptions) -> Plan:
     is_guessed = guess is not None and stated_axis is None and options.axes is None
     axis = checked_axis(stated_axis, preset, frame)
     polarised = splitting.mean_polarisation(sample) if sample.size else np.zeros_like(intensity)
+    if not source.is_profile:
+        mended = checked_dispersion(axis, intensity, polarised, wavelengths.are_given(options))
+        source, axis = (source, axis) if mended is axis else (replace(source, spectral_axis=mended), mended)
     samples = choose_samples(source, axis, intensity, polarised, preset, options, is_guessed)
     width = _filter_width(source, samples, preset, options)
     selection = Selection(frame, planes, samples.indices, area, conversion)

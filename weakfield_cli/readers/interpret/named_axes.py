@@ -19,6 +19,7 @@ _SAMPLED_VALUES = 2**21  # in one row
 class NamedAxes:
     pixels: Pixels
     axes: tuple[str, ...]  # an axis that is not among ORDER or "time" has length 1
+    slits: tuple[int, ...] = ()  # see `Source`
 
     def length(self, axis: str) -> int:
         return self.pixels.shape[self.axes.index(axis)] if axis in self.axes else 1
@@ -32,14 +33,19 @@ class NamedAxes:
         return np.moveaxis(block, present, range(len(present))).reshape(shape)
 
     def sample(self) -> Floats:
-        """The whole, lit profiles of a few rows across the field, as (Stokes, wavelength, pixel)."""
-        height, width = self.length("y"), self.length("x")
-        columns = min(width, max(1, _SAMPLED_VALUES // (self.length("stokes") * self.length("wave"))))
-        span = slice((width - columns) // 2, (width + columns) // 2)
-        rows = sorted({(2 * n + 1) * height // (2 * _SAMPLED_ROWS) for n in range(_SAMPLED_ROWS)})
+        """The whole, lit profiles of a few rows or slits, as (Stokes, wavelength, pixel)."""
+        across, along = ("x", "y") if self.slits else ("y", "x")
+        lines, length = self.slits or range(self.length("y")), self.length(along)
+        count = min(length, max(1, _SAMPLED_VALUES // (self.length("stokes") * self.length("wave"))))
+        span = slice((length - count) // 2, (length + count) // 2)
+        taken = sorted({lines[(2 * n + 1) * len(lines) // (2 * _SAMPLED_ROWS)] for n in range(_SAMPLED_ROWS)})
         with np.errstate(all="ignore"):
-            blocks = [self.read(0, y=slice(row, row + 1), x=span)[:, :, 0].astype(np.float32) for row in rows]
-        return _without_flaws(np.concatenate(blocks, axis=-1).astype(np.float64))
+            blocks = [
+                self.read(0, **{across: slice(n, n + 1), along: span}).astype(np.float32) for n in taken
+            ]
+        return _without_flaws(
+            np.concatenate([it.reshape(*it.shape[:2], -1) for it in blocks], axis=-1, dtype=float)
+        )
 
 
 def _without_flaws(profiles: Floats) -> Floats:

@@ -7,12 +7,13 @@ import pytest
 from support import assert_same_maps, invert, observe
 
 from weakfield_cli.inference.weak_field.lattice import lattice, storage, trial
+from weakfield_kernels.runtime.cache import Cache
 
 
 @pytest.fixture
 def cache(tmp_path, monkeypatch):
     """An empty cache folder. Calling the fixture forgets what is in memory, as a new process would."""
-    monkeypatch.setattr(storage, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(storage, "find_cache", lambda: Cache(tmp_path, ()))
     monkeypatch.setattr(lattice, "_lattices", {})
     return lambda: lattice._lattices.clear()
 
@@ -138,5 +139,5 @@ def test_no_cache_folder_is_needed(cache, monkeypatch):
     cube = varied(10)
     first = invert(cube, engine="table", noise=1e-3, fill=1)
     cache()
-    monkeypatch.setattr(storage, "cache_folder", lambda: None)
+    monkeypatch.setattr(storage, "find_cache", lambda: Cache(None, ()))
     assert_same_maps(first, invert(cube, engine="table", noise=1e-3, fill=1))
