@@ -31,6 +31,10 @@ DKIST_NAME = re.compile(
     r"(?P<instrument>VISP|VTF)_[\d_T]+_(?P<stokes>[IQUV])_(?P<dataset>[A-Z0-9]+)_L1" + _FITS, re.IGNORECASE
 )
 _DKIST_CARD = re.compile(rb"INSTRUME= '(VISP|VTF) *'", re.IGNORECASE)
+GRIS_SLIT = re.compile(
+    r"gris_(?P<day>\d{8})_\d{6}_l1[ps]_(?P<run>\d+)_(?P<map>\d+)_(?P<step>\d+)" + _FITS, re.IGNORECASE
+)
+_GRIS_PART = re.compile(r"(?P<run>\d\d[a-z]{3}\d\d\.\d{3})(?:-\d\d)?cc(?:\.gz)?", re.IGNORECASE)
 _SLIT_NAME = re.compile(r"SP[34]D(\d{4})(\d\d)(\d\d)_(\d\d)(\d\d)(\d\d)")
 _SLIT_CARD = re.compile(r"NAXIS   = +3 .*NAXIS3  = +4 .*INSTRUME= 'SOT/SP", re.DOTALL)
 _SLIT_DATE = re.compile(r"DATE[_-]OBS= '(\d{4})-(\d\d)-(\d\d)T(\d\d):(\d\d):(\d\d)")
@@ -46,7 +50,7 @@ class Observation:
 def group_files(paths: Sequence[Path]) -> list[Observation]:
     """The observations among files and folders, in their order. Faults surface only on opening."""
     files = list(dict.fromkeys(file for path in paths for file in _expand(Path(path))))
-    grouped = {path: group for group in _dkist_datasets(files) for path in group.paths}
+    grouped = {path: group for group in _datasets(files) for path in group.paths}
     others = [path for path in files if path not in grouped]
     grouped |= {path: group for group in (*_plane_sets(others), *_slit_scans(others)) for path in group.paths}
     found = (grouped.get(path) or Observation(stem(path), (path,)) for path in files)
@@ -105,7 +109,8 @@ def _holds_cube(path: Path, is_among_data: bool) -> bool:
 def _is_data(name: str, neighbours: set[str]) -> bool:
     # An SST cube NAME_sp repeats NAME_im or NAME in another order.
     is_twin = "_sp." in name and any(name.replace("_sp.", end) in neighbours for end in ("_im.", "."))
-    return bool(_DATA.search(name)) and not (name.startswith(".") or _OUTPUT.search(name) or is_twin)
+    is_named = _DATA.search(name) or _GRIS_PART.fullmatch(name)
+    return bool(is_named) and not (name.startswith(".") or _OUTPUT.search(name) or is_twin)
 
 
 def dkist_dataset(path: Path) -> str | None:
@@ -129,10 +134,17 @@ def dkist_dataset(path: Path) -> str | None:
     )
 
 
-def _dkist_datasets(files: list[Path]) -> Iterator[Observation]:
+def gris_map(path: Path) -> str | None:
+    """The map of GRIS that a file holds a slit or a part of."""
+    if slit := GRIS_SLIT.fullmatch(path.name):
+        return "gris_{day}_{run}_{map}".format(**slit.groupdict())
+    return part["run"] if (part := _GRIS_PART.fullmatch(path.name)) else None
+
+
+def _datasets(files: list[Path]) -> Iterator[Observation]:
     datasets: dict[tuple[Path, str], list[Path]] = {}
     for path in files:
-        if name := dkist_dataset(path):
+        if name := gris_map(path) or dkist_dataset(path):
             datasets.setdefault((path.parent, name), []).append(path)
     return (Observation(name, tuple(sorted(paths))) for (_, name), paths in datasets.items())
 

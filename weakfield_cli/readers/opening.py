@@ -16,6 +16,7 @@ from .formats import (
     dkist,
     fits_cube,
     fits_table,
+    gris,
     la_palma,
     named_arrays,
     phi,
@@ -27,7 +28,7 @@ from .formats import (
 )
 from .formats.hinode import slits as hinode_slits
 from .formats.hinode import stack as hinode_stack
-from .grouping import FITS_NAME, Observation, dkist_dataset, part_name, plane_name, stem
+from .grouping import FITS_NAME, Observation, dkist_dataset, gris_map, part_name, plane_name, stem
 from .interpret.assemble import make_cubes
 from .source import Source
 from .storage.faults import about
@@ -40,8 +41,9 @@ def open_observation(observation: Observation, options: ReadOptions) -> list[Cub
     first, *others = observation.paths
     # Absurd numbers in a header overflow quietly here, and are refused where they are checked.
     with about(first.parent / observation.name if others else first), np.errstate(all="ignore"):
+        is_set = others or gris_map(first)
         sources = (
-            _read_files(observation, options) if others else _read_file(observation.name, first, options)
+            _read_files(observation, options) if is_set else _read_file(observation.name, first, options)
         )
         return _as_asked([cube for source in sources for cube in make_cubes(source, options)], options)
 
@@ -66,6 +68,8 @@ def _as_asked(cubes: list[Cube], options: ReadOptions) -> list[Cube]:
 
 def _read_files(observation: Observation, options: ReadOptions) -> list[Source]:
     first = observation.paths[0]
+    if gris_map(first):
+        return [gris.read(observation, options)]
     if dkist_dataset(first):
         return [dkist.read(observation, options)]
     if plane_name(first):
@@ -136,6 +140,8 @@ def _amended(source: Source, options: ReadOptions) -> Source:
         return source
     if hinode_slits.recognises(source.cards):
         return hinode_stack.amend(source, options)
+    if gris.recognises(source.cards):
+        return gris.amend(source, options)
     hinode_stack.warn_if_headerless(source, options)
     if phi.recognises(source.cards, options):
         return phi.amend(source, options)

@@ -157,7 +157,7 @@ def _unnamed_parts(hdus: list[Hdu], given: str | None) -> list[Hdu]:
 def _described(source: Source, hdus: list[Hdu], options: ReadOptions) -> Source:
     """Add what a standard header says."""
     cards, shape = source.cards, source.pixels.shape
-    axes = _named_axes(cards, shape)
+    axes = named_axes(cards, shape)
     numbers = {name: len(shape) - axis for axis, name in axes.items()}
     wave, stokes = numbers.get("wave"), numbers.get("stokes")
     if options.axes is not None and len(options.axes) == len(shape):
@@ -180,7 +180,7 @@ def contents(hdus: list[Hdu]) -> str:
     )
 
 
-def _named_axes(cards: Cards, shape: tuple[int, ...]) -> dict[int, str]:
+def named_axes(cards: Cards, shape: tuple[int, ...]) -> dict[int, str]:
     named: dict[int, str] = {}
     for axis in range(len(shape)):
         ctype = cards.text(f"CTYPE{len(shape) - axis}").upper()
