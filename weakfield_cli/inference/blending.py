@@ -29,6 +29,20 @@ def blend(values: Values, pixels: Array, shares: Floats, later: Values, is_sound
     values["FLAGS"][at] |= was_strong
 
 
+def keep_transverse(earlier: Values, pixels: Array, shares: Floats, later: Values, hpd: bool) -> None:
+    """Mix those shares of the `earlier` maps into the `later` ones that rest on B⊥, in place."""
+    at = np.flatnonzero(shares)
+    first, second = (
+        {name: maps[name][it] for name in later} for maps, it in ((earlier, pixels[at]), (later, at))
+    )
+    for name, means in _means(first, second, 1 - shares[at], hpd).items():
+        quantity, _, statistic = name.partition("_")
+        if quantity in QUANTITIES and QUANTITIES[quantity].needs_linear and statistic != "ML":
+            later[name][at] = means
+        elif name == "FLAGS":
+            later[name][at] ^= (means ^ second[name]) & Flag.BPERP_FROM_PRIOR.value
+
+
 def _means(earlier: Values, later: Values, shares: Floats, hpd: bool) -> Values:
     means = {name: _mean(earlier[name], later[name], shares) for name in later}
     for quantity in QUANTITIES:

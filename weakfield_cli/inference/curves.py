@@ -28,14 +28,19 @@ class PixelCurves(NamedTuple):
 def pixel_curves(setup: Setup, solvers: Sequence[PixelSolver], block: Block) -> PixelCurves:
     """Of a block of one pixel. The joints are the weightiest solver's."""
     curves: dict[str, Curve] = {}
+    kept = 0.0  # by the solver before, in all that rests on B⊥
     for solver in solvers:
         if share := float(solver.shares(block)[0]):
             densities = solver.densities(block)
             found = solve_whole(setup, solver, block, np.arange(1))
-            own = _own_curves(densities, found, setup.requested.keeps_turn) | _line_curves(setup, found)
-            curves = {it: _blended(it, curves[it], own[it], share) for it in own} if share < 1 else own
-            if share >= 0.5:
+            for name, own in (
+                _own_curves(densities, found, setup.requested.keeps_turn) | _line_curves(setup, found)
+            ).items():
+                weight = share * (1 - kept * QUANTITIES[name].needs_linear)
+                curves[name] = _blended(name, curves[name], own, weight) if weight < 1 else own
+            if share * (1 - kept) >= 0.5:
                 make_joints = densities.joints
+            kept = 0.0 if found.transverse_share is None else float(found.transverse_share[0])
     marginals = {
         name: _in_quantity(QUANTITIES[name], curves)
         for name in (*setup.requested.inferred, *setup.requested.of_line)

@@ -10,7 +10,7 @@ import numpy as np
 from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.util.arrays import Array
 
-from .blending import blend
+from .blending import blend, keep_transverse
 from .maps import Values, make_maps
 from .milne_eddington.solver import MilneEddingtonSolver
 from .shape import LinePosterior, PixelSolver, Posteriors, Setup
@@ -38,6 +38,8 @@ def infer(setup: Setup, solvers: Sequence[PixelSolver], block: Block) -> Inferre
     found = solve_whole(setup, solvers[0], block, np.flatnonzero(is_needed))
     values = make_maps(found, setup)
     for chosen, shares, later, is_sound in reversed(layers):
+        if found.transverse_share is not None:
+            keep_transverse(values, chosen, found.transverse_share[chosen], later.maps, setup.requested.hpd)
         blend(values, chosen, shares, later.maps, is_sound, setup.requested.hpd)
         if found.fitted is not None and later.fitted is not None:
             found.fitted[..., chosen[is_sound]] = later.fitted[..., is_sound]

@@ -84,6 +84,8 @@ class Posteriors:
     # `infer` fills in these two where they are asked for, and a solver has none of its own.
     line: LinePosterior | None = None
     fitted: Array | None = None  # [Stokes, sample, pixel]: the best profiles
+    # The weight that it keeps in all that rests on B⊥, whatever a later solver's share of the pixel.
+    transverse_share: Array | None = None
 
 
 class Densities(NamedTuple):

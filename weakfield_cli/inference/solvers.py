@@ -16,10 +16,9 @@ def choose_solvers(setup: Setup, options: ModelOptions) -> list[PixelSolver]:
             f"No Milne-Eddington profile fits {setup.reader.cube.line.name}, so VLOS and WIDTH have no "
             "posterior. Leave them out of --quantities; the plain map VLOS gives the line's velocity."
         )
-    solvers = [_spatial(setup) if options.model == "spatial" else WeakFieldSolver(setup)]
-    if has_second_solver(setup, options):
-        solvers.append(MilneEddingtonSolver(setup))
-    return solvers
+    strong = MilneEddingtonSolver(setup) if has_second_solver(setup, options) else None
+    first = _spatial(setup, strong) if options.model == "spatial" else WeakFieldSolver(setup)
+    return [first, strong] if strong else [first]
 
 
 def has_second_solver(setup: Setup, options: ModelOptions) -> bool:
@@ -27,9 +26,9 @@ def has_second_solver(setup: Setup, options: ModelOptions) -> bool:
     return options.strong_fields == "invert" and bool(has_profile)
 
 
-def _spatial(setup: Setup) -> PixelSolver:
+def _spatial(setup: Setup, strong: MilneEddingtonSolver | None) -> PixelSolver:
     if learnt := learn_from_frame(setup):
-        return SpatialSolver(setup, learnt)
+        return SpatialSolver(setup, learnt, strong)
     warn(
         f"The spatial model needs {FEWEST_PIXELS} pixels with weak fields to learn from, and these data "
         f"have fewer. Each is inverted alone, with the hierarchical model at f = {setup.priors.fill:g}."

@@ -11,7 +11,6 @@ from astropy.io import fits
 
 from weakfield_cli.data.flags import Flag, Tally
 from weakfield_cli.data.map_names import data_type
-from weakfield_cli.inference.spatial.neighbourhood import HALO
 from weakfield_cli.inference.weak_field.lattice.lattice import save_lattices
 from weakfield_cli.output.atomic import atomic_output, temporary_part
 from weakfield_cli.output.fitted_file import FittedWriter
@@ -22,6 +21,7 @@ from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import recorded_warnings, warn
 from weakfield_cli.util.progress import progress_bar
 from weakfield_cli.util.threads import run_all
+from weakfield_kernels.spatial.extents import REACH
 
 from .pipeline import Pipeline
 from .record import provenance_of
@@ -119,5 +119,5 @@ def _blocks(pipeline: Pipeline) -> list[range]:
     pixels = min(_BLOCK_PIXELS[engine], _BLOCK_VALUES // (4 * len(pipeline.cube.offsets)))
     height = max(min(pixels // columns, -(-rows // threads)), 1)
     if pipeline.learnt:  # or its halo would cost more than a block itself
-        height = max(height, 3 * HALO)
+        height = max(height, 4 * REACH)
     return [range(start, min(start + height, rows)) for start in range(0, rows, height)]

@@ -105,9 +105,20 @@ def test_a_patch_is_the_rectangle_that_avoids_the_gaps():
     signals[5, 6] = np.nan
     places = np.array([[109, 100, 105, 105], [3, 0, 4, 6]])
     found = {
-        pixel: extent for extent, pixels, _ in Neighbourhood(signals, 100).patches(places) for pixel in pixels
+        pixel: extent
+        for extent, pixels, _ in Neighbourhood(signals, 100).patches(places, 1)
+        for pixel in pixels
     }
     assert [found[n] for n in range(4)] == [(3, 2, 3, 3), (0, 3, 0, 3), (3, 3, 3, 1), (3, 3, 3, 2)]
+
+
+@pytest.mark.parametrize(("value", "cut"), [(0, 1), (1, 1), (2, 2), (4, 2)], ids=["F", "var F", "T", "var T"])
+def test_a_far_stronger_or_noisier_neighbour_cuts_only_the_patch_of_that_signal(value, cut):
+    signals = np.ones((7, 7, 5), np.float32)
+    signals[3:5, 5:7, value] = 100
+    for components in (1, 2):
+        ((extent, _, _),) = Neighbourhood(signals, 0).patches(np.array([[3], [3]]), components)
+        assert extent == (3, 3, 3, 1 if components == cut else 3)
 
 
 def test_the_correlation_of_the_noise_is_measured():

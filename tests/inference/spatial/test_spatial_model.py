@@ -92,7 +92,7 @@ def test_gaps_edges_and_uneven_noise():
     assert_intervals_hold(maps, field, (~is_gap & ((columns > 55) | (rows < 3))).ravel())
 
 
-def test_a_strong_pixel_keeps_its_result_and_is_a_gap_for_its_neighbours():
+def test_a_pixel_with_a_strong_transverse_field_keeps_its_result_and_drags_no_neighbour():
     cube = noisy(scene()[1])
     blank = cube.copy()
     cube[..., 20, 30], blank[..., 20, 30] = profiles(bpar=np.array([1800]), bperp=900)[..., 0, 0], np.nan
@@ -100,6 +100,39 @@ def test_a_strong_pixel_keeps_its_result_and_is_a_gap_for_its_neighbours():
     for name in ("BPAR_MEDIAN", "BPERP_HI95", "SOLVER"):
         assert maps[name][at] == alone[name][at]
         assert_allclose(np.delete(maps[name], at), np.delete(without[name], at), rtol=1e-5)
+
+
+def with_elements(side, bpar):
+    """The scene's field, with sixteen squares of vertical field in it; its cube; and the distances."""
+    places = np.indices((SIDE, SIDE)).reshape(2, -1) % 16 - 5
+    distance = np.maximum(np.maximum(-places, places - side + 1), 0).max(axis=0)
+    field = scene()[0] | {"bpar": np.where(distance == 0, bpar, scene()[0]["bpar"])}
+    return field, noisy(profiles(**field).reshape(4, 5, SIDE, SIDE)), distance
+
+
+def test_the_transverse_field_goes_on_through_a_strong_element():
+    field, cube, distance = with_elements(5, 1400)
+    maps, alone, inside = spatial(cube), invert(cube, noise=1e-3, fill=1), distance == 0
+    assert error(maps, "BPERP", field, inside) < 0.5 * error(alone, "BPERP", field, inside)
+    is_held = (maps["BPERP_LO95"] <= field["bperp"]) & (field["bperp"] <= maps["BPERP_HI95"])
+    assert is_held[inside].mean() > 0.88
+    for name in ("BPAR_MEDIAN", "BPAR_HI95", "CHI2", "SOLVER"):
+        assert_allclose(maps[name][inside], alone[name][inside], rtol=1e-6)
+    options = {"axes": "stokes,wave,y,x", "noise": 1e-3, "continuum_level": 1, **SCANS["imax"]}
+    found = weakfield_cli.posterior(cube, (7, 7), model="spatial", **options)
+    assert found.summaries["BPERP_MEDIAN"] == pytest.approx(maps["BPERP_MEDIAN"][7 * SIDE + 7], rel=1e-5)
+    values, density, _ = found.marginals["BPERP"]
+    below = np.cumsum(density * np.gradient(values))
+    assert np.interp(found.summaries["BPERP_LO68"], values, below) == pytest.approx(0.16, abs=0.05)
+
+
+@pytest.mark.parametrize("bpar", [250, 1400])
+def test_an_element_leaves_no_square_of_wider_intervals(bpar):
+    _, cube, distance = with_elements(2, bpar)
+    maps = spatial(cube, template_error="0,0")
+    for name in ("BPAR", "BPERP"):
+        widths = maps[f"{name}_HI68"] - maps[f"{name}_LO68"]
+        assert np.median(widths[distance == 3]) == pytest.approx(np.median(widths[distance == 4]), rel=0.06)
 
 
 def test_i_and_v_alone_a_single_slit_and_another_filling_factor():

@@ -8,15 +8,16 @@ import numpy as np
 
 from weakfield_cli.inference.shape import Setup
 from weakfield_cli.measurement.blocks import Block
-from weakfield_cli.measurement.measure import Measurement
 from weakfield_cli.util.arrays import Array, Floats
 from weakfield_cli.util.threads import map_all
+from weakfield_kernels.spatial.extents import REACH
 
 from .linear_gain import LinearGain, learn_linear_gain
 from .neighbourhood import Neighbourhood, neighbourhood_of, one_signal
 from .noise_correlation import noise_correlation
-from .patch_model import AMPLITUDES, FLUX_VARIANTS, LENGTHS, LINEAR_VARIANTS, REACH, Variants
+from .patch_model import AMPLITUDES, FLUX_VARIANTS, LENGTHS, LINEAR_VARIANTS, Variants
 from .patch_posterior import PatchPosterior, SignalPrior
+from .signals import SignalReader
 
 FEWEST_PIXELS = 200
 _WHOLE_FRAME, _BANDS = 70_000, 14  # pixels, up to which all are looked at; else, bands of one patch's height
@@ -38,9 +39,6 @@ class Learnt:
     flux: SignalPrior
     linear: SignalPrior | None
     gain: LinearGain | None
-
-    def corrected(self, measured: Measurement) -> Measurement:
-        return self.gain.corrected(measured) if self.gain else measured
 
     def record(self) -> dict[str, object]:
         linear = _summary(self.linear) if self.linear else None
@@ -82,7 +80,9 @@ def learn_from_frame(setup: Setup) -> Learnt | None:
 
 
 def _band(setup: Setup, block: Block, centres: range, gain: LinearGain | None) -> Band:
-    around = neighbourhood_of(setup, block.rows, [block], gain)
+    around = neighbourhood_of(
+        block.rows, setup.reader.cube.shape[1], [(block, SignalReader(setup, gain).of(block))]
+    )
     noise = np.zeros((0, *around.signals.shape[:2]))
     if block.size:
         draws = setup.reader.projector.noise_draws(block.profiles)

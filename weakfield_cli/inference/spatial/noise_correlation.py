@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
-
-from .patch_model import REACH
+from weakfield_kernels.spatial.extents import REACH
 
 _FARTHEST = 2 * REACH
 _SIGNIFICANCE, _LEAST_CORRELATION = 5.0, 0.03  # of the next neighbours, below which the noise counts as white

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
+from weakfield_kernels.spatial.extents import REACH
 from weakfield_kernels.spatial.patches import ROWS_AT_ONCE, Mixture, PatchTables
 
-REACH = 3  # pixels from a patch's centre to its edge
 LENGTHS = (0.0, 1.3, 2.6, 5.2, 13.0)  # pixels; at 0 the neighbours are unrelated
 AMPLITUDES = 0.03 * 1.7 ** np.arange(20)  # of the signal, rms, over the noise
 _VARIANCES = np.tile(AMPLITUDES, len(LENGTHS))[:, None] ** 2  # [kind, 1]

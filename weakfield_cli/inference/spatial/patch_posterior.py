@@ -10,10 +10,11 @@ from weakfield_cli.util.arrays import Array, Floats
 from weakfield_kernels.runtime.lane_arrays import scratch, to_lanes
 from weakfield_kernels.runtime.lanes import LANES
 from weakfield_kernels.spatial import patches
+from weakfield_kernels.spatial.extents import REACH
 from weakfield_kernels.spatial.patches import Group
 
 from .neighbourhood import Neighbourhood, one_signal
-from .patch_model import REACH, Extent, Variants, kernel_mixture, patch_tables
+from .patch_model import Extent, Variants, kernel_mixture, patch_tables
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,11 +40,11 @@ class PatchPosterior:
     ) -> list[Floats]:
         """[pixel, group, Group] for the signal of each prior, from the pixels' `own` signals."""
         found = [np.empty((len(own), len(prior.variants.group_edges) + 1, len(Group))) for prior in priors]
-        signals = [one_signal(around.signals, prior.variants.components) for prior in priors]
-        for extent, pixels, at in around.patches(places):
-            for out, values, prior in zip(found, signals, priors, strict=True):
-                centres = one_signal(own[pixels], prior.variants.components)
-                out[pixels] = self._run(extent, values, at, centres, prior, keep=False)[1]
+        for out, prior in zip(found, priors, strict=True):
+            components = prior.variants.components
+            signals, centres = one_signal(around.signals, components), one_signal(own, components)
+            for extent, pixels, at in around.patches(places, components):
+                out[pixels] = self._run(extent, signals, at, centres[pixels], prior, keep=False)[1]
         return found
 
     def likelihoods(self, around: Neighbourhood, places: Array, flat: SignalPrior) -> Array:
@@ -51,7 +52,7 @@ class PatchPosterior:
         signals = one_signal(around.signals, flat.variants.components)
         found = [
             self._run(extent, signals, at, signals[at[0], at[1]], flat, keep=True)[0]
-            for extent, _, at in around.patches(places)
+            for extent, _, at in around.patches(places, flat.variants.components)
         ]
         return np.concatenate([np.empty((0, *flat.weights.shape), np.float32), *found])
 

@@ -11,6 +11,7 @@ from weakfield_cli.data.quantities import variables_of
 from weakfield_cli.inference.cell_marginals import CellMarginals
 from weakfield_cli.inference.gains import Gains
 from weakfield_cli.inference.marginals import Marginals, Summary, summarise_all
+from weakfield_cli.inference.milne_eddington.solver import MilneEddingtonSolver
 from weakfield_cli.inference.shape import BestFit, Densities, Posteriors, Setup
 from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.util.arrays import Array, Floats
@@ -20,8 +21,9 @@ from weakfield_kernels.spatial import marginals as kernel
 from weakfield_kernels.spatial.patches import Group
 
 from .learning import Learnt
-from .neighbourhood import around, signals_of
+from .neighbourhood import around
 from .patch_posterior import SignalPrior
+from .signals import SignalReader, Signals
 
 _PIXELS_AT_ONCE = 2048  # their marginals stay in the processor's cache
 
@@ -38,8 +40,9 @@ class SignalMixtures(NamedTuple):
 class SpatialSolver:
     """f is fixed under this model."""
 
-    def __init__(self, setup: Setup, learnt: Learnt) -> None:
+    def __init__(self, setup: Setup, learnt: Learnt, strong: MilneEddingtonSolver | None) -> None:
         self._setup, self.learnt, self._fill = setup, learnt, setup.priors.largest_fill
+        self._signals = SignalReader(setup, learnt.gain, strong)
         self._prior = flux, linear = _prior_groups(learnt.flux), _prior_groups(learnt.linear or learnt.flux)
         self._tables = (
             mixture_prior(flux[0, :, Group.VARIANCE] / self._fill**2, flux[0, :, Group.WEIGHT], 2),
@@ -50,14 +53,15 @@ class SpatialSolver:
         return np.ones(block.size)
 
     def solve(self, block: Block, chosen: Array) -> Posteriors:
-        found, measured = self._mixtures(block), block.measurement
+        signals = self._signals.of(block)
+        found, measured = self._mixtures(block, signals), signals.measured
         log_odds = {
             part: _log_odds_against_zero(self._prior[n], found[n], n + 1)
             for n, part in enumerate(self._setup.priors.components)
         }
         # Neighbours have much the same atmosphere, so the templates' errors do not average out.
         flux, linear = ((it[..., Group.WEIGHT] * it[..., Group.MEAN]).sum(axis=1) for it in found[:2])
-        variances = np.array(self.learnt.corrected(measured).gain_variances)
+        variances = np.array(measured.gain_variances)
         return Posteriors(
             Solver.WEAK_FIELD,
             self._summaries(found),
@@ -66,20 +70,23 @@ class SpatialSolver:
             Gains.of(np.arange(block.size), variances, flux, np.abs(linear), self._fill),
             np.sum(list(log_odds.values()), axis=0),
             log_odds,
-            BestFit.of_templates(measured, self._setup.errors),
+            BestFit.of_templates(block.measurement, self._setup.errors),
+            transverse_share=signals.transverse_share,
         )
 
     def densities(self, block: Block) -> Densities:
         from .densities import spatial_densities  # SciPy is slow to import, and maps do not need it
 
-        marginals = self._marginals(self._mixtures(block), variables_of(self._setup.requested.inferred))
+        found = self._mixtures(block, self._signals.of(block))
+        marginals = self._marginals(found, variables_of(self._setup.requested.inferred))
         return spatial_densities(marginals, self._prior, self._fill)
 
-    def _mixtures(self, block: Block) -> SignalMixtures:
-        learnt, measured = self.learnt, block.measurement
+    def _mixtures(self, block: Block, own: Signals) -> SignalMixtures:
+        learnt, measured = self.learnt, own.measured
         priors = [learnt.flux, learnt.linear] if learnt.linear else [learnt.flux]
-        neighbours, own = around(self._setup, block, learnt.gain), signals_of(learnt.corrected(measured))
-        flux, *others = learnt.patches.groups(neighbours, block.places, own, priors)
+        flux, *others = learnt.patches.groups(
+            around(self._signals, block, own), block.places, own.values(), priors
+        )
         linear = others[0] if others else np.zeros_like(flux)
         means = linear[..., Group.MEAN] + 1j * linear[..., Group.SECOND_MEAN]
         twice = np.angle((linear[..., Group.WEIGHT] * means).sum(axis=1))
