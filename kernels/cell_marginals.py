@@ -8,10 +8,12 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
-from .numerics.gaussian_mixture import Part, merge_alike, mixture_below
+import numpy as np
+
+from .numerics.gaussian_mixture import Part, Point, Room, merge_alike, mixture_below
 from .numerics.lane_functions import log
 from .runtime.jit import Array, inline, step, view
-from .runtime.lanes import LANES, Lanes, as_lanes, highest, spread, where
+from .runtime.lanes import LANES, Lanes, as_lanes, highest, in_batches, spread, where
 
 _FLATTEST = 70.0  # degrees: a Gaussian this wide is flat once it is wrapped around the azimuth's half turn
 _SPREAD_SHARE = 0.28  # ln x² of a standard normal x has the mean ln 0.28
@@ -52,12 +54,7 @@ class Output(NamedTuple):
     edges: Array  # [quantity, batch, edge, lane]
     masses: Array  # [quantity, batch, cell, lane]
     counts: Array  # [quantity, batch, lane]: how many edges each pixel has; they start as 0
-    components: Array  # [Part, cell]
-    component_lanes: Array  # the same, as [Part, block, lane]
-    mixture: Array  # [component, Part], for three components a cell
-    points: Array  # these three are as `mixture_below` takes them
-    lanes: Array
-    places: Array
+    room: Room
 
 
 @view
@@ -109,33 +106,32 @@ def _in_azimuth(cells: Array) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _mixture(quantity: int, cells: Array, count: int, out: Output) -> int:
-    """Fill `out.mixture`, and return the number of its components."""
-    parts, in_lanes, mixture = out.components, as_lanes(out.component_lanes), out.mixture
+def _mixture(quantity: int, cells: Array, count: int, room: Room) -> int:
+    """Fill `room.merged`, and return the number of its components."""
+    parts, merged = room.components, room.merged
     for block in range(-(-count // LANES)):
         some = as_lanes(cells)[block]
         lanes = _in_azimuth(some) if quantity == Variable.AZIMUTH.value else _in_variable(quantity, some)
-        in_lanes[Part.WEIGHT, block] = some[Cell.WEIGHT]
-        in_lanes[Part.MEAN, block], in_lanes[Part.WIDTH, block] = lanes
-    components = merge_alike(parts[Part.WEIGHT, :count], parts[Part.MEAN], parts[Part.WIDTH], mixture)
+        in_batches(parts[Part.WEIGHT])[block] = some[Cell.WEIGHT]
+        in_batches(parts[Part.MEAN])[block], in_batches(parts[Part.WIDTH])[block] = lanes
+    components = merge_alike(parts, count, room.slots, merged)
     for c in range(components if quantity == Variable.AZIMUTH.value else 0):
-        weight, mean, width = mixture[c, Part.WEIGHT], mixture[c, Part.MEAN], mixture[c, Part.WIDTH]
+        weight, mean, width = merged[Part.WEIGHT, c], merged[Part.MEAN, c], merged[Part.WIDTH, c]
         for turn in range(-180, 181, 360):
-            if abs(mean + turn) < 90 + 3.5 * width:
-                mixture[components, Part.WEIGHT], mixture[components, Part.WIDTH] = weight, width
-                mixture[components, Part.MEAN] = mean + turn
-                components += 1
+            merged[Part.WEIGHT, components], merged[Part.WIDTH, components] = weight, width
+            merged[Part.MEAN, components] = mean + turn
+            components += abs(mean + turn) < 90 + 3.5 * width
     return components
 
 
 @step
 def write_points(out: Output, n: int, pixel: int, count: int) -> None:
-    """Make the first of `out.points` the pixel's marginal of quantity number n."""
+    """Make the first of the room's points the pixel's marginal of quantity number n."""
     edges, masses = out.edges[n, pixel // LANES], out.masses[n, pixel // LANES]
-    lane = pixel % LANES
-    for i in range(count - 1):
-        edges[i, lane], masses[i, lane] = out.points[0, i], out.points[1, i + 1] - out.points[1, i]
-    edges[count - 1, lane], out.counts[n, pixel // LANES, lane] = out.points[0, count - 1], count
+    values, below, lane = out.room.points[Point.VALUE], out.room.points[Point.BELOW], np.uint64(pixel % LANES)
+    for i in range(np.uint64(count)):
+        edges[i, lane], masses[i, lane] = values[i], below[i + np.uint64(1)] - below[i]
+    out.counts[n, pixel // LANES, lane] = count
 
 
 @step
@@ -157,5 +153,5 @@ def pad(out: Output) -> None:
 def write_marginal(cells: Array, count: int, out: Output, n: int, pixel: int) -> None:
     """Of quantity number n, which is not f, from the first cells."""
     reach = 90.0 if out.quantities[n] == Variable.AZIMUTH.value else math.inf
-    mixture = out.mixture[: _mixture(out.quantities[n], cells, count, out)]
-    write_points(out, n, pixel, mixture_below(mixture, reach, out.lanes, out.points, out.places))
+    components = _mixture(out.quantities[n], cells, count, out.room)
+    write_points(out, n, pixel, mixture_below(out.room.merged, components, reach, out.room.points))

@@ -18,10 +18,9 @@ from ..numerics.levenberg_marquardt import (
 )
 from ..numerics.normal_equations import (
     add_priors,
-    add_sample,
     back_substitute,
-    clear,
     factorise,
+    fill_from_rows,
     variance_along,
 )
 from ..profiles.atmosphere import NUISANCES, Parameter
@@ -116,13 +115,12 @@ def _compare(pattern: ZeemanPattern, instrument: Instrument, work: Work, room: t
         len(instrument.first),
     )
     observe_pixel(pattern, instrument, trial, as_lanes(room[0]), rows)
-    clear(normal, FITTED)
     for s in range(4):
         for sample in range(samples):
-            row = rows[s, sample]
+            row = rows[s * samples + sample]
             row[VALUE] = _in_field_frame(data[Datum.OBSERVED], s, sample, trial) - row[VALUE]
             data[Datum.RESIDUAL, s * samples + sample] = row[VALUE]
-            add_sample(normal, FITTED, row, data[Datum.WEIGHT, s * samples + sample])
+    fill_from_rows(normal, FITTED, rows, data[Datum.WEIGHT])
     add_priors(normal, FITTED, trial, vectors[Vector.MEANS], vectors[Vector.PRECISIONS])
 
 

@@ -77,7 +77,7 @@ def _add_part(part: Part, atmosphere: Array, terms: Array, splitting: Lanes, row
 def observe_pixel(
     pattern: ZeemanPattern, instrument: Instrument, atmosphere: Array, room: Array, out: Array
 ) -> None:
-    """Fill out[Stokes, sample, parameter or VALUE], with Q and U in the field's frame.
+    """Fill out[Stokes and sample, parameter or VALUE], with Q and U in the field's frame.
 
     room[PROFILES, node, Term] has one node more than the instrument, and starts as 0.
     """
@@ -94,21 +94,22 @@ def observe_pixel(
         unsplit_profile(pattern, instrument.nodes, rest.gas, room[_REST])
     terms, splitting = room[0, len(instrument.nodes)], strength * magnetic.gas.per_width
     scale = atmosphere[Parameter.CONTINUUM] * atmosphere[Parameter.DEPTH] * magnetic.weight
-    for sample in range(len(instrument.first)):
+    samples = len(instrument.first)
+    for sample in range(samples):
         for s in range(4):
-            row = out[s, sample]
-            for i in range(FITTED + 1):
-                row[i] = spread(0)
+            row = out[s * samples + sample]
+            for n in range(FITTED + 1):
+                row[n] = spread(0)
             observe(instrument, sample, motion, room[s], _TERMS, terms)
             _add_part(magnetic, atmosphere, terms, splitting, row)
             by_strength = scale * magnetic.gas.per_width * terms[Term.BY_SPLITTING]
             by_angle = scale * per_gauss * terms[Term.BY_COSINE]
             row[Parameter.BPAR] = cosine * by_strength + sine2 * by_angle
             row[Parameter.SQUARE] = 0.5 * per_gauss * (by_strength - cosine * by_angle)
+        i, q, u = out[sample], out[samples + sample], out[2 * samples + sample]
         if is_mixed:
             observe(instrument, sample, motion, room[_REST], _TERMS, terms)
-            _add_part(rest, atmosphere, terms, spread(0), out[0, sample])
-        out[0, sample, VALUE] += atmosphere[Parameter.CONTINUUM]
-        out[0, sample, Parameter.CONTINUUM] += 1
-        out[1, sample, Parameter.TURN] = -out[2, sample, VALUE] / square
-        out[2, sample, Parameter.TURN] = out[1, sample, VALUE] / square
+            _add_part(rest, atmosphere, terms, spread(0), i)
+        i[VALUE] += atmosphere[Parameter.CONTINUUM]
+        i[Parameter.CONTINUUM] += 1
+        q[Parameter.TURN], u[Parameter.TURN] = -u[VALUE] / square, q[VALUE] / square

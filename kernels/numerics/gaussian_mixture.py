@@ -1,57 +1,110 @@
-"""The marginal of a mixture of Gaussians, on cells that are refined where its probability lies."""
+"""The marginal of one mixture of Gaussians, on cells that are finest where its probability lies.
+
+The lanes run over its components while they are merged, and then over the points.
+"""
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.jit import Array, inline, step
-from ..runtime.lanes import LANES, Lanes, as_lanes, spread, where
+from ..runtime.lane_arrays import zeros
+from ..runtime.lanes import LANES, Lanes, highest, in_batches, spread, where
+from .lane_functions import exp, log
 
-_REACH = 4.3  # standard deviations
-_FULLEST_CELL = 0.16
-_MOST_PASSES = 6
-MOST_POINTS = LANES * _MOST_PASSES
-_NEAR, _ALIKE = 0.45, 0.2  # components are merged if their means, and their widths, differ by these shares
+_REACH = 4.1  # standard deviations
+_FULLEST_CELL = 0.14  # of the probability
+_MOST_PASSES = 5
+MOST_POINTS = 4 * LANES
+# Components are merged in bins, which are so many of their widths wide in the mean, and so wide in ln of the
+# width. That changes the fourth moment by 2 % at most.
+_MEAN_BIN, _WIDTH_BIN = 0.6, 0.2
+_SLOTS, _SLOTS_A_WIDTH = 1024, 61  # of the table that finds a bin again
 # Abramowitz and Stegun's 26.2.19: the normal distribution's tail is ½ (1 + Σ d_n z^n)^-16, to 1.5e-7.
 _TAIL = (0.0000053830, 0.0000488906, 0.0000380036, 0.0032776263, 0.0211410061, 0.0498673470)
+_RAMP = 0.25  # the slope of the straight line that stands for that law in the first pass
+_COUNTING = np.arange(MOST_POINTS, dtype=np.float32)
 
 
 class Part(IntEnum):
-    """The columns of a mixture, whose rows are its components."""
+    """The rows of a mixture, whose columns are its components. The last two are room."""
 
-    WEIGHT, MEAN, WIDTH = range(3)
+    WEIGHT, MEAN, WIDTH, ORIGIN, SLOT = range(5)
+
+
+class Point(IntEnum):
+    """The rows of the points. The last two are room."""
+
+    VALUE, BELOW, OLD_VALUE, NEED = range(4)
+
+
+class Room(NamedTuple):
+    components: Array  # [Part, component]
+    merged: Array  # likewise
+    slots: Array
+    points: Array  # [Point, point]
+
+
+def room_for(components: int) -> Room:
+    """The merged ones may be three times as many, for the copies that wrap an angle around."""
+    parts, merged = (zeros(len(Part), -(-it // LANES)) for it in (components, 3 * components))
+    points = zeros(len(Point), MOST_POINTS // LANES + 1)
+    return Room(
+        parts.reshape(len(Part), -1),
+        merged.reshape(len(Part), -1),
+        np.zeros(_SLOTS, np.uint32),
+        points.reshape(len(Point), -1),
+    )
 
 
 @step
-def merge_alike(weights: Array, means: Array, widths: Array, mixture: Array) -> int:
-    """Fill `mixture`, and return its number of components. Merging keeps the mean and the variance.
+def merge_alike(parts: Array, count: int, slots: Array, merged: Array) -> int:
+    """Fill `merged` from the first components, which are overwritten, and return how many it has.
 
-    A row of like components becomes one, which saves much time. The loop has no branch to mispredict.
+    Like components become one with their mean and variance, which saves much time. The loop over them has no
+    branch to mispredict.
     """
-    last = -1
-    origin = scale = weight = shift = square = np.float32(0)
-    for c in range(len(weights)):
-        is_new = not (abs(means[c] - origin) < np.float32(_NEAR) * scale) & (
-            abs(widths[c] - scale) < np.float32(_ALIKE) * scale
+    weights, means, widths = parts[Part.WEIGHT], parts[Part.MEAN], parts[Part.WIDTH]
+    if count <= LANES:  # too few to be worth it
+        for row in range(Part.ORIGIN):
+            in_batches(merged[row])[0] = in_batches(parts[row])[0]
+        return count
+    for block in range(-(-count // LANES)):
+        weight, mean, width = in_batches(weights)[block], in_batches(means)[block], in_batches(widths)[block]
+        size = round(log(width) * (1 / _WIDTH_BIN))
+        unit = _MEAN_BIN * exp(size * _WIDTH_BIN)
+        place = round(mean / unit)
+        offset = mean - place * unit
+        in_batches(means)[block], in_batches(widths)[block] = (
+            weight * offset,
+            weight * (offset * offset + width * width),
         )
-        origin, scale, kept = (
-            means[c] if is_new else origin,
-            widths[c] if is_new else scale,
-            np.float32(not is_new),
+        in_batches(parts[Part.ORIGIN])[block] = place * unit
+        in_batches(parts[Part.SLOT])[block] = place + _SLOTS_A_WIDTH * size
+        for row in range(Part.ORIGIN):
+            in_batches(merged[row])[block] = spread(0)
+    total = np.uint32(0)
+    for c in range(np.uint64(count)):
+        slot, origin = parts[Part.SLOT, c], parts[Part.ORIGIN, c]
+        entry = np.uint64(int(slot) & (_SLOTS - 1))
+        known = slots[entry]
+        is_known = (
+            (known < total) & (merged[Part.SLOT, known] == slot) & (merged[Part.ORIGIN, known] == origin)
         )
-        offset, last = means[c] - origin, last + is_new
-        weight, shift = kept * weight + weights[c], kept * shift + weights[c] * offset
-        square = kept * square + weights[c] * (offset * offset + widths[c] * widths[c])
-        row = mixture[np.uint64(last)]
-        row[Part.WEIGHT], row[Part.MEAN], row[Part.WIDTH] = (
-            weight,
-            origin + shift / weight,
-            (square - shift * shift / weight) / weight,
-        )
-    for c in range(last + 1):
-        mixture[c, Part.WIDTH] = math.sqrt(mixture[c, Part.WIDTH])
-    return last + 1
+        n = np.uint32(total - (total - known) * is_known)
+        slots[entry], total = n, np.uint32(total + 1 - is_known)
+        merged[Part.SLOT, n], merged[Part.ORIGIN, n] = slot, origin
+        for row in range(Part.ORIGIN):
+            merged[row, n] += parts[row, c]
+    weights, means, widths = merged[Part.WEIGHT], merged[Part.MEAN], merged[Part.WIDTH]
+    for block in range((total + LANES - 1) // LANES):
+        per_weight = 1 / in_batches(weights)[block]
+        offset = in_batches(means)[block] * per_weight
+        in_batches(means)[block] = in_batches(merged[Part.ORIGIN])[block] + offset
+        in_batches(widths)[block] = math.sqrt(in_batches(widths)[block] * per_weight - offset * offset)
+    return int(total)
 
 
 @inline
@@ -66,68 +119,67 @@ def _normal_below(z: Lanes) -> Lanes:
 
 
 @inline
-def _probability_below(mixture: Array, points: Lanes) -> Lanes:
-    total = spread(0)
-    for c in range(len(mixture)):
-        z = (points - mixture[c, Part.MEAN]) * (1 / mixture[c, Part.WIDTH])
-        total += mixture[c, Part.WEIGHT] * _normal_below(z)
-    return total
+def _first_points(mixture: Array, count: int, reach: float, points: Array) -> None:
+    """Sixteen even ones, with a rough weight below each. The row SLOT gets 1 over the widths."""
+    low = high = spread(-math.inf)
+    for block in range(-(-count // LANES)):
+        mean, width = in_batches(mixture[Part.MEAN])[block], in_batches(mixture[Part.WIDTH])[block]
+        is_used = in_batches(_COUNTING)[0] < count - LANES * block
+        low = where(is_used, max(low, _REACH * width - mean), low)
+        high = where(is_used, max(high, _REACH * width + mean), high)
+        in_batches(mixture[Part.SLOT])[block] = 1 / width
+    first, last = -min(highest(low), reach), min(highest(high), reach)
+    values, below = first + in_batches(_COUNTING)[0] * ((last - first) / (LANES - 1)), spread(0)
+    for c in range(np.uint64(count)):
+        z = (values - mixture[Part.MEAN, c]) * mixture[Part.SLOT, c]
+        below += mixture[Part.WEIGHT, c] * min(max(z, -0.5 / _RAMP), 0.5 / _RAMP)
+    in_batches(points[Point.VALUE])[0], in_batches(points[Point.BELOW])[0] = values, below
+
+
+@inline
+def _lay_anew(points: Array, count: int, new_count: int) -> None:
+    """Half of the new points are spread as the old ones are, and half as the probability is."""
+    old, need, below = points[Point.OLD_VALUE], points[Point.NEED], points[Point.BELOW]
+    per_cell, per_weight = (
+        0.5 * (new_count - 1) / (count - 1),
+        0.5 * (new_count - 1) / (below[count - 1] - below[0]),
+    )
+    for block in range(count // LANES):
+        in_batches(old)[block] = in_batches(points[Point.VALUE])[block]
+        in_batches(need)[block] = (
+            in_batches(_COUNTING)[block] * per_cell + (in_batches(below)[block] - below[0]) * per_weight
+        )
+    for i in range(np.uint64(count - 1)):
+        below[i] = (old[i + np.uint64(1)] - old[i]) / (need[i + np.uint64(1)] - need[i])  # now the slope
+    for block in range(new_count // LANES):
+        numbers, values = in_batches(_COUNTING)[block], spread(old[0])
+        for i in range(np.uint64(count - 1)):
+            values = where(numbers >= need[i], old[i] + (numbers - need[i]) * below[i], values)
+        in_batches(points[Point.VALUE])[block] = min(values, old[count - 1])
 
 
 @inline
 def _is_resolved(below: Array, count: int) -> bool:
-    fullest = np.float32(0)
-    for i in range(count - 1):
-        fullest = max(fullest, below[i + 1] - below[i])
-    return not fullest > _FULLEST_CELL * (below[count - 1] - below[0])
-
-
-@inline
-def _add_points(points: Array, below: Array, count: int, room: Array, places: Array, new: Array) -> None:
-    """Share LANES `new` points among the cells, by their probability, and fit them in among the old ones.
-
-    The first `places` get their places there, which are left to be filled.
-    """
-    per_total, need = np.float32(1) / (below[count - 1] - below[0]), np.float32(0)
-    for i in range(count - 1):
-        mass = max(below[i + 1] - below[i], np.float32(0)) * per_total
-        need += mass + np.float32(0.15) * math.sqrt(mass)
-        room[i + 1] = need
-    cells, before = (
-        places[: LANES + 1],
-        places[LANES + 1 :],
-    )  # of each new point; and the new ones before an old
-    cells[:], before[0] = 0, 0
-    for i in range(1, count):
-        before[i] = min(max(int(np.float32(0.5) + room[i] * (np.float32(LANES) / need)), 0), LANES)
-        cells[before[i]] = i
-    cell = 0
-    for n in range(LANES):
-        cell = min(max(cell, cells[n]), count - 2)
-        share = np.float32(n + 1 - before[cell]) / np.float32(before[cell + 1] - before[cell] + 1)
-        new[n], cells[n] = points[cell] + (points[cell + 1] - points[cell]) * share, cell + 1 + n
-    for i in range(count - 1, 0, -1):
-        points[i + before[i]], below[i + before[i]] = points[i], below[i]
+    most, is_resolved = np.float32(_FULLEST_CELL) * (below[count - 1] - below[0]), True
+    for i in range(np.uint64(count - 1)):
+        is_resolved &= not below[i + np.uint64(1)] - below[i] > most
+    return is_resolved
 
 
 @step
-def mixture_below(mixture: Array, reach: float, lanes: Array, rows: Array, places: Array) -> int:
-    """Fill rows[0] with ascending points within ± `reach`, and rows[1] with the weight below each.
-
-    Returns their number. A third row, two `lanes`, and MOST_POINTS + LANES whole `places` are room.
-    """
-    low, high, points, below = math.inf, -math.inf, rows[0], rows[1]
-    for c in range(len(mixture)):
-        mean, extent = mixture[c, Part.MEAN], _REACH * mixture[c, Part.WIDTH]
-        low, high = min(low, mean - extent), max(high, mean + extent)
-    low, high, count = max(low, -reach), min(high, reach), 0
-    for n in range(LANES):
-        lanes[0, n], places[n] = low + (high - low) * n / (LANES - 1), n
-    while True:
-        as_lanes(lanes)[1] = _probability_below(mixture, as_lanes(lanes)[0])
-        for n in range(LANES):
-            points[places[n]], below[places[n]] = lanes[0, n], lanes[1, n]
-        count += LANES
-        if count == MOST_POINTS or (count > LANES and _is_resolved(below, count)):
-            return count
-        _add_points(points, below, count, rows[2], places, lanes[0])
+def mixture_below(mixture: Array, components: int, reach: float, points: Array) -> int:
+    """Fill `points` with ascending values within ± `reach` and the weight below each, and count them."""
+    _first_points(mixture, components, reach, points)
+    count = LANES
+    for _ in range(_MOST_PASSES):
+        _lay_anew(points, count, min(count + LANES, MOST_POINTS))
+        count = min(count + LANES, MOST_POINTS)
+        for block in range(count // LANES):
+            values, below = in_batches(points[Point.VALUE])[block], spread(0)
+            for c in range(np.uint64(components)):
+                z = (values - mixture[Part.MEAN, c]) * mixture[Part.SLOT, c]
+                below += mixture[Part.WEIGHT, c] * _normal_below(z)
+            in_batches(points[Point.BELOW])[block] = below
+        if _is_resolved(points[Point.BELOW], count):
+            break
+    return count

@@ -59,14 +59,20 @@ def asinh(x: Lanes) -> Lanes:
     return where(x < 0, -size, size)
 
 
+@inline
+def arccot(cotangent: Lanes) -> Lanes:
+    """In degrees, from 0 to 180."""
+    is_steep = abs(cotangent) > 1
+    angle = arctangent_degrees(where(is_steep, 1 / cotangent, cotangent))
+    return where(is_steep, where(cotangent > 0, angle, 180 + angle), 90 - angle)
+
+
 @kernel
 def arccot_degrees(cotangents: Array) -> None:
-    """In place, on [row, lane]. The angles run from 0 to 180."""
+    """In place, on [row, lane]."""
     values = as_lanes(cotangents)
     for n in range(len(values)):
-        is_steep = abs(values[n]) > 1
-        angle = arctangent_degrees(where(is_steep, 1 / values[n], values[n]))
-        values[n] = where(is_steep, where(values[n] > 0, angle, 180 + angle), 90 - angle)
+        values[n] = arccot(values[n])
 
 
 @inline

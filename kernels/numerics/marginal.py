@@ -5,19 +5,35 @@ A table[Row, cell] holds sixteen of them. Cells without width pad each at either
 
 import math
 from enum import IntEnum
+from typing import NamedTuple
 
 from ..runtime.jit import Array, inline, step
 from ..runtime.lanes import Lanes, any_lane, own_element, spread, where
-from .lane_functions import log
+from .lane_functions import arccot, exp, log
 
 _VALLEY = 0.93  # a second peak counts if the density dips below this share of it on the way there
 _LONE_SHARE = 0.02  # and if it has this share of the first one's height
+_FIRST_TRIALS, _HALVINGS = 7, 4  # of the search for a shortest interval
 
 
 class Row(IntEnum):
     """Within a cell, the density is DENSITY + TILT t + BEND t², where t runs from -1/2 to 1/2."""
 
     EDGE, BELOW, MASS, DENSITY, TILT, BEND = range(6)
+
+
+class Cells(NamedTuple):
+    """As `quantile` takes them.
+
+    If they are squashed, the quantity goes as sinh of the edges; or, with a slant, its cotangent is that
+    times the slant.
+    """
+
+    edges: Array
+    masses: Array
+    below: Array
+    last: int
+    is_squashed: bool
 
 
 @step
@@ -162,18 +178,40 @@ def _summit(table: Array, cell: Lanes, least: float) -> tuple[Lanes, Lanes]:
 
 
 @step
-def shortest_interval(table: Array, probability: float, mode: Lanes) -> tuple[Lanes, Lanes]:
-    """The shortest range that holds `probability` and contains `mode`."""
-    at_mode = evaluate(table, mode)[0]
-    low, high = max(at_mode - probability, 0.0), min(at_mode, 1 - probability)
-    best, lower, upper, shortest = low, mode, mode, spread(math.inf)
-    for _ in range(3):
-        stride = (high - low) * (1 / 12)
-        for i in range(13):
-            start = low + i * stride
-            first, last = table_quantile(table, start), table_quantile(table, start + probability)
-            is_shorter = last - first < shortest
-            best, shortest = where(is_shorter, start, best), min(shortest, last - first)
-            lower, upper = where(is_shorter, first, lower), where(is_shorter, last, upper)
-        low, high = max(low, best - stride), min(high, best + stride)
-    return min(lower, mode), max(upper, mode)
+def _range_from(cells: Cells, start: Lanes, weight: Lanes, slant: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """The range that has the mass `start` below it and `weight` in it: its ends, and its length."""
+    low = quantile(cells.edges, cells.masses, cells.below, cells.last, start)
+    high = quantile(cells.edges, cells.masses, cells.below, cells.last, start + weight)
+    if not cells.is_squashed:
+        return low, high, high - low
+    first, second = 0.5 * (exp(low) - exp(-low)), 0.5 * (exp(high) - exp(-high))
+    if any_lane(slant > 0):
+        return low, high, arccot(slant * first) - arccot(slant * second)
+    return low, high, second - first
+
+
+@step
+def shortest_interval(
+    cells: Cells, starts: tuple[Lanes, Lanes], weight: Lanes, slant: Lanes
+) -> tuple[Lanes, Lanes]:
+    """The shortest range that holds the mass `weight`, and has a mass within `starts` below it.
+
+    Even trials find the right valley. Then the steps are halved around the best.
+    """
+    best = lower = upper = shortest = spread(math.inf)
+    least, most = starts
+    stride = (most - least) * (1 / (_FIRST_TRIALS - 1))
+    centre = least
+    for n in range(_FIRST_TRIALS + 2 * _HALVINGS):
+        if n < _FIRST_TRIALS:
+            start = least + n * stride
+        elif (n - _FIRST_TRIALS) % 2:
+            start = min(centre + stride, most)
+        else:
+            centre, stride = best, 0.5 * stride
+            start = max(least, centre - stride)
+        low, high, length = _range_from(cells, start, weight, slant)
+        is_shorter = length < shortest
+        best, shortest = where(is_shorter, start, best), min(shortest, length)
+        lower, upper = where(is_shorter, low, lower), where(is_shorter, high, upper)
+    return lower, upper

@@ -5,11 +5,14 @@ For n parameters, `normal` is (n + 1) × (n + 1). Its lower half holds JᵀWJ, a
 
 import math
 
+import numpy as np
+
 from ..runtime.jit import Array, inline, step
-from ..runtime.lanes import Lanes, spread
+from ..runtime.lanes import Lanes, registers, spread
 
 # Beyond this many standard deviations a prior pulls no harder, so that data can overrule it.
 _PRIOR_SOFTENING = 2.0
+_TILE = 3
 
 
 @inline
@@ -27,6 +30,26 @@ def add_sample(normal: Array, count: int, row: Array, weight: Lanes) -> None:
         for j in range(count + 1):
             if j <= i:
                 normal[i, j] += weighted * row[j]
+
+
+@inline
+def fill_from_rows(normal: Array, count: int, rows: Array, weights: Array) -> None:
+    """The same for all of rows[sample] at once, which is faster for many: the sums stay in registers.
+
+    `count` + 1 is a multiple of 3. It goes through the matrix in tiles of 3 × 3.
+    """
+    sums = registers()
+    for i in range(0, count + 1, _TILE):
+        for j in range(0, i + 1, _TILE):
+            for n in range(_TILE * _TILE):
+                sums[n] = spread(0)
+            for sample in range(len(rows)):
+                for down in range(_TILE):
+                    weighted = weights[sample] * rows[sample, np.uint64(i + down)]
+                    for across in range(_TILE):
+                        sums[_TILE * down + across] += weighted * rows[sample, np.uint64(j + across)]
+            for n in range(_TILE * _TILE):
+                normal[i + n // _TILE, j + n % _TILE] = sums[n]
 
 
 @inline
@@ -55,16 +78,19 @@ def factorise(normal: Array, damping: Lanes, factors: Array) -> Lanes:
     """
     count, promise = len(normal) - 1, spread(0)
     for i in range(count + 1):
-        diagonal = normal[i, i] * (1 + damping)
         for j in range(i):
-            total = normal[i, j]
-            for k in range(j):
-                total -= factors[k, i] * factors[j, k]
-            factors[j, i], factors[i, j] = total, total / factors[j, j]  # above the diagonal, L D is kept
-            diagonal -= total * factors[i, j]
-        factors[i, i] = max(diagonal, 1e-6 * normal[i, i])
-    for i in range(count):
-        promise += factors[count, i] * factors[i, count]
+            factors[i, j] = normal[i, j]
+        factors[i, i] = normal[i, i] * (1 + damping)
+    for k in range(count):  # each column is taken out of all later ones, so that no sum waits for another
+        factors[k, k] = max(factors[k, k], 1e-6 * normal[k, k])
+        inverse, column = 1 / factors[k, k], factors[k]  # above the diagonal, L D is kept
+        for i in range(np.uint64(k + 1), np.uint64(count + 1)):
+            row = factors[i]
+            column[i] = row[k]
+            row[k] = share = row[k] * inverse
+            for j in range(np.uint64(k + 1), i + np.uint64(1)):
+                row[j] -= share * column[j]
+        promise += factors[count, k] * column[count]
     return promise
 
 

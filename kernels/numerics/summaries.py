@@ -5,9 +5,11 @@
 
 from enum import IntEnum
 
+import numpy as np
+
 from ..runtime.jit import Array, Floats, kernel
 from ..runtime.lanes import as_lanes, spread, where
-from .marginal import evaluate, highest_peak, moments, shortest_interval, table_quantile, tabulate
+from .marginal import Cells, Row, evaluate, highest_peak, moments, shortest_interval, table_quantile, tabulate
 
 
 class SummaryRow(IntEnum):
@@ -44,10 +46,13 @@ def shortest_intervals(
     edges, masses, table, out = as_lanes(all_edges), as_lanes(all_masses), as_lanes(room), as_lanes(results)
     for batch in range(len(out)):
         tabulate(edges[batch], masses[batch], table)
+        cells = Cells(table[Row.EDGE], table[Row.MASS], table[Row.BELOW], table.shape[1] - 2, np.False_)
+        mode = as_lanes(modes)[batch]
+        at_mode = evaluate(table, mode)[0]
         for n in range(len(levels)):
-            out[batch, 2 * n], out[batch, 2 * n + 1] = shortest_interval(
-                table, levels[n], as_lanes(modes)[batch]
-            )
+            starts = max(at_mode - levels[n], 0.0), min(at_mode, 1 - 2e-6 - levels[n])
+            lower, upper = shortest_interval(cells, starts, spread(levels[n]), spread(0))
+            out[batch, 2 * n], out[batch, 2 * n + 1] = min(lower, mode), max(upper, mode)
 
 
 @kernel

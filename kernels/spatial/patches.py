@@ -9,6 +9,8 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from ..numerics.lane_functions import exp
 from ..runtime.jit import Array, inline, kernel, step
 from ..runtime.lane_arrays import scratch
@@ -62,6 +64,7 @@ class Mixture(NamedTuple):
 
 
 def workspace(tables: PatchTables, components: int, variants: int) -> tuple[Array, ...]:
+    """It also serves all smaller patches."""
     modes, kinds = tables.modes.shape[1], len(tables.given)
     return (
         scratch(components + 1, len(tables.rows) + 1),
@@ -194,22 +197,24 @@ def patch_posteriors(
     all_weights: Array,
     all_groups: Array,
 ) -> None:
-    """Fill all_groups[batch, group, Group, lane] for the pixels at places[row or column, pixel].
+    """Fill all_groups[batch, group, Group, lane] for the pixels at places[batch, lane, row or column].
 
-    signals[row, column, value] and centres[value, batch, lane] hold the signal's components, and then the
+    signals[row, column, value] and centres[batch, value, lane] hold the signal's components, and then the
     noise's variance. all_weights[batch, kind, variant, lane] gets the weights, or has one batch, as room.
     """
     patch, rooms, expected, cases = as_lanes(work[0]), as_lanes(work[1]), as_lanes(work[2]), as_lanes(work[3])
     own, weights, groups = as_lanes(centres), as_lanes(all_weights), as_lanes(all_groups)
     count, components = len(tables.rows), len(expected)
-    for batch in range(own.shape[1]):
+    for batch in range(len(own)):
         for lane in range(LANES):
-            pixel = min(batch * LANES + lane, places.shape[1] - 1)
             for j in range(count):
-                row, column = places[0, pixel] + tables.rows[j], places[1, pixel] + tables.columns[j]
+                row, column = (
+                    places[batch, lane, 0] + tables.rows[j],
+                    places[batch, lane, 1] + tables.columns[j],
+                )
                 for value in range(components + 1):
-                    work[0][value, j, lane] = signals[row, column, value]
-        variance = own[components, batch]
+                    work[0][value, j, lane] = signals[np.uint64(row), np.uint64(column), value]
+        variance = own[batch, components]
         for j in range(count):
             variance += patch[components, j]
         unit = math.sqrt(variance / (count + 1))
@@ -218,10 +223,10 @@ def patch_posteriors(
                 patch[component, j] = patch[component, j] / unit
             _multiply(tables.predictors, patch[component], expected[component])
         _weigh_kinds(tables, patch[:components], rooms)
-        ratio = math.sqrt(own[components, batch]) / unit
+        ratio = math.sqrt(own[batch, components]) / unit
         # Where the noise is correlated, most of a higher level is shared with the neighbours.
         extra = (ratio - 1) * (ratio + 1 - 2 * prior.noise_correlation)
-        centre = (own[0, batch] / unit, own[1, batch] / unit if components > 1 else spread(0), extra)
+        centre = (own[batch, 0] / unit, own[batch, 1] / unit if components > 1 else spread(0), extra)
         top = _condition(tables.given, prior, rooms[2], expected, centre, cases)
         _merge(cases, top, prior, components, weights[min(batch, len(weights) - 1)], groups[batch])
         _finish(groups[batch], centre, unit, components)

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.lane_functions import exp
-from ..numerics.marginal import quantile
+from ..numerics.marginal import Cells, quantile, shortest_interval
 from ..runtime.jit import Array, Floats, inline, kernel, step
 from ..runtime.lanes import Lanes, any_lane, as_lanes, spread, where
 
 AT_ONCE = 4  # polynomials, and the edges of a marginal, come in multiples of this
 RANKS = (12, 4, 4)  # how many polynomials each part has
 _NUMBERS_A_BIN = sum(RANKS) + len(RANKS)
+_FARTHEST_TAIL = 5e-5  # of the mass: the outermost bins are only roughly right
 _VALLEY = 0.07  # in ln: two peaks are apart if the density dips by this much between them
 
 
@@ -120,27 +121,66 @@ def _highest_peak(densities: Array, edges: Array, last: int) -> tuple[Lanes, Lan
     return place, top - second
 
 
+@inline
+def _unpack(table: Table, run: Array, coordinates: Array, work: Array) -> tuple[int, Lanes]:
+    """Fill the rows of one batch's marginal. Returns the number of its last bin, and its whole mass."""
+    masses, edges, densities, below = work[Row.MASS], work[Row.EDGE], work[Row.DENSITY], work[Row.BELOW]
+    terms, values, in_polynomials = work[Row.TERM], work[Row.POLYNOMIAL], 0
+    for part in range(len(RANKS)):
+        in_polynomials += RANKS[part] * table.terms[part]
+    start, total = run[0], spread(0)
+    count = (run[1] - start - in_polynomials) // _NUMBERS_A_BIN  # of edges
+    _fill_terms(table, coordinates, terms)
+    start = _part(table.numbers, start, terms[: table.terms[0]], RANKS[0], values, masses[:count])
+    start = _part(table.numbers, start, terms[: table.terms[1]], RANKS[1], values, edges[:count])
+    start = _part(table.numbers, start, terms[: table.terms[2]], RANKS[2], values, densities[:count])
+    for n in range(count - 1):
+        densities[n], masses[n], below[n] = masses[n] - densities[n], exp(masses[n]), total
+        total += masses[n]
+    return count - 2, total
+
+
 @kernel
 def read_marginals(
     table: Table, runs: Array, all_coordinates: Array, probabilities: Floats, room: Array, results: Array
 ) -> None:
     """Fill results[Reading, batch, lane] from the marginals in runs[batch, start or end]."""
-    coordinates, work, out = as_lanes(all_coordinates), as_lanes(room), as_lanes(results)
+    work, out = as_lanes(room), as_lanes(results)
     masses, edges, densities, below = work[Row.MASS], work[Row.EDGE], work[Row.DENSITY], work[Row.BELOW]
-    terms, values, in_polynomials = work[Row.TERM], work[Row.POLYNOMIAL], 0
-    for part in range(len(RANKS)):
-        in_polynomials += RANKS[part] * table.terms[part]
     for batch in range(len(runs)):
-        start, total = runs[batch, 0], spread(0)
-        count = (runs[batch, 1] - start - in_polynomials) // _NUMBERS_A_BIN  # of edges
-        _fill_terms(table, coordinates[batch], terms)
-        start = _part(table.numbers, start, terms[: table.terms[0]], RANKS[0], values, masses[:count])
-        start = _part(table.numbers, start, terms[: table.terms[1]], RANKS[1], values, edges[:count])
-        start = _part(table.numbers, start, terms[: table.terms[2]], RANKS[2], values, densities[:count])
-        last = count - 2
-        for n in range(last + 1):
-            densities[n], masses[n], below[n] = masses[n] - densities[n], exp(masses[n]), total
-            total += masses[n]
+        last, total = _unpack(table, runs[batch], as_lanes(all_coordinates)[batch], work)
         out[Reading.MODE, batch], out[Reading.LEAD, batch] = _highest_peak(densities, edges, last)
         for n in range(len(probabilities)):
             out[Reading.QUANTILES + n, batch] = quantile(edges, masses, below, last, total * probabilities[n])
+
+
+@kernel
+def read_shortest_intervals(
+    table: Table,
+    runs: Array,
+    all_coordinates: Array,
+    probabilities: Floats,
+    slants: Array,
+    room: Array,
+    results: Array,
+) -> None:
+    """Likewise, but each pair of bounds after the first quantile is the shortest range around the mode.
+
+    slants[batch, lane] are as for `Cells`.
+    """
+    work, out = as_lanes(room), as_lanes(results)
+    masses, edges, densities, below = work[Row.MASS], work[Row.EDGE], work[Row.DENSITY], work[Row.BELOW]
+    for batch in range(len(runs)):
+        last, total = _unpack(table, runs[batch], as_lanes(all_coordinates)[batch], work)
+        mode, out[Reading.LEAD, batch] = _highest_peak(densities, edges, last)
+        out[Reading.MODE, batch], at_mode = mode, spread(0)
+        out[Reading.QUANTILES, batch] = quantile(edges, masses, below, last, total * probabilities[0])
+        for n in range(last + 1):
+            at_mode += masses[n] * min(max(spread(0), (mode - edges[n]) / (edges[n + 1] - edges[n])), 1.0)
+        for n in range(1, len(probabilities), 2):
+            weight, margin = total * (probabilities[n + 1] - probabilities[n]), total * _FARTHEST_TAIL
+            starts = max(at_mode - weight, margin), min(max(at_mode, margin), total - margin - weight)
+            cells = Cells(edges, masses, below, last, np.True_)
+            lower, upper = shortest_interval(cells, starts, weight, as_lanes(slants)[batch])
+            out[Reading.QUANTILES + n, batch] = min(lower, mode)
+            out[Reading.QUANTILES + n + 1, batch] = max(upper, mode)

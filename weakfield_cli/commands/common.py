@@ -18,6 +18,7 @@ from weakfield_cli.options.config import resolve_settings
 from weakfield_cli.options.groups import flag
 from weakfield_cli.options.settings import OPTIONS, STAGE_OF
 from weakfield_cli.util.errors import UsageError, WeakFieldError, WeakFieldWarning
+from weakfield_cli.util.memory import keep_freed_memory
 from weakfield_cli.util.progress import clear_activity, show_activity
 from weakfield_cli.util.version import __version__
 
@@ -54,6 +55,7 @@ def command(function: Function) -> click.Command:
         # Imports make many lasting objects. Searching them for cycles, now and at exit, would take 0.3 s.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)
+        keep_freed_memory()
         logger = logging.getLogger("weakfield_cli")
         logger.handlers = [_NoticeHandler()]
         heeded = [n for n in (signal.SIGINT, signal.SIGTERM) if signal.getsignal(n) != signal.SIG_IGN]

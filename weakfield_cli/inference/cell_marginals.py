@@ -7,7 +7,7 @@ import numpy as np
 from weakfield_cli.data.quantities import QUANTITIES
 from weakfield_cli.util.arrays import Array
 from weakfield_kernels.cell_marginals import Cell, Output, Variable
-from weakfield_kernels.numerics.gaussian_mixture import MOST_POINTS, Part
+from weakfield_kernels.numerics.gaussian_mixture import MOST_POINTS, room_for
 from weakfield_kernels.runtime.lane_arrays import scratch, zeros
 from weakfield_kernels.runtime.lanes import LANES
 
@@ -22,18 +22,8 @@ class CellMarginals:
         quantities = np.array(sorted({Variable[variable].value for variable, _ in self._sources.values()}))
         shape = len(quantities), -(-pixels // LANES), MOST_POINTS
         self.cell_shape = -(-most_cells // LANES), len(Cell)
-        components = scratch(len(Part), self.cell_shape[0])
         self.output = Output(
-            quantities,
-            scratch(*shape),
-            scratch(*shape),
-            zeros(*shape[:2]),
-            components.reshape(len(Part), -1),
-            components,
-            np.empty((3 * most_cells, len(Part)), np.float32),
-            np.empty((3, MOST_POINTS), np.float32),
-            scratch(2),
-            np.empty(MOST_POINTS + LANES, np.intp),
+            quantities, scratch(*shape), scratch(*shape), zeros(*shape[:2]), room_for(most_cells)
         )
 
     def marginals(self) -> dict[str, Marginals]:

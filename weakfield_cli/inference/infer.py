@@ -31,6 +31,8 @@ def infer(setup: Setup, solvers: Sequence[PixelSolver], block: Block) -> Inferre
     for solver in reversed(solvers[1:]):
         shares = solver.shares(block)
         if len(chosen := np.flatnonzero(shares * is_needed)):
+            # Pixels that are alike share a batch, which does all that any of them needs.
+            chosen = chosen[np.argsort(block.measurement.continuum[chosen])]
             later = solve_in_parts(setup, solver, block, chosen)
             is_sound = np.all([np.isfinite(values) for values in later.maps.values()], axis=0)
             is_needed[chosen[is_sound & (shares[chosen] == 1)]] = False

@@ -87,8 +87,8 @@ def test_there_is_no_seam_as_a_flow_grows():
 @pytest.mark.parametrize("options", [{}, {"fill": 1}, {"strong_fields": "flag"}], ids=str)
 def test_a_poor_fit_widens_an_interval_and_never_undoes_a_signal(scan, options):
     """The blue half of each profile is up to twice as high, and the red one as much lower."""
-    sound = observe(scan, 40, bpar=300, bperp=450, azimuth=30, velocity=0)
-    spoilt, tilt = sound.copy(), np.linspace(0.5, 1, 40)
+    sound = observe(scan, 400, bpar=300, bperp=450, azimuth=30, velocity=0)
+    spoilt, tilt = sound.copy(), np.linspace(0.5, 1, 400)
     spoilt[1:] *= 1 - np.sign(SCANS[scan]["offsets"])[:, None, None] * tilt
     before, after = (invert(cube, scan, noise=1e-3, **options) for cube in (sound, spoilt))
     assert not (after["FLAGS"] & (Flag.BPAR_FROM_PRIOR | Flag.BPERP_FROM_PRIOR)).any()

@@ -73,10 +73,10 @@ def test_the_derivatives_are_those_of_the_profiles(names, end):
     usual[[Parameter.COSINE, Parameter.FILL]] = 1, 0.6
 
     def profiles(atmosphere):
-        found = zeros(4, len(nodes), FITTED + 1)
+        found = zeros(4 * len(nodes), FITTED + 1)
         room = zeros(PROFILES, len(instrument.nodes) + 1, len(Term))
         profiles_at(pattern, instrument, to_lanes(np.float32(atmosphere)[:, None]), room, found)
-        return found[..., 0].astype(float)
+        return found[..., 0].reshape(4, len(nodes), -1).astype(float)
 
     steps = {"CENTRE": 0.5, "CENTRE_CONTRAST": 0.5, "BPAR": 10, "SQUARE": 1e4}
     for parameter in list(Parameter)[: Parameter.TURN]:

@@ -104,11 +104,8 @@ def test_a_patch_is_the_rectangle_that_avoids_the_gaps():
     signals = np.ones((12, 9, 5), np.float32)
     signals[5, 6] = np.nan
     places = np.array([[109, 100, 105, 105], [3, 0, 4, 6]])
-    found = {
-        pixel: extent
-        for extent, pixels, _ in Neighbourhood(signals, 100).patches(places, 1)
-        for pixel in pixels
-    }
+    patches = Neighbourhood(signals, 100).patches(places, 1)
+    found = {patches.pixels[16 * some.start]: extent for extent, some in patches.batches.items()}
     assert [found[n] for n in range(4)] == [(3, 2, 3, 3), (0, 3, 0, 3), (3, 3, 3, 1), (3, 3, 3, 2)]
 
 
@@ -117,7 +114,7 @@ def test_a_far_stronger_or_noisier_neighbour_cuts_only_the_patch_of_that_signal(
     signals = np.ones((7, 7, 5), np.float32)
     signals[3:5, 5:7, value] = 100
     for components in (1, 2):
-        ((extent, _, _),) = Neighbourhood(signals, 0).patches(np.array([[3], [3]]), components)
+        (extent,) = Neighbourhood(signals, 0).patches(np.array([[3], [3]]), components).batches
         assert extent == (3, 3, 3, 1 if components == cut else 3)
 
 

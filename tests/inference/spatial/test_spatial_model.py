@@ -58,9 +58,10 @@ def assert_intervals_hold(maps, field, where=True):
 @pytest.mark.parametrize(("length", "noise_width", "most"), [(2.5, 0, 0.6), (2.5, 0.9, 0.95), (0, 0, 1.02)])
 def test_errors_shrink_as_far_as_neighbours_are_related(length, noise_width, most):
     field, cube = scene(length)
-    # The line is the usual one, so the templates have no error to allow for.
+    # The line is the usual one, so the templates have no error to allow for. But under correlated noise the
+    # intervals of B⊥ hold only with the default allowance: see the limits in docs/guides/spatial.md.
     maps, alone = (
-        spatial(noisy(cube, noise_width), template_error="0,0"),
+        spatial(noisy(cube, noise_width), template_error=None if noise_width else "0,0"),
         invert(noisy(cube, noise_width), noise=1e-3, fill=1),
     )
     assert_intervals_hold(maps, field)

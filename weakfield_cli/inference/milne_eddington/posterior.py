@@ -15,10 +15,11 @@ from .fits.fill_nodes import refine_fill
 from .fits.fill_scan import scan_fill
 from .fits.fitter import AtmosphereFitter, Fits, Spectra
 from .fits.residuals import (
-    is_poor,
+    DOUBTFUL,
     log_likelihood_ratio,
     misfit_of,
     misfit_share,
+    poorness,
     signal_ratios,
     with_own_errors,
 )
@@ -39,6 +40,7 @@ class StrongFit(NamedTuple):
     chi2: Array  # reduced, of Q, U and V at the run's noise
     log_ratio: Array  # ln of the likelihood of the best fit over that of no polarisation
     is_poor: Array
+    is_doubtful: Array  # it leaves half as much as a poor one
     line: LinePosterior
     flux_variance: Array  # in ln, of a gain that the slices do not hold
 
@@ -74,6 +76,7 @@ def fit_pixels(
     add_gains(slices.values, fitter.errors, misfit_share(at_noise, residuals), fitter.cube)
     flux_variance = take_out_wide_gains(slices.values)
     tie_scales(slices.values, fitter.line.saturating_field)
+    left_over = poorness(fitter, at_noise, residuals)
     return StrongFit(
         slices,
         spectra,
@@ -82,7 +85,8 @@ def fit_pixels(
         turn,
         misfit.chi2 / misfit.freedom,
         log_likelihood_ratio(misfit, noise_range),
-        is_poor(fitter, at_noise, residuals),
+        left_over > 1,
+        left_over > DOUBTFUL,
         line_posterior(nodes, slices.node_evidence, fitter.line),
         flux_variance,
     )

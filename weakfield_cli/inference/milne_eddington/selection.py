@@ -44,22 +44,24 @@ def strong_share(measured: Measurement, cube: Cube, fill: float | None, noise: f
 
 
 def is_better_left(
-    measured: Measurement, pixels: Array, is_poor: Array, log_odds: Floats, flux: Floats
+    measured: Measurement, pixels: Array, verdicts: tuple[Array, Array], log_odds: Floats, flux: Floats
 ) -> Array:
     """Whether the fits of those pixels should give way to the weak-field result, with a flag.
 
     No Milne-Eddington line fits one in emission, whose slope still gives a weak field. And a fit that has
-    lost a signal which the templates show clearly has gone astray. So has a poor one whose `flux` is under
-    half of theirs, at a splitting where they err by less. `log_odds` is [pixel, B∥ or B⊥].
+    lost a signal which the templates show clearly has gone astray. So has a doubtful one whose `flux` is
+    under half of theirs, at a splitting where they err by less. The `verdicts` say which fits are poor, and
+    which doubtful. `log_odds` is [pixel, B∥ or B⊥].
     """
-    is_weak = measured.splitting[pixels] < SPLITTINGS[1]
+    (is_poor, is_doubtful), splitting = verdicts, measured.splitting[pixels]
+    is_weak = splitting < SPLITTINGS[1]
     ratios = measured.flux / measured.flux_error, measured.linear / measured.linear_error
     powers = np.array([ratio[pixels] for ratio in ratios]) ** 2
     is_clear = (powers > CLEAR_RATIO**2) & (powers > _LEAST_SHARE * powers.sum(axis=0))
     is_lost = (is_clear & (log_odds.T < LEAST_LOG_BAYES)).any(axis=0)
     is_halved = is_clear[0] & (flux * measured.flux[pixels] < measured.flux[pixels] ** 2 / 2)
-    is_lost |= is_halved & is_poor & (measured.splitting[pixels] < 2 * SPLITTINGS[1])
-    return (is_poor & is_weak & measured.fell_back[pixels]) | (is_lost & (is_poor | is_weak))
+    is_astray = (is_lost | is_halved) & is_doubtful & (splitting < 2 * SPLITTINGS[1])
+    return (is_poor & is_weak & measured.fell_back[pixels]) | (is_lost & (is_poor | is_weak)) | is_astray
 
 
 def _ramp(values: Array, ends: tuple[float, float]) -> Floats:

@@ -39,7 +39,9 @@ class MilneEddingtonSolver:
         variances[0] += found.flux_variance
         azimuth = found.slices.azimuth + self._cube.azimuth_offset
         median_flux = marginals["FLUX"].summarise([0.5])[SummaryRow.QUANTILES]
-        has_no_fit = is_better_left(block.measurement, chosen, found.is_poor, evidence[:, 1:], median_flux)
+        has_no_fit = is_better_left(
+            block.measurement, chosen, (found.is_poor, found.is_doubtful), evidence[:, 1:], median_flux
+        )
         best = BestFit(
             flux,
             np.sqrt(flux_error**2 + variances[0] * flux**2),

@@ -113,15 +113,22 @@ def _learn(bands: Sequence[Band], longitudinal: bool, gain: LinearGain | None, t
     places = [at[:, np.arange(at.shape[1]) * _GOLDEN_STRIDE % 1 < share] for at in places]
     patches = PatchPosterior(noise_correlation([band.noise for band in bands]))
 
+    # A band holds its centres' whole patches, so all can lie one on another.
+    stacked = Neighbourhood(np.concatenate([band.around.signals for band in bands]), 0)
+    starts = np.cumsum([0, *(len(band.around.signals) for band in bands)])
+    centres = np.hstack(
+        [
+            (at[0] + start - band.around.first_row, at[1])
+            for band, at, start in zip(bands, places, starts, strict=False)
+        ]
+    )
+
     def prior_of(variants: Variants) -> SignalPrior:
-        flat = SignalPrior(variants, np.ones(variants.variances.shape), 1.0)
-        found = [patches.likelihoods(band.around, at, flat) for band, at in zip(bands, places, strict=True)]
-        variances = np.concatenate(
-            [one_signal(band.around.signals, variants.components)[..., -1].ravel() for band in bands]
+        found = patches.likelihoods(
+            stacked, centres, SignalPrior(variants, np.ones(variants.variances.shape), 1.0)
         )
-        return SignalPrior(
-            variants, _fit_weights(np.concatenate(found), variants), float(np.nanmedian(variances)) ** 0.5
-        )
+        variances = one_signal(stacked.signals, variants.components)[..., -1]
+        return SignalPrior(variants, _fit_weights(found, variants), float(np.nanmedian(variances)) ** 0.5)
 
     flux, *linear = map_all(prior_of, [FLUX_VARIANTS, LINEAR_VARIANTS][: 1 if longitudinal else 2], threads)
     return Learnt(patches, flux, linear[0] if linear else None, gain)

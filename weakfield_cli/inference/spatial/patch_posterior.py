@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.runtime.lane_arrays import scratch, to_lanes
+from weakfield_kernels.runtime.lane_arrays import scratch, to_batches
 from weakfield_kernels.runtime.lanes import LANES
 from weakfield_kernels.spatial import patches
 from weakfield_kernels.spatial.extents import REACH
@@ -39,44 +39,36 @@ class PatchPosterior:
         self, around: Neighbourhood, places: Array, own: Array, priors: Sequence[SignalPrior]
     ) -> list[Floats]:
         """[pixel, group, Group] for the signal of each prior, from the pixels' `own` signals."""
-        found = [np.empty((len(own), len(prior.variants.group_edges) + 1, len(Group))) for prior in priors]
-        for out, prior in zip(found, priors, strict=True):
-            components = prior.variants.components
-            signals, centres = one_signal(around.signals, components), one_signal(own, components)
-            for extent, pixels, at in around.patches(places, components):
-                out[pixels] = self._run(extent, signals, at, centres[pixels], prior, keep=False)[1]
-        return found
+        return [self._run(around, places, own, prior, keep=False).astype(float) for prior in priors]
 
     def likelihoods(self, around: Neighbourhood, places: Array, flat: SignalPrior) -> Array:
         """[pixel, kind, variant] under weights of 1, up to a factor for each pixel, which must be no gap."""
-        signals = one_signal(around.signals, flat.variants.components)
-        found = [
-            self._run(extent, signals, at, signals[at[0], at[1]], flat, keep=True)[0]
-            for extent, _, at in around.patches(places, flat.variants.components)
-        ]
-        return np.concatenate([np.empty((0, *flat.weights.shape), np.float32), *found])
+        own = around.signals[places[0] - around.first_row, places[1]]
+        return self._run(around, places, own, flat, keep=True)
 
     def _mixture(self, extent: Extent, prior: SignalPrior) -> patches.Mixture:
         return kernel_mixture(prior.variants, prior.weights, self._tables(extent), self.next_correlation)
 
-    def _run(
-        self, extent: Extent, signals: Array, places: Array, own: Array, prior: SignalPrior, keep: bool
-    ) -> tuple[Array, Array]:
-        """The weights of all cases, if they are to be kept; and the groups."""
-        tables, centres, variants, weights = (
-            self._tables(extent),
-            to_lanes(own.T),
-            prior.variants,
-            prior.weights,
-        )
-        batches, mixture = centres.shape[1], self._mixtures(extent, prior)
-        found, groups = (
-            scratch(batches if keep else 1, *weights.shape),
-            scratch(batches, len(variants.group_edges) + 1, len(Group)),
-        )
-        work = patches.workspace(tables, variants.components, weights.shape[1])
-        patches.patch_posteriors(tables, mixture, signals, places, centres, work, found, groups)
-        return _by_pixel(found)[: len(own)], _by_pixel(groups)[: len(own)]
+    def _run(self, around: Neighbourhood, places: Array, own: Array, prior: SignalPrior, keep: bool) -> Array:
+        """The weights of all cases, if they are to be kept; or else the groups."""
+        components, cases = prior.variants.components, prior.weights.shape
+        found, signals = around.patches(places, components), one_signal(around.signals, components)
+        centres = to_batches(one_signal(own, components)[found.pixels].T)
+        weights = scratch(len(centres) if keep else 1, *cases)
+        groups = scratch(len(centres), len(prior.variants.group_edges) + 1, len(Group))
+        work = patches.workspace(self._tables(Extent(*[REACH] * 4)), components, cases[1])
+        for extent, some in found.batches.items():
+            patches.patch_posteriors(
+                self._tables(extent),
+                self._mixtures(extent, prior),
+                signals,
+                found.places[some],
+                centres[some],
+                work,
+                weights[some] if keep else weights,
+                groups[some],
+            )
+        return np.take(_by_pixel(weights if keep else groups), found.slots, axis=0)
 
 
 def _by_pixel(values: Array) -> Array:

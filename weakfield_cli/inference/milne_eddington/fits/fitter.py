@@ -128,7 +128,7 @@ class AtmosphereFitter:
             workspace(len(observed), FITTED, FitRow.END),
             (
                 zeros(PROFILES, len(self._instrument.nodes) + 1, len(Term)),
-                zeros(4, len(self.offsets), FITTED + 1),
+                zeros(len(observed), FITTED + 1),
             ),
             found,
         )

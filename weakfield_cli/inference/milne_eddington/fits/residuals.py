@@ -13,6 +13,7 @@ from .fitter import AtmosphereFitter, Spectra
 # A fit is poor if it leaves this share of the polarisation, or of the line's depth, in rms. The asymmetry of
 # V in real network mostly leaves less, and widens the intervals instead.
 POOR_POLARISATION, POOR_INTENSITY = 0.5, 0.08
+DOUBTFUL = 0.5  # of that: a fit may then have missed the right valley
 _PARAMETERS = np.array([3, 1, 1, 2])  # about how many of the fitted ones each Stokes parameter decides
 _NOISE_DEVIATES = 1.0  # residuals count as the model's error only this far beyond the noise's own
 _STRAY_DEVIATES = 3.0  # of the stray light: the molecular blends of a real umbra reach about that
@@ -83,21 +84,18 @@ def misfit_share(spectra: Spectra, residuals: Array, deviates: float = _NOISE_DE
     return np.sqrt(excess[1:].sum(axis=0) / (squares[1:].sum(axis=0) + np.float32(1e-20)))
 
 
-def is_poor(fitter: AtmosphereFitter, spectra: Spectra, residuals: Array, strictness: float = 1.0) -> Array:
-    """Whether a fit leaves too much. A `strictness` of 2 allows half as much.
+def poorness(fitter: AtmosphereFitter, spectra: Spectra, residuals: Array) -> Array:
+    """What a fit leaves, in rms, over what makes it poor. It is infinite for one that failed.
 
     In I, the blends and stray light that the budget expects of an umbra do not count.
     """
     excess, (samples, squares) = misfit_of(spectra, residuals, _POOR_DEVIATES).excess, spectra.extent()
-    stray = (
-        (_STRAY_DEVIATES * fitter.errors.calibration.stray_light / spectra.brightness) ** 2
-        * len(fitter.offsets)
-        / samples
+    stray = (_STRAY_DEVIATES * fitter.errors.calibration.stray_light / spectra.brightness) ** 2
+    of_intensity = excess[0] / (POOR_INTENSITY**2 * squares[0] + stray * len(fitter.offsets) / samples)
+    of_polarisation = excess[1:].sum(axis=0) / (
+        POOR_POLARISATION**2 * squares[1:].sum(axis=0) + np.float32(1e-30)
     )
-    polarisation_fits = strictness**2 * excess[1:].sum(axis=0) <= POOR_POLARISATION**2 * squares[1:].sum(
-        axis=0
-    )
-    return ~(polarisation_fits & (strictness**2 * excess[0] <= POOR_INTENSITY**2 * squares[0] + stray))
+    return np.fmin(np.sqrt(np.maximum(of_intensity, of_polarisation)), np.inf)
 
 
 def log_likelihood_ratio(misfit: Misfit, noise_range: tuple[Array, Array] | None) -> Array:

@@ -11,7 +11,7 @@ from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
 from .fitter import AtmosphereFitter, Fits, Spectra
-from .residuals import is_poor
+from .residuals import DOUBTFUL, poorness
 
 _SURE_BELOW = 0.9  # in saturating fields: a weaker estimate is the only start that is needed
 _STARTS = (1.2, 2.4)  # further strengths to start from, in saturating fields
@@ -63,7 +63,7 @@ def best_fit(fitter: AtmosphereFitter, spectra: Spectra, guess: Guess, fill: flo
     _try(fitter, spectra, (best, residuals), busy, best[:, busy], _MOST_STEPS)
     is_polarised = spectra.peak_polarisation() > _SPLIT_POLARISATION
     may_be_split = is_polarised | (spectra.brightness < UMBRAL_BRIGHTNESS[1])
-    doubtful = np.flatnonzero(may_be_split & is_poor(fitter, spectra, residuals, strictness=2))
+    doubtful = np.flatnonzero(may_be_split & (poorness(fitter, spectra, residuals) > DOUBTFUL))
     for resort in (None, *_LAST_RESORTS):
         if len(doubtful):
             part = spectra.pick(doubtful)
@@ -72,7 +72,7 @@ def best_fit(fitter: AtmosphereFitter, spectra: Spectra, guess: Guess, fill: flo
             else:
                 start = _start_at_rest(fitter, part, resort[0] * unit, math.radians(resort[1]), fill)
             _try(fitter, spectra, (best, residuals), doubtful, start, _MOST_STEPS // 2)
-            doubtful = doubtful[is_poor(fitter, part, residuals[..., doubtful], strictness=2)]
+            doubtful = doubtful[poorness(fitter, part, residuals[..., doubtful]) > DOUBTFUL]
     return best, residuals
 
 

@@ -31,13 +31,13 @@ class Encoding:
         values = values.astype(float, order="C")
         if quantity == "INCL":
             values = -1 / np.tan(np.radians(np.clip(values, 1e-9, 180 - 1e-9)))
-        return np.arcsinh(values / self._scale(quantity))
+        return np.arcsinh(values / self.scale(quantity))
 
     def restore(self, quantity: str, stored: Array) -> Array:
         """The reverse of `squash`, in single precision."""
         values = np.exp(stored, dtype=np.float32)
         values -= 1 / values
-        values *= (-0.5 if quantity == "INCL" else 0.5) * self._scale(quantity)
+        values *= (-0.5 if quantity == "INCL" else 0.5) * self.scale(quantity)
         if quantity == "FILL":
             np.clip(values, 0, 1, out=values)
         return arccot_degrees(values) if quantity == "INCL" else values
@@ -52,7 +52,7 @@ class Encoding:
             return self.restore(column.quantity, stored)
         return np.exp(stored) if column.statistic == "STD" else stored
 
-    def _scale(self, quantity: str) -> Array | float:
+    def scale(self, quantity: str) -> Array | float:
         if quantity == "BPAR":
             return self._parallel
         if quantity == "FLUX":

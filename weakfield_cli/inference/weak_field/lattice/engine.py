@@ -2,20 +2,14 @@
 
 import numpy as np
 
-from weakfield_cli.inference.marginals import Marginals
 from weakfield_cli.inference.weak_field.columns import Column, Request
 from weakfield_cli.inference.weak_field.direct_engine import direct_engine
 from weakfield_cli.util.arrays import Array, Floats
-from weakfield_kernels.runtime.lane_arrays import to_batches
 
 from .contents import Contents
 from .coordinates import feels_noise_bounds
 from .lattice import Lattice, shared_lattice
 from .lookup import Lookup
-
-# For highest-density intervals, a marginal is rebuilt from these quantiles, for a few pixels at a time.
-_DENSE_LEVELS = 0.5 - 0.49995 * np.cos(np.linspace(0, np.pi, 81))
-_PIXELS_FOR_INTERVALS = 4096
 
 
 class TableEngine:
@@ -37,17 +31,14 @@ class TableEngine:
 
     def serve(self, pixels: Floats) -> tuple[list[Array], Array]:
         """The columns; and the pixels for which they mean nothing, and which need the direct engine."""
-        if len(self._lattices) == 1 and not self._request.hpd:
+        if len(self._lattices) == 1:
             values, is_served = self._read(self._lattices[0], pixels)
             return values, np.flatnonzero(~is_served)
         out = np.empty((len(self._request.columns), len(pixels)), np.float32)
-        is_served, choices = np.empty(len(pixels), bool), np.zeros(len(pixels), bool)
-        if len(self._lattices) > 1:
-            choices = feels_noise_bounds(self._request.priors, pixels)
+        is_served, choices = np.empty(len(pixels), bool), feels_noise_bounds(self._request.priors, pixels)
         for n, lattice in enumerate(self._lattices):
             chosen = np.flatnonzero(choices == n)
-            for part in np.array_split(chosen, 1 + self._request.hpd * len(chosen) // _PIXELS_FOR_INTERVALS):
-                out[:, part], is_served[part] = self._read(lattice, pixels[part])
+            out[:, chosen], is_served[chosen] = self._read(lattice, pixels[chosen])
         return list(out), np.flatnonzero(~is_served)
 
     def _read(self, lattice: Lattice, pixels: Floats) -> tuple[list[Array], Array]:
@@ -67,11 +58,6 @@ class TableEngine:
         run = 1 + self._contents.marginals.index(quantity)
         if self._request.hpd:
             levels, with_mode = list(self._request.probabilities), True
-            found = lookup.marginal(run, quantity, [0.5, *_DENSE_LEVELS], with_mode)
-            masses = np.broadcast_to(np.diff(_DENSE_LEVELS)[:, None], found[3:].shape)
-            marginals = Marginals(quantity, to_batches(found[2:]), to_batches(masses), found.shape[1])
-            found = np.concatenate([found[:2], marginals.shortest_intervals(levels, found[0])])
-        else:
-            found = lookup.marginal(run, quantity, levels, with_mode)
+        found = lookup.marginal(run, quantity, levels, with_mode, self._request.hpd)
         names: list[str | float] = [*["MMAP"] * with_mode, *levels]
         return {Column(quantity, statistic): row for statistic, row in zip(names, found, strict=True)}

@@ -54,12 +54,22 @@ class Lookup:
         stored = zip(columns, self._in_order(out), strict=True)
         return {column: self._encoding.restore_number(column, values) for column, values in stored}
 
-    def marginal(self, number: int, quantity: str, probabilities: Sequence[float], with_mode: bool) -> Array:
-        """[quantile, pixel] from the run of that number, with the mode in front if it is asked for."""
-        out, run = scratch(Reading.QUANTILES + len(probabilities), len(self._bounds)), self._run(number)
-        kernel.read_marginals(
-            self._table, run, self._coordinates, np.array(probabilities, float), self._room, out
-        )
+    def marginal(
+        self, number: int, quantity: str, probabilities: Sequence[float], with_mode: bool, hpd: bool = False
+    ) -> Array:
+        """[quantile, pixel] from the run of that number, with the mode in front if it is asked for.
+
+        With `hpd`, the probabilities are a request's, and its bounds are those of the shortest intervals.
+        """
+        out = scratch(Reading.QUANTILES + len(probabilities), len(self._bounds))
+        cells = self._table, self._run(number), self._coordinates, np.array(probabilities, float)
+        if hpd:
+            slants = zeros(len(self._bounds))
+            if quantity == "INCL":
+                slants.ravel()[self._slots] = self._encoding.scale(quantity)
+            kernel.read_shortest_intervals(*cells, slants, self._room, out)
+        else:
+            kernel.read_marginals(*cells, self._room, out)
         if not with_mode:
             return self._encoding.restore(quantity, self._in_order(out[Reading.QUANTILES :]))
         self.is_tied |= (out[Reading.LEAD] < TIE).ravel()[self._slots]
@@ -67,6 +77,11 @@ class Lookup:
         values = self._encoding.restore(quantity, self._in_order(out[Reading.LEAD :]))
         if quantity == "FLUX":  # a mode on the rounded spike counts as 0
             values[0] *= np.abs(values[0]) > 1.5 * LEAST_FLUX_MODE
+        if hpd:  # rounding must not leave the mode outside
+            values[2::2], values[3::2] = (
+                np.minimum(values[2::2], values[0]),
+                np.maximum(values[3::2], values[0]),
+            )
         return values
 
     def _run(self, number: int) -> Array:
