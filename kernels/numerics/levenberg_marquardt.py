@@ -52,12 +52,13 @@ class Vector(IntEnum):
 
 
 class Problems(NamedTuple):
-    """The fits to be made. The priors may have one column for all."""
+    """The data of some pixels, and the fits to be made to them. The priors may have one column for all."""
 
-    observed: Array  # [datum, fit]
+    observed: Array  # [datum, pixel]
     weights: Array
-    means: Array  # [parameter, fit] of the priors
+    means: Array  # [parameter, pixel] of the priors
     precisions: Array
+    pixels: Array  # that of each fit
     residuals: Array  # [datum, fit]: filled with those of the best fit, unless it has no rows
 
 
@@ -78,26 +79,29 @@ def workspace(data: int, count: int, rows: int) -> Work:
 
 @inline
 def _hand_in(work: Work, lane: int, outcome: Array, results: Array, residuals: Array) -> None:
-    for i in range(len(results)):
-        results[i, work.fits[lane]] = outcome[i, lane]
-    for i in range(len(residuals)):
-        residuals[i, work.fits[lane]] = work.data[Datum.BEST_RESIDUAL, i, lane]
+    fit, place = np.uint64(work.fits[lane]), np.uint64(lane)
+    for i in range(np.uint64(len(results))):
+        results[i, fit] = outcome[i, place]
+    for i in range(np.uint64(len(residuals))):
+        residuals[i, fit] = work.data[Datum.BEST_RESIDUAL, i, place]
 
 
 @inline
 def _start(work: Work, lane: int, problems: Problems, size: int, results: Array) -> None:
-    fit, vectors = work.fits[lane], work.vectors
-    for i in range(len(problems.observed)):
-        work.data[Datum.OBSERVED, i, lane] = problems.observed[i, fit]
-        work.data[Datum.WEIGHT, i, lane] = problems.weights[i, fit]
+    """Unsigned indices spare each element a test for a negative one."""
+    fit, place, vectors = np.uint64(work.fits[lane]), np.uint64(lane), work.vectors
+    pixel = np.uint64(problems.pixels[fit])
+    for i in range(np.uint64(len(problems.observed))):
+        work.data[Datum.OBSERVED, i, place] = problems.observed[i, pixel]
+        work.data[Datum.WEIGHT, i, place] = problems.weights[i, pixel]
     if fit < LANES or problems.means.shape[1] > 1:
-        column = min(fit, problems.means.shape[1] - 1)
-        for i in range(len(problems.means)):
-            vectors[Vector.MEANS, i, lane] = problems.means[i, column]
-            vectors[Vector.PRECISIONS, i, lane] = problems.precisions[i, column]
-    for i in range(size):
-        vectors[Vector.TRIAL, i, lane] = results[i, fit]
-    vectors[Vector.BEST, size + State.DAMPING, lane] = results[size + State.DAMPING, fit]
+        column = min(pixel, np.uint64(problems.means.shape[1] - 1))
+        for i in range(np.uint64(len(problems.means))):
+            vectors[Vector.MEANS, i, place] = problems.means[i, column]
+            vectors[Vector.PRECISIONS, i, place] = problems.precisions[i, column]
+    for i in range(np.uint64(size)):
+        vectors[Vector.TRIAL, i, place] = results[i, fit]
+    vectors[Vector.BEST, size + State.DAMPING, place] = results[size + State.DAMPING, fit]
 
 
 @step

@@ -7,6 +7,8 @@ import math
 from enum import IntEnum
 from typing import NamedTuple
 
+import numpy as np
+
 from ..runtime.jit import Array, inline, step
 from ..runtime.lanes import Lanes, any_lane, own_element, spread, where
 from .lane_functions import arccot, exp, log
@@ -33,7 +35,7 @@ class Cells(NamedTuple):
     masses: Array
     below: Array
     last: int
-    is_squashed: bool
+    is_squashed: np.bool_  # numba would compile anew for each literal
 
 
 @step

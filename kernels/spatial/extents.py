@@ -7,6 +7,8 @@ intervals of every pixel that has it in reach. The patch stops short of it.
 
 import math
 
+import numpy as np
+
 from ..runtime.jit import Array, inline, kernel, step
 
 REACH = 3  # pixels from a patch's centre to its edge
@@ -16,16 +18,23 @@ _FOREIGN_FACTOR, _FOREIGN_ERRORS = 4.0, 5.0
 _NOISIER = 4.0  # or with this factor times the centre's variance
 
 
+@inline
+def _three(row: Array, column: int) -> tuple[float, float, float]:
+    return row[column - 1], row[column], row[column + 1]
+
+
 @step
 def _level(sizes: Array, row: int, column: int) -> float:
     """The median of the 3 × 3 pixels around the centre, or the centre's own size if that is more."""
-    level = sizes[row, column] if sizes[row, column] < math.inf else 0.0
-    for n in range(9):
-        size, known, below = sizes[row + n // 3 - 1, column + n % 3 - 1], 0, 0
-        for i in range(row - 1, row + 2):
-            for j in range(column - 1, column + 2):
-                known, below = known + (sizes[i, j] < math.inf), below + (sizes[i, j] < size)
-        level = max(level, size) if 2 * below < known else level
+    near = (*_three(sizes[row - 1], column), *_three(sizes[row], column), *_three(sizes[row + 1], column))
+    level, known = near[4] if near[4] < math.inf else 0.0, 0
+    for n in range(len(near)):
+        known += near[n] < math.inf
+    for n in range(len(near)):
+        below = 0
+        for other in range(len(near)):
+            below += near[other] < near[n]
+        level = max(level, near[n]) if 2 * below < known else level
     return level
 
 
@@ -33,8 +42,8 @@ def _level(sizes: Array, row: int, column: int) -> float:
 def _is_clear(sizes: Array, errors: Array, box: tuple[int, ...], most: tuple[float, float]) -> bool:
     """Whether no pixel in the box has over the `most` size or error. Its ends are included."""
     foreign = False
-    for i in range(box[0], box[1] + 1):
-        for j in range(box[2], box[3] + 1):
+    for i in range(np.uint64(box[0]), np.uint64(box[1] + 1)):
+        for j in range(np.uint64(box[2]), np.uint64(box[3] + 1)):
             foreign |= (sizes[i, j] > most[0]) | (errors[i, j] > most[1])
     return not foreign
 

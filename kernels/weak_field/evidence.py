@@ -33,6 +33,19 @@ def _prior_masses(prior: Prior, grid: Array, fills: Array, out: Array) -> None:
 
 
 @kernel
+def mix_priors(all_shares: Array, all_priors: Array, results: Array) -> None:
+    """results[batch, noise, node] = Σ shares[batch, noise, fill] priors[batch, fill, node]."""
+    shares, priors, out = as_lanes(all_shares), as_lanes(all_priors), as_lanes(results)
+    for batch in range(len(out)):
+        for m in range(out.shape[1]):
+            for i in range(out.shape[2]):
+                total = spread(0)
+                for k in range(priors.shape[1]):
+                    total += shares[batch, m, k] * priors[batch, k, i]
+                out[batch, m, i] = total
+
+
+@kernel
 def integrate_signal(
     prior: Prior,
     all_signals: Array,

@@ -20,7 +20,6 @@ from weakfield_cli.inference.shape import Setup
 from weakfield_cli.inference.solvers import choose_solvers
 from weakfield_cli.inference.spatial.learning import Learnt
 from weakfield_cli.inference.spatial.solver import SpatialSolver
-from weakfield_cli.inference.weak_field import precompile
 from weakfield_cli.measurement.blocks import Block, BlockReader
 from weakfield_cli.measurement.measure import Projector
 from weakfield_cli.measurement.projection import trial_templates
@@ -30,6 +29,8 @@ from weakfield_cli.options.settings import Settings
 from weakfield_cli.util.arrays import Array
 from weakfield_cli.util.errors import recorded_warnings, warn
 from weakfield_kernels.runtime.cache import find_cache
+
+from . import precompile
 
 
 class Inverted(NamedTuple):
@@ -48,7 +49,7 @@ class Pipeline:
         self.requested = request_maps(settings, cube.longitudinal, with_profiles)
         _warn_of_unsafe_cache()
         if settings.run.thread_count > 1 and not settings.run.dry_run and model.model != "spatial":
-            precompile.start()
+            precompile.start(with_strong_fields=model.strong_fields == "invert")
         with recorded_warnings() as doubts:
             warn_of_idle_options(model)
             self.cube, self.reader, errors = prepare(cube, settings)

@@ -11,7 +11,7 @@ from weakfield_cli.util.arrays import Array
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import Parameter
 
-from .fits.fill_nodes import refine_fill
+from .fits.fill_nodes import at_nodes, refine_fill
 from .fits.fill_scan import scan_fill
 from .fits.fitter import AtmosphereFitter, Fits, Spectra
 from .fits.residuals import (
@@ -66,7 +66,7 @@ def fit_pixels(
             (spectra.error / first.error).max(axis=0), spectra.noise[3, 0] / first.noise[3, 0]
         )
         nodes = refine_fill(fitter, spectra, scan, widening)
-        best = nodes[:, nodes[FitRow.COST].argmin(axis=0), np.arange(spectra.size)]
+        best = at_nodes(nodes, nodes[FitRow.COST].argmin(axis=0))
         best, residuals = fitter.improve(spectra, best, 0)
     misfit, at_noise = misfit_of(first, residuals), replace(first, noise=spectra.noise)
     model, turn = _model(first, best, residuals)

@@ -9,6 +9,8 @@ from weakfield_kernels.milne_eddington.cells import BLUR, Slice
 from weakfield_kernels.milne_eddington.fit import FitRow
 from weakfield_kernels.profiles.atmosphere import NUISANCES, Parameter
 
+from .fits.fill_nodes import at_nodes
+
 _SLICES = 10
 _FINE_POINTS = 48
 _NEGLIGIBLE = 7.5  # e-foldings of evidence
@@ -122,8 +124,8 @@ def _between_nodes(values: Floats, places: Floats) -> Floats:
     smooth[signals] *= np.exp(values[Slice.LOG_FILL])
     smooth[errors] = np.log(values[errors])
     out = np.einsum("nkp,fnp->fkp", _cubic_weights(places, count), smooth)
-    before = np.clip(places.astype(int), 0, count - 2)[None]
-    near, far = (np.take_along_axis(smooth[signals], before + n, axis=1) for n in range(2))
+    before = np.clip(places.astype(int), 0, count - 2)
+    near, far = (at_nodes(smooth[signals], before + n) for n in range(2))
     out[signals] = np.clip(out[signals], np.minimum(near, far), np.maximum(near, far))
     out[signals] /= np.exp(out[Slice.LOG_FILL])
     out[errors] = np.exp(out[errors])
@@ -143,8 +145,8 @@ def _range_with_weight(log_evidence: Floats) -> tuple[Floats, Floats]:
 def _cubic_weights(places: Floats, count: int) -> Floats:
     """[node, ...]: of the cubic through the four nodes around each place."""
     first = np.clip(places.astype(int) - 1, 0, count - 4)
-    x, weights = places - first, np.zeros((count, *places.shape))
+    x, weights, everywhere = places - first, np.zeros((count, *places.shape)), np.arange(places.size)
     a, b, c = x - 1, x - 2, x - 3
     for n, weight in enumerate((-a * b * c / 6, x * b * c / 2, -x * a * c / 2, x * a * b / 6)):
-        np.put_along_axis(weights, (first + n)[None], weight[None], axis=0)
+        weights.ravel()[(first.ravel() + n) * places.size + everywhere] = weight.ravel()
     return weights

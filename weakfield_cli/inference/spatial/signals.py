@@ -71,7 +71,8 @@ class SignalReader(NamedTuple):
 
         square, error = fit[Slice.SQUARE], fit[Slice.TURN_ERROR]
         azimuth = found.slices.azimuth[is_good] + self.setup.reader.cube.azimuth_offset
-        linear = mixed(_as_complex(measured.linear, measured.azimuth), _as_complex(fill * square, azimuth))
+        linear = (1 - shares) * _as_complex(measured.linear[at], measured.azimuth[at])
+        linear += shares * _as_complex(fill * square, azimuth)
         flux_error = np.hypot(fit[Slice.BPAR_ERROR], fit[Slice.BPAR_BY_SQUARE] * fit[Slice.SQUARE_ERROR])
         # What the error along the azimuth has beyond that across it comes from the line's unknown shape.
         shape_variance = np.maximum(fit[Slice.SQUARE_ERROR] ** 2 - error**2, 0) / (square**2 + error**2)
@@ -83,7 +84,7 @@ class SignalReader(NamedTuple):
             measured,
             flux=mixed(measured.flux, fill * fit[Slice.BPAR]),
             flux_error=mixed(measured.flux_error, fill * flux_error),
-            linear=mixed(measured.linear, np.abs(fill * square)),
+            linear=measured.linear.copy(),
             linear_error=mixed(measured.linear_error, fill * error),
             gain_variances=(
                 mixed(measured.gain_variances[0], variances[0]),
@@ -93,7 +94,7 @@ class SignalReader(NamedTuple):
             turn=mixed(measured.turn, found.turn[is_good]),
             azimuth_scatter=mixed(measured.azimuth_scatter, fit[Slice.AZIMUTH_SCATTER]),
         )
-        measured.linear[at], measured.azimuth[at] = np.abs(linear[at]), np.angle(linear[at], deg=True) / 2
+        measured.linear[at], measured.azimuth[at] = np.abs(linear), np.angle(linear, deg=True) / 2
         signals.is_sound[at] = True
         signals.transverse_share[at] = np.interp(np.abs(square) / error, _CLEAR_RATIOS, (1, 0))
         return signals._replace(measured=measured)

@@ -143,18 +143,18 @@ def _log_odds_against_zero(prior: Floats, posterior: Floats, components: int) ->
     Beside a lone strong pixel that is high merely because the posterior is wide. So it is capped by how far 0
     lies from the posterior's mean.
     """
-    weight, variance, *means = posterior.T
+    weight, variance, *means = columns = np.ascontiguousarray(posterior.T, np.float32)
     centre = [(weight * mean).sum(axis=0) for mean in means]
     spread = (
         weight * (variance + sum((m - c) ** 2 for m, c in zip(means, centre, strict=True)) / components)
     ).sum(axis=0)
-    odds = _log_density_at_zero(prior, components) - _log_density_at_zero(posterior, components)
+    odds = _log_density_at_zero(prior.T, components) - _log_density_at_zero(columns, components)
     return np.minimum(odds, 0.5 * (centre[0] ** 2 + centre[1] ** 2) / spread)
 
 
-def _log_density_at_zero(groups: Floats, components: int) -> Floats:
-    weight, variance, mean, second_mean = groups.T
-    logs = np.log(weight + 1e-300) - 0.5 * (
+def _log_density_at_zero(columns: Array, components: int) -> Floats:
+    weight, variance, mean, second_mean = columns
+    logs = np.log(weight + 1e-37) - 0.5 * (
         (mean**2 + second_mean**2) / variance + components * np.log(2 * math.pi * variance)
     )
     top = logs.max(axis=0)

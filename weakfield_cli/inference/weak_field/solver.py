@@ -44,8 +44,10 @@ class WeakFieldSolver:
     def solve(self, block: Block, chosen: Array) -> Posteriors:
         measured, (field, evidence) = block.measurement, self._engines
         likelihood = Likelihood.of(measured.with_signal_only_in(chosen), self._priors)
-        columns = dict(zip(self._evidence.columns, evidence(likelihood.photon), strict=True))
-        columns |= zip(self._field.columns, field(likelihood.widened), strict=True)
+        columns = dict(
+            zip(self._evidence.columns, _for_chosen(evidence, likelihood.photon, chosen), strict=True)
+        )
+        columns |= zip(self._field.columns, _for_chosen(field, likelihood.widened, chosen), strict=True)
         summaries = {
             name: {it: self._statistic(name, it, columns, block) for it in statistics}
             for name, statistics in self._wanted.items()
@@ -129,6 +131,15 @@ class WeakFieldSolver:
         fills = (priors.fill, priors.fill) if priors.fill else ANY_FILL
         joint_mode(np.ascontiguousarray(likelihood.widened), priors.parallel[1], sigma_perp, fills, out)
         return out[0], np.copysign(out[1], flux), out[2]
+
+
+def _for_chosen(engine: Engine, pixels: Floats, chosen: Array) -> list[Array]:
+    """The columns of all pixels. In a sunspot few are chosen, and the rest just repeat the first pixel."""
+    if 2 * len(chosen) >= len(pixels):
+        return engine(pixels)
+    places = np.zeros(len(pixels), np.intp)
+    places[chosen] = 1 + np.arange(len(chosen))
+    return [np.take(values, places) for values in engine(pixels[np.r_[0, chosen]])]
 
 
 def _from_azimuth(width: Array, scatter: Floats, statistic: Statistic) -> Floats:

@@ -86,11 +86,12 @@ class FittedTemplates:
         result, data = to_lanes(start), to_lanes(np.array([intensity, weights], np.float32))
         (means, precisions, reach), no_residuals = self._priors, np.empty((0, 0), np.float32)
         observed, weights = data.reshape(2, len(intensity), -1)
+        priors, pixels = (means.reshape(-1, 1), precisions.reshape(-1, 1)), np.arange(observed.shape[1])
         curves = scratch(len(LineCurve), *data.shape[1:3])
         line_fit.fit_lines(
             self._lines,
             self._instrument,
-            Problems(observed, weights, means.reshape(-1, 1), precisions.reshape(-1, 1), no_residuals),
+            Problems(observed, weights, *priors, pixels, no_residuals),
             reach,
             workspace(len(intensity), self._count, self._count + STATE_ROWS),
             scratch(len(Profile), len(self._instrument.nodes), self._count + 1),

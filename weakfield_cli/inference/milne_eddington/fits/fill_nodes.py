@@ -60,15 +60,22 @@ def _refit(fitter: AtmosphereFitter, spectra: Spectra, nodes: Array, top: Array,
     start[: FitRow.COST] = _between(old, passed.sum(axis=1))
     start[Parameter.COSINE : Parameter.FILL] /= np.hypot(*start[Parameter.COSINE : Parameter.FILL]) + 1e-9
     start[Parameter.FILL], start[FitRow.DAMPING] = np.exp(log_fill), EASY_DAMPING
-    copies = spectra.pick(np.tile(np.arange(spectra.size), REFINED_NODES))
-    return fitter.improve(copies, start.reshape(FitRow.END, -1), _REFINING_STEPS)[0].reshape(start.shape)
+    pixels = np.tile(np.arange(spectra.size), REFINED_NODES)
+    found, _ = fitter.solve(fitter.problems(spectra), pixels, start.reshape(FitRow.END, -1), _REFINING_STEPS)
+    return found.reshape(start.shape)
+
+
+def at_nodes(values: Array, nodes: Array) -> Array:
+    """values[row, node, pixel] at nodes[..., pixel]. It is several times as fast as `take_along_axis`."""
+    count = values.shape[2]
+    return np.take(values.reshape(len(values), -1), nodes * count + np.arange(count), axis=1)
 
 
 def _between(values: Array, places: Array) -> Array:
     """values[row, node, pixel] at places[point, pixel], which count in nodes, along straight lines."""
     below = np.clip(places.astype(int), 0, values.shape[1] - 2)
-    near, far = (np.take_along_axis(values, (below + n)[None], axis=1) for n in range(2))
-    return near + (far - near) * (places - below)
+    near, far = at_nodes(values, below), at_nodes(values, below + 1)
+    return near + (far - near) * (places - below).astype(values.dtype)
 
 
 def _better_range(nodes: Array) -> tuple[Array, Array]:

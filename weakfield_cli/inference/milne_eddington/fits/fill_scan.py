@@ -30,7 +30,7 @@ class Scan:
     """The best fit so far at each of some even steps down from ln f = 0."""
 
     def __init__(self, fitter: AtmosphereFitter, spectra: Spectra, at_one: Fits, residuals: Array) -> None:
-        self._fitter, self._spectra = fitter, spectra
+        self._fitter, self._spectra, self._problems = fitter, spectra, fitter.problems(spectra)
         least = np.log(spectra.peak_polarisation() / _MOST_POLARISATION + 1e-9)
         self._steps = np.clip(-least / (_NODES - 1), _LEAST_STEP, _WIDEST_STEP)
         self.fits = np.repeat(at_one[: FitRow.COST + 1, None], _NODES, axis=1)  # [row, node, pixel]
@@ -46,7 +46,9 @@ class Scan:
             if not len(pixels):
                 return
             start = _carried_on(
-                fits[:, is_inside], direction * self._steps[pixels], self._fitter.line.saturating_field
+                np.compress(is_inside, fits, axis=1),
+                direction * self._steps[pixels],
+                self._fitter.line.saturating_field,
             )
             pixels, nodes, fits = self._try(pixels, nodes, start, _SCAN_STEPS)
 
@@ -83,7 +85,7 @@ class Scan:
 
     def _try(self, pixels: Array, nodes: Array, start: Fits, steps: Budget) -> tuple[Array, Array, Fits]:
         """Keep what is better. Returns the pixels, nodes and fits of the branches worth following."""
-        found, residuals = self._fitter.improve(self._spectra.pick(pixels), start, steps)
+        found, residuals = self._fitter.solve(self._problems, pixels, start, steps)
         cost, before = found[FitRow.COST], self.fits[FitRow.COST, nodes, pixels]
         is_better, is_best = cost < before, cost < self._least_cost[pixels]
         self.fits[:, nodes[is_better], pixels[is_better]] = found[: FitRow.COST + 1, is_better]
@@ -94,7 +96,7 @@ class Scan:
         goes_on = cost < np.minimum(
             before - _WORTH_FOLLOWING, self._least_cost[pixels] * _HOPELESS_FACTOR + _HOPELESS_RISE
         )
-        return pixels[goes_on], nodes[goes_on], found[:, goes_on]
+        return pixels[goes_on], nodes[goes_on], np.compress(goes_on, found, axis=1)
 
 
 def scan_fill(fitter: AtmosphereFitter, spectra: Spectra, at_one: Fits, residuals: Array) -> Scan:
@@ -107,13 +109,12 @@ def scan_fill(fitter: AtmosphereFitter, spectra: Spectra, at_one: Fits, residual
     return scan
 
 
-def _carried_on(before: Fits, steps: Array, saturating_field: float) -> Fits:
-    """A start for the next node, whose ln f is lower by `steps`.
+def _carried_on(start: Fits, steps: Array, saturating_field: float) -> Fits:
+    """Turn fits into starts for the next node, whose ln f is lower by `steps`. It works in place.
 
     A weak field shows only in f B∥ and f B⊥², so those must stay, and B∥ and B⊥² grow as 1/f. A strong field
     shows in the splitting, so its strength must stay. The growth passes from one to the other near x = 1.7.
     """
-    start = before.copy()
     squared = (start[Parameter.BPAR] ** 2 + start[Parameter.SQUARE]) / saturating_field**2
     growth = np.exp(steps / (1 + squared**2 / 8))
     start[Parameter.BPAR] *= growth

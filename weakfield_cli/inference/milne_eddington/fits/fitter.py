@@ -109,28 +109,38 @@ class AtmosphereFitter:
         rows[Parameter.FILL], rows[FitRow.DAMPING] = fill, _FIRST_DAMPING
         return rows
 
-    def improve(self, spectra: Spectra, start: Fits, steps: int | Budget) -> tuple[Fits, Array]:
-        """The fits after up to so many steps, and residuals[Stokes, sample, pixel] in the field's frame."""
-        check_for_stop()
+    def problems(self, spectra: Spectra) -> Problems:
+        """One fit to each pixel, as `solve` takes them."""
         precision = 1 / (spectra.noise + self._oversampling[:, None] * spectra.error[:, None])
-        shape = 4 * len(self.offsets), spectra.size
         observed, weights = (
-            np.ascontiguousarray(values, np.float32).reshape(shape)
+            np.ascontiguousarray(values, np.float32).reshape(4 * len(self.offsets), spectra.size)
             for values in (spectra.observed, precision)
         )
-        found, residuals = np.array(start, np.float32, order="C"), np.empty(shape, np.float32)
+        priors = self._priors.at(spectra.brightness)
+        return Problems(observed, weights, *priors, np.arange(spectra.size), np.empty((0, 0), np.float32))
+
+    def solve(
+        self, problems: Problems, pixels: Array, start: Fits, steps: int | Budget
+    ) -> tuple[Fits, Array]:
+        """Fits to those pixels, which may repeat; and residuals[Stokes, sample, fit] in the field's frame."""
+        check_for_stop()
+        count, found = len(problems.observed), np.array(start, np.float32, order="C")
+        residuals = np.empty((count, len(pixels)), np.float32)
         fit.fit_atmospheres(
             self._pattern,
             self._instrument,
-            Problems(observed, weights, *self._priors.at(spectra.brightness), residuals),
+            problems._replace(pixels=np.ascontiguousarray(pixels), residuals=residuals),
             self._priors.reach,
             steps if isinstance(steps, Budget) else Budget(steps),
-            workspace(len(observed), FITTED, FitRow.END),
-            (
-                zeros(PROFILES, len(self._instrument.nodes) + 1, len(Term)),
-                zeros(len(observed), FITTED + 1),
-            ),
+            workspace(count, FITTED, FitRow.END),
+            (zeros(PROFILES, len(self._instrument.nodes) + 1, len(Term)), zeros(count, FITTED + 1)),
             found,
         )
-        found[FitRow.COST, ~np.isfinite(found.sum(axis=0))] = np.inf
-        return found, residuals.reshape(spectra.observed.shape)
+        # These rest on all the rest.
+        is_sound = np.isfinite(found[FitRow.COST] + found[FitRow.PROMISE] + found[FitRow.CENTRE_VARIANCE])
+        found[FitRow.COST, ~is_sound] = np.inf
+        return found, residuals.reshape(4, len(self.offsets), len(pixels))
+
+    def improve(self, spectra: Spectra, start: Fits, steps: int | Budget) -> tuple[Fits, Array]:
+        """As `solve`, once for each pixel."""
+        return self.solve(self.problems(spectra), np.arange(spectra.size), start, steps)

@@ -8,7 +8,7 @@ import numpy as np
 from weakfield_cli.inference.priors import Priors, field_priors
 from weakfield_cli.util.arrays import Array, Floats, ordered_sum
 from weakfield_kernels.runtime.lane_arrays import from_batches, scratch, to_batches
-from weakfield_kernels.weak_field.evidence import integrate_signal
+from weakfield_kernels.weak_field.evidence import integrate_signal, mix_priors
 from weakfield_kernels.weak_field.signal import Number
 
 from . import grids
@@ -61,7 +61,9 @@ class Mixture:
         """[batch, noise, sign, node, lane]: the posterior at the nodes of F, which is part 0, or of T."""
         evidence = self.evidence[part]
         shares = to_batches(self.weights / (evidence.scaled + 1e-30))
-        return np.einsum("bmkl,bkil->bmil", shares, evidence.priors)[:, :, None] * evidence.likelihoods
+        mixed = scratch(*shares.shape[:2], evidence.priors.shape[2])
+        mix_priors(shares, evidence.priors, mixed)
+        return mixed[:, :, None] * evidence.likelihoods
 
     def log_odds_against_zero(self, part: int) -> Floats:
         """ln of the evidence for this component of the field over that for its being zero, up to 30."""
