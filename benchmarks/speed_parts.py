@@ -56,6 +56,8 @@ def invert_file(path: str, **options: Any) -> float:
 def stages(path: str) -> None:
     from weakfield_cli.data.cube import Cube
     from weakfield_cli.inference import solvers as choice
+    from weakfield_cli.inference.milne_eddington import solver
+    from weakfield_cli.inference.milne_eddington.fits import fitter as strong
     from weakfield_cli.inference.weak_field.lattice.engine import TableEngine
     from weakfield_cli.measurement.templates.fitted import FittedTemplates
     from weakfield_cli.output import maps_file, provenance
@@ -86,7 +88,9 @@ def stages(path: str) -> None:
     clock(frame, "input_digest", "Digest of the input")
     clock(Cube, "pixels", "Reading and byte swapping")
     clock(FittedTemplates, "shapes", "Line fit")
-    clock(pipeline.MilneEddingtonSolver, "solve", "Milne-Eddington solver")
+    clock(strong.fit, "fit_atmospheres", "Milne-Eddington: steps of the fits")
+    clock(solver, "fit_pixels", "Milne-Eddington: starts, errors and slices of f")
+    clock(pipeline.MilneEddingtonSolver, "solve", "Milne-Eddington: marginals and summaries")
     clock(pipeline.Projector, "measure", "Projection, template errors and azimuth")
     clock(TableEngine, "__call__", "Lattice")
     clock(choice, "learn_from_frame", "Learning the spatial prior")
