@@ -47,6 +47,14 @@ def test_a_sunspot_at_any_sampling(scan):
     assert_recovered(invert(observe(scan, COUNT, **field), scan, noise=1e-3, fill=1), field)
 
 
+def test_a_start_that_is_only_slower_is_not_given_up():
+    """Here a narrower line with 6 % more B∥ fits worse than the true one, but is reached in fewer steps."""
+    strength = np.linspace(1400, 1650, 26)
+    line = {"opacity": 9, "damping": 0.1, "doppler_width": 31, "depth": 0.8, "velocity": 0, "continuum": 1}
+    cube = observe(count=26, noise=0, bpar=0.8 * strength, bperp=0.6 * strength, azimuth=40, **line)
+    assert_allclose(invert(cube, noise=1e-3, fill=1)["BPAR_MEDIAN"], 0.8 * strength, rtol=0.02)
+
+
 @pytest.mark.parametrize(
     "options",
     [{"model": "gaussian"}, {"model": "unknown-noise"}, {"interval": "hpd"}, {"fill": None}],

@@ -54,13 +54,19 @@ def best_fit(fitter: AtmosphereFitter, spectra: Spectra, guess: Guess, fill: flo
         spectra, rescaled(everyone, np.minimum(strength, _STARTS[0] * unit)), _TRIAL_STEPS
     )
     strong = np.flatnonzero(strength > _SURE_BELOW * unit)
-    _try(fitter, spectra, (best, residuals), strong, rescaled(strong, _STARTS[1] * unit), _TRIAL_STEPS)
+    losers = _try(
+        fitter, spectra, (best, residuals), strong, rescaled(strong, _STARTS[1] * unit), _TRIAL_STEPS
+    )
     if np.isinf(spectra.noise[1]).all():  # without Q and U, only the width of I can show a B⊥
         across = np.full(spectra.size, (_UNSEEN_BPERP * unit) ** 2)
         start = fitter.start(spectra, np.clip(guess.bpar, -unit, unit), across, guess.azimuth, fill)
         _try(fitter, spectra, (best, residuals), everyone, start, _MOST_STEPS // 2)
     busy = np.flatnonzero(best[FitRow.IS_BUSY])
     _try(fitter, spectra, (best, residuals), busy, best[:, busy], _MOST_STEPS)
+    # The start that lost the trial may only have been slower. It goes on if its parabola reaches lower.
+    bottom = losers[FitRow.COST] - losers[FitRow.PROMISE]
+    may_win = (losers[FitRow.IS_BUSY] > 0) & (bottom < best[FitRow.COST, strong])
+    _try(fitter, spectra, (best, residuals), strong[may_win], losers[:, may_win], _MOST_STEPS)
     is_polarised = spectra.peak_polarisation() > _SPLIT_POLARISATION
     may_be_split = is_polarised | (spectra.brightness < UMBRAL_BRIGHTNESS[1])
     doubtful = np.flatnonzero(may_be_split & (poorness(fitter, spectra, residuals) > DOUBTFUL))
@@ -129,9 +135,12 @@ def _try(
     pixels: Array,
     start: Fits,
     steps: int,
-) -> None:
-    """Fit those pixels from another start, and keep what is better."""
-    if len(pixels):
-        found, residuals = fitter.improve(spectra.pick(pixels), start, steps)
-        better = found[FitRow.COST] <= best[0][FitRow.COST, pixels]
-        best[0][:, pixels[better]], best[1][..., pixels[better]] = found[:, better], residuals[..., better]
+) -> Fits:
+    """Fit those pixels from another start, and keep what is better. Returns the fits that are not kept."""
+    before = best[0][:, pixels]
+    if not len(pixels):
+        return before
+    found, residuals = fitter.improve(spectra.pick(pixels), start, steps)
+    better = found[FitRow.COST] <= before[FitRow.COST]
+    best[0][:, pixels[better]], best[1][..., pixels[better]] = found[:, better], residuals[..., better]
+    return np.where(better, before, found)
