@@ -108,7 +108,9 @@ def test_only_the_maps_asked_for_are_made(options, names):
     assert list(weakfield_cli.invert(QUIET_SUN, region="0:8,0:8", noise=1e-3, **options)) == names + EXTRAS
 
 
-@pytest.mark.parametrize(("release", "fill"), [("format1", 1), ("format1_b662c05", None)])
+@pytest.mark.parametrize(
+    ("release", "fill"), [("format1", 1), ("format1_b662c05", None), ("format1_v1.1", None)]
+)
 def test_the_files_of_every_release_still_open(release, fill):
     """tests/data holds a maps file and a config file as each release wrote and took them."""
     maps = read_maps(DATA / f"{release}_maps.fits")
@@ -116,6 +118,12 @@ def test_the_files_of_every_release_still_open(release, fill):
     assert maps["FLUX_MEDIAN"].unit == units.G and maps.settings["fill"] == fill
     again = weakfield_cli.invert(QUIET_SUN, config=DATA / f"{release}_run.toml")
     assert list(again)[: len(maps)] == list(maps) and again.sky == maps.sky
+
+
+def test_the_vector_file_of_a_release_still_opens():
+    vector = read_maps(DATA / "format1_v1.1_vector.fits")
+    assert_same_maps(vector, DATA / "format1_v1.1_vector.fits")
+    assert vector["BR_MEDIAN"].unit == units.G and vector["AZIMUTH360"].unit == units.deg
 
 
 def test_other_files_are_not_taken_for_maps(written, tmp_path):
