@@ -123,7 +123,7 @@ def _read_fits(name: str, content: FileBytes, options: ReadOptions) -> list[Sour
 
 
 def _refuse_fragment(path: Path, shape: tuple[int, ...]) -> None:
-    if dkist_dataset(path) and sum(side > 1 for side in shape) <= 2:
+    if sum(side > 1 for side in shape) <= 2 and dkist_dataset(path):
         raise WeakFieldError("this is one frame of a DKIST dataset. Give the dataset's whole folder.")
     if len(shape) == 2 and plane_name(path) and not could_be_cube(shape):
         raise WeakFieldError("this is one plane of an observation. Give all of its files, or their folder.")

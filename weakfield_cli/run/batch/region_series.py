@@ -37,16 +37,16 @@ def survey_files(
     ]
     protected += [it for it in (settings.reading.mask, settings.reading.wavelengths) if it]
     _check_outputs(table, figure, overwrite, protected)
-    lone = None
-    if len(found.observations) == 1 and not found.is_collection:
-        cubes = open_cubes(found.observations[0], settings.reading)
-        lone = survey_cube(cubes[0], settings, progress=not settings.run.quiet) if len(cubes) == 1 else None
-    if lone:
+    is_alone = len(found.observations) == 1 and not found.is_collection
+    opened = open_cubes(found.observations[0], settings.reading) if is_alone else []
+    lone: Surveyed | None
+    if len(opened) == 1:
+        lone = survey_cube(opened[0], settings, progress=not settings.run.quiet)
         log.info("\n".join(lone.notes))
         rows = [Row(str(found.observations[0].paths[0]), None, lone.means)]
         show(rows[0])
     else:
-        rows, lone = _series(found.observations, settings, show)
+        rows, lone = _series(found.observations, opened, settings, show)
     if table:
         with atomic_output(table, overwrite, protected) as part:
             write_table(part, rows)
@@ -72,14 +72,14 @@ def _check_outputs(table: Path | None, figure: Path | None, overwrite: bool, pro
 
 
 def _series(
-    observations: Sequence[Observation], settings: Settings, show: Callable[[Row], None]
+    observations: Sequence[Observation], opened: list[Cube], settings: Settings, show: Callable[[Row], None]
 ) -> tuple[list[Row], Surveyed | None]:
-    """The rows; and all that was found, if there is only one."""
+    """The rows; and all that was found, if there is only one. A lone observation comes `opened`."""
     rows, last = list[Row](), None
     with progress_bar(len(observations), "file", not settings.run.quiet) as advance:
         for number, observation in enumerate(observations, 1):
             counter = f"[{number}/{len(observations)}] "
-            for row, surveyed, share in _rows(observation, settings):
+            for row, surveyed, share in _rows(observation, opened, settings):
                 if surveyed and not last:
                     log.info("\n".join(surveyed.notes))
                 for message in row.means.warnings if row.means else ():
@@ -95,12 +95,14 @@ def _series(
     return rows, last if len(rows) == 1 else None
 
 
-def _rows(observation: Observation, settings: Settings) -> Iterator[tuple[Row, Surveyed | None, float]]:
+def _rows(
+    observation: Observation, opened: list[Cube], settings: Settings
+) -> Iterator[tuple[Row, Surveyed | None, float]]:
     """For each time step, with its share of the observation. Whatever goes wrong, the series goes on."""
     path, cubes = str(observation.paths[0]), list[Cube]()
     try:
         with warnings.catch_warnings(action="ignore", category=WeakFieldWarning):
-            cubes = open_cubes(observation, settings.reading)
+            cubes = opened or open_cubes(observation, settings.reading)
     except Exception as error:
         yield Row(path, None, None, reason_of(error).removeprefix(f"{path}: ")), None, 1
     for n, cube in enumerate(cubes):
