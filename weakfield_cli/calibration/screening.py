@@ -82,11 +82,12 @@ def _remove_fringes(cube: Cube, spread: Pixels) -> tuple[Cube, str | None]:
     if not cube.is_dense:
         return cube, None
     fringes = find_fringes(cube, make_sample(cube, spread.thinned(_PIXELS_FOR_BLENDS)).stokes)
-    if fringes and not fringes.is_sure:
+    if fringes is None:
+        return cube, None
+    if not fringes.is_sure:
         warn(
             "Q, U and V seem to have fringes, which pass for a transverse field. Too little continuum "
             "shows them to remove them. Widen --window, or remove them first."
         )
-    if not (fringes and fringes.is_sure):
         return cube, None
     return fringes.removed_from(cube), f"Polarised fringes ({fringes}): removed."

@@ -49,9 +49,8 @@ def command(function: Function) -> click.Command:
         # The work is shared out over our own threads; BLAS threads would only compete with them.
         for name in _BLAS_THREADS:
             os.environ.setdefault(name, "1")
-        os.environ.pop(
-            "NUMBA_DISABLE_JIT", None
-        )  # it is meant for other code: the kernels cannot run uncompiled
+        # This is meant for other code: the kernels cannot run uncompiled.
+        os.environ.pop("NUMBA_DISABLE_JIT", None)
         # Imports make many lasting objects. Searching them for cycles, now and at exit, would take 0.3 s.
         gc.set_threshold(100_000)
         atexit.register(gc.freeze)

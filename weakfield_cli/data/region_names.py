@@ -16,8 +16,6 @@ DESCRIBED = {
     "NET_FLUX_MX": Described("Mx", "Total net flux"),
     "UNSIGNED_FLUX_MX": Described("Mx", "Total unsigned flux"),
 }
-TOTALS = {
-    "NET_FLUX_MX": "NET_FLUX",
-    "UNSIGNED_FLUX_MX": "UNSIGNED_FLUX",
-}  # and the mean that each is made from
+# Each total, and the mean that it is made from.
+TOTALS = {"NET_FLUX_MX": "NET_FLUX", "UNSIGNED_FLUX_MX": "UNSIGNED_FLUX"}
 STATISTICS = ("BEST", "LO95", "HI95")

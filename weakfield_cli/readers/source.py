@@ -44,9 +44,8 @@ class Source:
     scales: Mapping[str, Scale] = field(default_factory=dict)  # by role: V, σV, N, ...
     errors: Floats | None = None  # (Stokes, wavelength), of a profile
     null: "Source | None" = None  # the same profile with I and the null spectrum
-    slits: tuple[
-        int, ...
-    ] = ()  # the columns that hold data, if each is a file that is costly to read in part
+    # The columns that hold data, if each is a file that is costly to read in part.
+    slits: tuple[int, ...] = ()
     resolving_power: float | None = None
     azimuth_sense: str | None = None
     q_from_north: float | None = None

@@ -9,11 +9,10 @@ from weakfield_cli.data.error_budget import RegionError
 from weakfield_cli.util.arrays import Floats
 
 from .deconvolution import Laws, noise_bias
-from .moments import Moment
+from .moments import DEVIATES_95, Moment
 from .noise_law import FrameNoise
 from .survey import POWERS, Sums
 
-_DEVIATES = 1.96  # of a 95 % bound
 # Neighbours of one polarity share a part of their error, as if so many pixels had the same. It is a choice,
 # which tells only where the polarities all but cancel.
 _PIXELS_A_PATCH = 8
@@ -62,7 +61,7 @@ def _without_noise(sums: Sums, moment: Moment, noise: FrameNoise, laws: tuple[La
     draws = max(weight**2 / sums.squared_weights[moment] / noise.pixels_a_square, 1)
     bias = noise_bias(sums.histograms[moment], draws, laws[moment != Moment.UNSIGNED], POWERS[moment])
     # Noise that raises the raw mean also widens the histogram, which lowers the bias. So the two errors add.
-    margin = _DEVIATES * bias.scatter / math.sqrt(draws)
+    margin = DEVIATES_95 * bias.scatter / math.sqrt(draws)
     return Estimate(*(raw - weight * it for it in (bias.best, bias.most + margin, bias.least - margin)))
 
 
@@ -88,15 +87,15 @@ def _with_systematic_errors(weak: Estimate, sums: Sums, moment: Moment, shared: 
     )
     best, low, high = (it + sums.rest[moment] for it in weak)
     if best <= 0:
-        return Estimate(best, low, high * math.exp(_DEVIATES * gain))
-    spread = _DEVIATES * math.hypot(gain * size, of_strong, math.sqrt(sums.sampling[moment])) / best
+        return Estimate(best, low, high * math.exp(DEVIATES_95 * gain))
+    spread = DEVIATES_95 * math.hypot(gain * size, of_strong, math.sqrt(sums.sampling[moment])) / best
     with np.errstate(divide="ignore"):
         reaches: Floats = np.hypot(np.log(np.maximum([low, high], 0) / best), min(spread, 3))
     return Estimate(best, best * math.exp(-reaches[0]) if low > 0 else low, best * math.exp(reaches[1]))
 
 
 def _about(best: float, error: float) -> Estimate:
-    return Estimate(best, best - _DEVIATES * error, best + _DEVIATES * error)
+    return Estimate(best, best - DEVIATES_95 * error, best + DEVIATES_95 * error)
 
 
 def _added(first: Estimate, second: Estimate) -> Estimate:

@@ -6,6 +6,8 @@ import numpy as np
 
 from weakfield_cli.util.arrays import Array, Floats
 
+DEVIATES_95 = 1.96  # standard errors from a value to its 95 % bound
+
 
 class Moment(IntEnum):
     """With the flux F = f B∥, and the linear signal T = f B⊥²."""

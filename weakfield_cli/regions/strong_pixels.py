@@ -18,7 +18,7 @@ from weakfield_cli.inference.shape import Setup
 from weakfield_cli.measurement.blocks import Block
 from weakfield_cli.util.arrays import Array, Floats
 
-from .moments import moments_of
+from .moments import DEVIATES_95, moments_of
 
 _CLEAR = 4.0  # errors: a fainter signal is left to the deconvolution, as its posterior leans on the prior
 
@@ -81,4 +81,4 @@ def _sample(sizes: Floats, most: int) -> tuple[Array, Floats]:
 def _median_and_error(maps: dict[str, Array], quantity: str) -> tuple[Floats, Floats]:
     """The error is from the wide interval, which also holds a second peak."""
     low, median, high = (maps[f"{quantity}_{it}"].astype(float) for it in ("LO95", "MEDIAN", "HI95"))
-    return median, (high - low) / (2 * 1.96)
+    return median, (high - low) / (2 * DEVIATES_95)

@@ -66,13 +66,9 @@ def text_of(dataset: Any, *names: str) -> str:
     """The first of these attributes. netCDF-4 keeps a string as an array of one."""
     values = np.ravel(next((dataset.attrs[name] for name in names if name in dataset.attrs), ""))
     value = values[0] if len(values) == 1 else ""
-    return (
-        value.decode("utf-8", "replace")
-        if isinstance(value, bytes)
-        else value
-        if isinstance(value, str)
-        else ""
-    )
+    if isinstance(value, bytes):
+        return value.decode("utf-8", "replace")
+    return value if isinstance(value, str) else ""
 
 
 def _numbers(dataset: Any, attribute: str) -> NDArray[Any]:

@@ -38,9 +38,8 @@ class Frames:
 
     def read(self, box: Box) -> NDArray[Any]:
         values = np.full(extent(box), np.nan, np.float32)
-        is_across_slits = (
-            self._slit_axis is not None and np.prod(values.shape[:-2]) > 4
-        )  # more than its Stokes
+        # One slit has four frames, one for each Stokes parameter.
+        is_across_slits = self._slit_axis is not None and np.prod(values.shape[:-2]) > 4
         for index in np.ndindex(values.shape[:-2]):
             if path := self._paths.get(tuple(n + part.start for n, part in zip(index, box, strict=False))):
                 values[index] = (self._from_spool if is_across_slits else self._from_file)(path, box[-2:])
