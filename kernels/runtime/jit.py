@@ -26,7 +26,6 @@ _OPTIONS = {
 }
 _PIPELINE_TRIED_WITH = ("0.68.",)
 _FIRST_WITH_ENUM_INDICES = (0, 68)  # of which that is known
-SHORTCUTS = ("cache", "pipeline", "counting")
 
 
 def _is_allowed(shortcut: str) -> bool:
